@@ -1,0 +1,64 @@
+export interface Span {
+  offset: number
+  length: number
+}
+
+export interface StoredFile {
+  key: string
+  size: number
+  /** Milliseconds since the epoch. */
+  uploadedAt: number
+}
+
+export interface Listing {
+  files: StoredFile[]
+  /** Present while there is more to list. */
+  cursor?: string
+}
+
+/** A multipart upload. Plain data, so that it can be stored and continued. */
+export interface Upload {
+  key: string
+  id: string
+}
+
+export interface UploadedPart {
+  number: number
+  etag: string
+}
+
+export interface PresignOptions {
+  method: 'GET' | 'PUT'
+  seconds: number
+}
+
+/** Object storage, as much of it as Packlane needs. Reads see every finished write. */
+export interface Bucket {
+  /** Undefined if there is no such key. A span must lie inside the file. */
+  get(key: string, span?: Span): Promise<ReadableStream<Uint8Array> | undefined>
+  head(key: string): Promise<StoredFile | undefined>
+  put(key: string, bytes: Uint8Array): Promise<void>
+  /** Keys that do not exist are ignored. */
+  delete(keys: string[]): Promise<void>
+  list(prefix: string, cursor?: string): Promise<Listing>
+  createUpload(key: string): Promise<Upload>
+  /** Parts count from 1. All but the last have one size, of at least 5 MiB. */
+  uploadPart(upload: Upload, number: number, bytes: Uint8Array): Promise<UploadedPart>
+  completeUpload(upload: Upload, parts: UploadedPart[]): Promise<void>
+  /** Does nothing if the upload has been completed or aborted. */
+  abortUpload(upload: Upload): Promise<void>
+  /** A URL that needs no other credentials. Only where S3 keys are configured. */
+  presign?(key: string, options: PresignOptions): Promise<string>
+}
+
+/** R2 and S3 both delete at most this many keys in one call. */
+export const MOST_KEYS_A_DELETE = 1000
+
+export async function* listAll(bucket: Bucket, prefix: string): AsyncGenerator<StoredFile> {
+  let cursor: string | undefined
+  do {
+    const listing = await bucket.list(prefix, cursor)
+    yield* listing.files
+    cursor = listing.cursor
+  } while (cursor)
+}

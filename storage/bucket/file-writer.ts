@@ -1,0 +1,105 @@
+import { type Chunks, MiB } from '../format/bytes.ts'
+import { randomName } from '../format/object-id.ts'
+import type { Bucket, Upload, UploadedPart } from './bucket.ts'
+import { uploadNoteKey } from './keys.ts'
+
+/** R2 requires every part but the last to be the same size, and at least 5 MiB. */
+export const PART_BYTES = 5 * MiB
+
+export interface NotedUpload extends Upload {
+  noteKey: string
+}
+
+/** Starts a multipart upload, with a note by which maintenance finds it if it is never finished. */
+export async function startUpload(bucket: Bucket, key: string): Promise<NotedUpload> {
+  const upload = await bucket.createUpload(key)
+  const noteKey = uploadNoteKey(key, randomName())
+  try {
+    await bucket.put(noteKey, new TextEncoder().encode(JSON.stringify(upload)))
+  } catch (error) {
+    await Promise.allSettled([bucket.abortUpload(upload)])
+    throw error
+  }
+  return { ...upload, noteKey }
+}
+
+/** Writes a file of unknown length: one put if it is small, else a multipart upload. */
+export class FileWriter implements AsyncDisposable {
+  readonly #bucket: Bucket
+  readonly key: string
+  readonly #parts: UploadedPart[] = []
+  #upload: NotedUpload | undefined
+  #buffer = new Uint8Array(0)
+  #buffered = 0
+  size = 0
+
+  constructor(bucket: Bucket, key: string) {
+    this.#bucket = bucket
+    this.key = key
+  }
+
+  /** Everything written, as long as it is still less than one part. */
+  get unsent(): Uint8Array | undefined {
+    return this.#parts.length === 0 ? this.#buffer.subarray(0, this.#buffered) : undefined
+  }
+
+  async write(bytes: Uint8Array): Promise<void> {
+    for (let at = 0; at < bytes.length; ) {
+      if (this.#buffered === PART_BYTES) await this.#sendPart()
+      const piece = bytes.subarray(at, at + PART_BYTES - this.#buffered)
+      this.#reserve(this.#buffered + piece.length)
+      this.#buffer.set(piece, this.#buffered)
+      this.#buffered += piece.length
+      at += piece.length
+    }
+    this.size += bytes.length
+  }
+
+  #reserve(bytes: number): void {
+    if (bytes <= this.#buffer.length) return
+    const grown = new Uint8Array(Math.min(PART_BYTES, Math.max(bytes, this.#buffer.length * 4)))
+    grown.set(this.#buffer.subarray(0, this.#buffered))
+    this.#buffer = grown
+  }
+
+  async #sendPart(): Promise<void> {
+    this.#upload ??= await startUpload(this.#bucket, this.key)
+    const bytes = this.#buffer.subarray(0, this.#buffered)
+    this.#parts.push(await this.#bucket.uploadPart(this.#upload, this.#parts.length + 1, bytes))
+    this.#buffered = 0
+  }
+
+  async finish(): Promise<void> {
+    const upload = this.#upload
+    if (!upload) return this.#bucket.put(this.key, this.#buffer.subarray(0, this.#buffered))
+    await this.#sendPart()
+    await this.#bucket.completeUpload(upload, this.#parts)
+    this.#upload = undefined
+    this.#buffer = new Uint8Array(0)
+    await discard(this.#bucket, [upload.noteKey])
+  }
+
+  /** Aborts an upload that was not finished. If that fails too, its note is still there. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    const upload = this.#upload
+    if (!upload) return
+    const [aborted] = await Promise.allSettled([this.#bucket.abortUpload(upload)])
+    if (aborted.status === 'fulfilled') await discard(this.#bucket, [upload.noteKey])
+  }
+}
+
+/** Returns the file's size. */
+export async function writeFile(bucket: Bucket, key: string, chunks: Chunks): Promise<number> {
+  await using writer = new FileWriter(bucket, key)
+  for await (const chunk of chunks) await writer.write(chunk)
+  await writer.finish()
+  return writer.size
+}
+
+export const writeJson = (bucket: Bucket, key: string, value: unknown): Promise<void> =>
+  bucket.put(key, new TextEncoder().encode(JSON.stringify(value)))
+
+/** Deletes files that maintenance would sweep anyway, so a failure is only logged. */
+export async function discard(bucket: Bucket, keys: string[]): Promise<void> {
+  await bucket.delete(keys).catch((error) => console.warn(`could not delete ${keys}: ${error}`))
+}

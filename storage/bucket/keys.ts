@@ -1,0 +1,31 @@
+// Every key in the bucket. All of a repository's files lie under its random id.
+
+export const repositoryPrefix = (repository: string): string => `repos/${repository}/`
+
+const folder = (name: string) => (repository: string) => `${repositoryPrefix(repository)}${name}/`
+
+export const packsPrefix = folder('packs')
+/** Files that are of no use a day after they were written. */
+export const scratchPrefix = folder('scratch')
+/** One note for each unfinished multipart upload, because the R2 binding cannot list them. */
+export const uploadsPrefix = folder('uploads')
+export const lfsPrefix = folder('lfs')
+
+export const packKey = (repository: string, pack: string): string =>
+  `${packsPrefix(repository)}${pack}.pack`
+
+export const indexKey = (repository: string, layer: string): string =>
+  `${packsPrefix(repository)}${layer}.index`
+
+export const scratchKey = (repository: string, name: string): string =>
+  `${scratchPrefix(repository)}${name}`
+
+export const uploadNoteKey = (key: string, name: string): string =>
+  `${uploadsPrefix(key.split('/')[1])}${name}`
+
+/** With the packs, these two let stock git open a repository from the bucket alone. */
+export const manifestKey = (repository: string): string =>
+  `${repositoryPrefix(repository)}repository.json`
+
+export const packedRefsKey = (repository: string): string =>
+  `${repositoryPrefix(repository)}packed-refs`

@@ -1,0 +1,49 @@
+import { type Bucket, MOST_KEYS_A_DELETE, type StoredFile } from './bucket.ts'
+
+const NO_SUCH_UPLOAD = '(10024)'
+
+const describe = ({ key, size, uploaded }: R2Object): StoredFile => ({
+  key,
+  size,
+  uploadedAt: uploaded.getTime(),
+})
+
+export const r2Bucket = (binding: R2Bucket): Bucket => ({
+  async get(key, range) {
+    return (await binding.get(key, range && { range }))?.body
+  },
+  async head(key) {
+    const object = await binding.head(key)
+    return object ? describe(object) : undefined
+  },
+  async put(key, bytes) {
+    await binding.put(key, bytes)
+  },
+  async delete(keys) {
+    for (let at = 0; at < keys.length; at += MOST_KEYS_A_DELETE) {
+      await binding.delete(keys.slice(at, at + MOST_KEYS_A_DELETE))
+    }
+  },
+  async list(prefix, cursor) {
+    const page = await binding.list({ prefix, cursor })
+    return { files: page.objects.map(describe), cursor: page.truncated ? page.cursor : undefined }
+  },
+  async createUpload(key) {
+    return { key, id: (await binding.createMultipartUpload(key)).uploadId }
+  },
+  async uploadPart({ key, id }, number, bytes) {
+    const { etag } = await binding.resumeMultipartUpload(key, id).uploadPart(number, bytes)
+    return { number, etag }
+  },
+  async completeUpload({ key, id }, parts) {
+    const uploaded = parts.map(({ number, etag }) => ({ partNumber: number, etag }))
+    await binding.resumeMultipartUpload(key, id).complete(uploaded)
+  },
+  async abortUpload({ key, id }) {
+    try {
+      await binding.resumeMultipartUpload(key, id).abort()
+    } catch (error) {
+      if (!`${error}`.includes(NO_SUCH_UPLOAD)) throw error
+    }
+  },
+})

@@ -1,0 +1,70 @@
+import { createHash, type Hash } from 'node:crypto'
+import { asBuffer } from './bytes.ts'
+import { InvalidData } from './invalid-data.ts'
+import { type HashAlgorithm, type Oid, parseOid } from './object-id.ts'
+
+// The numbers are those of pack entries: gitformat-pack(5).
+export const COMMIT = 1
+export const TREE = 2
+export const BLOB = 3
+export const TAG = 4
+export type ObjectType = typeof COMMIT | typeof TREE | typeof BLOB | typeof TAG
+
+export const TYPE_NAMES = { 1: 'commit', 2: 'tree', 3: 'blob', 4: 'tag' } as const
+
+export const typeNamed = (name: string): ObjectType | undefined =>
+  ([COMMIT, TREE, BLOB, TAG] as const).find((type) => TYPE_NAMES[type] === name)
+
+/** Feed it the object's content; the digest is the object's id. */
+export const objectHasher = (hash: HashAlgorithm, type: ObjectType, size: number): Hash =>
+  createHash(hash.name).update(`${TYPE_NAMES[type]} ${size}\0`)
+
+export interface CommitLinks {
+  tree: Oid
+  parents: Oid[]
+  /** The committer's time in seconds, or 0 where it cannot be read. */
+  time: number
+}
+
+export interface TagLink {
+  target: Oid
+  type: ObjectType
+}
+
+/** The header lines of a commit or tag. */
+function headerOf(content: Uint8Array): string {
+  const buffer = asBuffer(content)
+  const end = buffer.indexOf('\n\n')
+  return buffer.toString('latin1', 0, end < 0 ? buffer.length : end + 1)
+}
+
+function idField(header: string, at: number, key: string, hash: HashAlgorithm): Oid {
+  const start = at + key.length + 1
+  const end = start + hash.zero.length
+  const oid = header.startsWith(`${key} `, at) && parseOid(header.slice(start, end), hash)
+  if (!oid || header[end] !== '\n') throw new InvalidData(`its ${key} line is malformed`)
+  return oid
+}
+
+/** Strict about links only: published histories hold odd authors, dates and extra headers. */
+export function parseCommitLinks(content: Uint8Array, hash: HashAlgorithm): CommitLinks {
+  const header = headerOf(content)
+  const tree = idField(header, 0, 'tree', hash)
+  const parents: Oid[] = []
+  let at = 'tree \n'.length + tree.length
+  for (; header.startsWith('parent ', at); at += 'parent \n'.length + tree.length) {
+    parents.push(idField(header, at, 'parent', hash))
+  }
+  const line = header.indexOf('\ncommitter ', at)
+  const dateAt = header.lastIndexOf('>', header.indexOf('\n', line + 1)) + 1
+  const time = line < 0 ? 0 : Number.parseInt(header.slice(dateAt, dateAt + 24), 10)
+  return { tree, parents, time: Math.max(0, time) || 0 }
+}
+
+export function parseTagLink(content: Uint8Array, hash: HashAlgorithm): TagLink {
+  const header = headerOf(content)
+  const target = idField(header, 0, 'object', hash)
+  const type = typeNamed(/^.*\ntype (\w+)\n/.exec(header)?.[1] ?? '')
+  if (!type) throw new InvalidData('its type line is malformed')
+  return { target, type }
+}

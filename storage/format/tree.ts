@@ -1,0 +1,151 @@
+import { type ByteString, toByteString } from './bytes.ts'
+import { InvalidData } from './invalid-data.ts'
+import { type HashAlgorithm, type Oid, toHex } from './object-id.ts'
+
+const SPACE = 0x20
+const SLASH = 0x2f
+const DOT = 0x2e
+const KIND_BITS = 0o170000
+
+export type EntryKind = 'tree' | 'blob' | 'submodule'
+
+/** As in Git, a mode that is not a folder, a file or a link counts as a submodule. */
+function kindOf(mode: number): EntryKind {
+  const bits = mode & KIND_BITS
+  if (bits === 0o040000) return 'tree'
+  return bits === 0o100000 || bits === 0o120000 ? 'blob' : 'submodule'
+}
+
+/** Steps through `<mode> <name>\0<id>` entries without allocating. */
+export class TreeCursor {
+  readonly bytes: Uint8Array
+  readonly #idBytes: number
+  start = 0
+  nameAt = 0
+  idAt = 0
+  end = 0
+  mode = 0
+
+  constructor(bytes: Uint8Array, hash: HashAlgorithm) {
+    this.bytes = bytes
+    this.#idBytes = hash.bytes
+  }
+
+  next(): boolean {
+    return this.seek(this.end)
+  }
+
+  /** Moves to the entry that begins at `start`; false at the end of the tree. */
+  seek(start: number): boolean {
+    const { bytes } = this
+    this.start = start
+    if (start >= bytes.length) return false
+    let at = start
+    let mode = 0
+    for (; bytes[at] >= 0x30 && bytes[at] <= 0x37; at++) mode = (mode << 3) | (bytes[at] - 0x30)
+    if (at === start || bytes[at] !== SPACE) throw new InvalidData('a tree entry has a bad mode')
+    this.mode = mode
+    this.nameAt = ++at
+    while (at < bytes.length && bytes[at] !== 0) at++
+    if (at === this.nameAt) throw new InvalidData('a tree entry has no name')
+    this.idAt = at + 1
+    this.end = this.idAt + this.#idBytes
+    if (this.end > bytes.length) throw new InvalidData('a tree entry is cut short')
+    return true
+  }
+
+  get kind(): EntryKind {
+    return kindOf(this.mode)
+  }
+
+  get name(): ByteString {
+    return toByteString(this.bytes, this.nameAt, this.idAt - 1)
+  }
+
+  /** True for `.gitattributes` in the spellings that `git fsck` also treats as that file. */
+  get isAttributesFile(): boolean {
+    const first = this.bytes[this.nameAt]
+    if (first !== DOT && (first | 0x20) !== 0x67) return false
+    return /^(\.gitattributes|gitatt~\d|gi7d29~\d)[. ]*(:|$)/i.test(this.name)
+  }
+
+  pathHash(folder: number): number {
+    return extendPathHash(folder, this.bytes, this.nameAt, this.idAt - 1)
+  }
+}
+
+export interface TreeEntry {
+  name: ByteString
+  mode: number
+  kind: EntryKind
+  oid: Oid
+}
+
+export function* treeEntries(content: Uint8Array, hash: HashAlgorithm): Generator<TreeEntry> {
+  const cursor = new TreeCursor(content, hash)
+  while (cursor.next()) {
+    const { name, mode, kind } = cursor
+    yield { name, mode, kind, oid: toHex(content, cursor.idAt, cursor.end) }
+  }
+}
+
+/** Paths are indexed by 32-bit FNV-1a of `/` and each name in turn. This is the root folder's. */
+export const ROOT_PATH_HASH = 0x811c9dc5
+
+export function extendPathHash(folder: number, name: Uint8Array, start = 0, end = name.length) {
+  let hash = Math.imul(folder ^ SLASH, 0x01000193)
+  for (let at = start; at < end; at++) hash = Math.imul(hash ^ name[at], 0x01000193)
+  return hash >>> 0
+}
+
+/** Git's order, in which a folder sorts as if its name ended in a slash. */
+function compareNames(a: TreeCursor, b: TreeCursor): number {
+  for (let i = a.nameAt, j = b.nameAt; ; i++, j++) {
+    const [left, right] = [a.bytes[i], b.bytes[j]]
+    if (left === right && left !== 0) continue
+    const order =
+      (left || (a.kind === 'tree' ? SLASH : 0)) - (right || (b.kind === 'tree' ? SLASH : 0))
+    return order || left - right
+  }
+}
+
+function sharedLength(a: DataView, aAt: number, b: DataView, bAt: number): number {
+  const most = Math.min(a.byteLength - aAt, b.byteLength - bAt)
+  let length = 0
+  while (length + 4 <= most && a.getInt32(aAt + length, true) === b.getInt32(bAt + length, true)) {
+    length += 4
+  }
+  while (length < most && a.getUint8(aAt + length) === b.getUint8(bAt + length)) length++
+  return length
+}
+
+export const ABSENT = -1
+
+/**
+ * The entries that differ, as flat pairs of their offsets in `after` and `before`, with ABSENT for
+ * an added or removed one. `before` must be a valid tree; `after` is checked.
+ */
+export function diffTrees(after: Uint8Array, before: Uint8Array, hash: HashAlgorithm): number[] {
+  const pairs: number[] = []
+  const [a, b] = [new TreeCursor(after, hash), new TreeCursor(before, hash)]
+  const aView = new DataView(after.buffer, after.byteOffset, after.length)
+  const bView = new DataView(before.buffer, before.byteOffset, before.length)
+  for (let aAt = 0, bAt = 0; ; ) {
+    // Versions of a tree are mostly the same bytes, so skip those without parsing both sides.
+    const sameUntil = aAt + sharedLength(aView, aAt, bView, bAt)
+    for (;;) {
+      let end = aAt
+      while (end < sameUntil && after[end] !== 0) end++
+      end += 1 + hash.bytes
+      if (end > sameUntil) break
+      bAt += end - aAt
+      aAt = end
+    }
+    const [inAfter, inBefore] = [a.seek(aAt), b.seek(bAt)]
+    if (!inAfter && !inBefore) return pairs
+    const order = inAfter && inBefore ? compareNames(a, b) : inAfter ? -1 : 1
+    pairs.push(order <= 0 ? aAt : ABSENT, order >= 0 ? bAt : ABSENT)
+    if (order <= 0) aAt = a.end
+    if (order >= 0) bAt = b.end
+  }
+}
