@@ -1,0 +1,189 @@
+import { Bitset } from '../../format/bitset.ts'
+import { bytesOfWords, formatBytes, MiB } from '../../format/bytes.ts'
+import { IdTable } from '../../format/id-table.ts'
+import { InvalidData } from '../../format/invalid-data.ts'
+import {
+  ENTRY,
+  ENTRY_WORDS,
+  entryInfo,
+  infoBase,
+  infoType,
+  NO_BASE,
+} from '../../format/layer-index.ts'
+import {
+  BLOB,
+  COMMIT,
+  type ObjectType,
+  objectHasher,
+  parseCommitLinks,
+  parseTagLink,
+  TAG,
+  TREE,
+  TYPE_NAMES,
+} from '../../format/object.ts'
+import { idWords, type Oid, readId, toHex } from '../../format/object-id.ts'
+import { WordList } from '../../format/word-list.ts'
+import {
+  MAX_BLOB_BYTES,
+  MAX_DELTA_DEPTH,
+  MAX_PARENTS,
+  MAX_PARSED_OBJECT_BYTES,
+  overLimit,
+} from '../../limits.ts'
+import type { EntrySpan, PackFile } from '../read/block-cache.ts'
+import { type EntrySource, ObjectReader } from '../read/object-reader.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+
+/** The words that begin a commit's or tag's record. The ids that it names follow, root first. */
+export const RECORD = { position: 0, rootType: 1, time: 2, parents: 3, ids: 4 } as const
+const LATEST_TIME = 0xffffffff
+
+export function checkObjectSize(type: ObjectType, size: number): void {
+  const limit = type === BLOB ? MAX_BLOB_BYTES : MAX_PARSED_OBJECT_BYTES
+  if (size <= limit) return
+  const [noun, advice] = type === BLOB ? ['file', 'track it with Git LFS'] : [TYPE_NAMES[type]]
+  throw overLimit(`a ${noun} is ${formatBytes(size)}`, `${limit / MiB} MiB`, advice)
+}
+
+/**
+ * What is known of a pack while it is indexed. Its entries are numbered by position, and the
+ * store's objects, on which thin deltas build, from `count` on.
+ */
+export class IncomingPack implements EntrySource {
+  readonly store: ObjectStore
+  readonly file: PackFile
+  readonly count: number
+  readonly seed = crypto.getRandomValues(new Uint32Array(1))[0]
+  readonly ids: IdTable
+  /** Rows as in an index. A delta's type is 0 until its base is known. */
+  readonly entries: Uint32Array
+  /** Entries whose id is known. */
+  readonly resolved: Bitset
+  readonly records = new WordList()
+  readonly recordStarts = new WordList()
+  /** The ids that unresolved REF_DELTAs name, and pairs of such a delta and its row here. */
+  readonly awaitedIds: IdTable
+  readonly awaiting = new WordList()
+  readonly reader: ObjectReader
+  checksum: Oid = ''
+  ordered = true
+  readonly #depths: Uint16Array
+  readonly #id: Uint32Array
+
+  constructor(store: ObjectStore, key: string, count: number, cacheBytes: number) {
+    const { words } = store.hash
+    this.store = store
+    this.file = { key, bytes: 0 }
+    this.count = count
+    this.ids = new IdTable(words, count, this.seed)
+    this.entries = new Uint32Array(count * ENTRY_WORDS)
+    this.resolved = new Bitset(count)
+    this.awaitedIds = new IdTable(words, 0, this.seed)
+    this.reader = new ObjectReader(this, store, { cacheBytes })
+    this.#depths = new Uint16Array(count)
+    this.#id = new Uint32Array(words)
+  }
+
+  hasEntry(object: number): boolean {
+    return object < this.count || this.store.hasEntry(object - this.count)
+  }
+
+  loadEntries(objects: Iterable<number>): Promise<void> {
+    const stored = [...objects].filter((object) => object >= this.count)
+    return this.store.loadEntries(stored.map((object) => object - this.count))
+  }
+
+  type(object: number): ObjectType {
+    return object < this.count
+      ? (infoType(this.entries[object * ENTRY_WORDS + ENTRY.info]) as ObjectType)
+      : this.store.type(object - this.count)
+  }
+
+  sizeOf(object: number): number {
+    return object < this.count
+      ? this.entries[object * ENTRY_WORDS + ENTRY.size]
+      : this.store.sizeOf(object - this.count)
+  }
+
+  base(object: number): number {
+    if (object < this.count) return infoBase(this.entries[object * ENTRY_WORDS + ENTRY.info])
+    const base = this.store.base(object - this.count)
+    return base === NO_BASE ? NO_BASE : base + this.count
+  }
+
+  offset(position: number): number {
+    return this.entries[position * ENTRY_WORDS + ENTRY.offset]
+  }
+
+  span(object: number): EntrySpan {
+    if (object >= this.count) return this.store.span(object - this.count)
+    const { file } = this
+    const offset = this.offset(object)
+    const end =
+      object + 1 < this.count ? this.offset(object + 1) : file.bytes - this.store.hash.bytes
+    return { file, offset, length: end - offset }
+  }
+
+  oid(position: number): Oid {
+    return toHex(bytesOfWords(this.ids.id(position)))
+  }
+
+  /** `type` is 0 for a delta whose base is not resolved. */
+  describe(position: number, type: number, base: number): void {
+    this.entries[position * ENTRY_WORDS + ENTRY.info] = entryInfo(type, base)
+  }
+
+  /** Gives a delta its resolved base, and so its type. */
+  attach(position: number, base: number): void {
+    const depth = (base < this.count ? this.#depths[base] : 0) + 1
+    if (depth > MAX_DELTA_DEPTH) throw overLimit('a delta chain is too deep', MAX_DELTA_DEPTH)
+    this.#depths[position] = depth
+    this.describe(position, this.type(base), base)
+    checkObjectSize(this.type(base), this.sizeOf(position))
+  }
+
+  /** Takes note of an entry whose content is known. */
+  add(position: number, content: Uint8Array): void {
+    const type = this.type(position)
+    this.identify(
+      position,
+      objectHasher(this.store.hash, type, content.length).update(content).digest(),
+    )
+    this.reader.remember(position, content)
+    if (type === COMMIT || type === TAG)
+      this.explain(position, () => this.#record(position, content))
+  }
+
+  identify(position: number, digest: Uint8Array): void {
+    if (!this.ids.set(position, readId(digest, 0, this.#id))) {
+      throw new InvalidData(`object ${toHex(digest)} is in the pack twice`)
+    }
+    this.resolved.add(position)
+  }
+
+  /** Runs a parser, and names the object in any complaint that it makes. */
+  explain<Result>(position: number, parse: () => Result): Result {
+    try {
+      return parse()
+    } catch (cause) {
+      if (!(cause instanceof InvalidData) || position >= this.count) throw cause
+      const object = `${TYPE_NAMES[this.type(position)]} ${this.oid(position)}`
+      throw new InvalidData(`${object} is invalid: ${cause.message}`, { cause })
+    }
+  }
+
+  #record(position: number, content: Uint8Array): void {
+    const { hash } = this.store
+    this.recordStarts.push(this.records.length)
+    if (this.type(position) === TAG) {
+      const { target, type } = parseTagLink(content, hash)
+      this.records.append([position, type, 0, 0])
+      this.records.append(idWords([target]))
+      return
+    }
+    const { tree, parents, time } = parseCommitLinks(content, hash)
+    if (parents.length > MAX_PARENTS) throw overLimit('it has too many parents', MAX_PARENTS)
+    this.records.append([position, TREE, Math.min(time, LATEST_TIME), parents.length])
+    this.records.append(idWords([tree, ...parents]))
+  }
+}

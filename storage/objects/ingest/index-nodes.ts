@@ -1,0 +1,171 @@
+// The third pass: links commits and tags to what they name, and lists each commit's changes.
+import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
+import { NO_LINK } from '../../format/layer-index.ts'
+import { COMMIT, type ObjectType, TAG } from '../../format/object.ts'
+import { WordList } from '../../format/word-list.ts'
+import type { ObjectFinder } from '../read/object-store.ts'
+import { NodeTable, rowOrder } from '../write/node-table.ts'
+import { type IncomingPack, RECORD } from './incoming-pack.ts'
+import { checkType, type Links, missingObject } from './links.ts'
+import type { Progress } from './resolve-deltas.ts'
+import type { TreeChanges } from './tree-changes.ts'
+
+/** A commit's or tag's links as the first pass recorded them. */
+function readRecord(pack: IncomingPack, node: number) {
+  const { words } = pack.store.hash
+  const record = pack.records.words.subarray(pack.recordStarts.words[node])
+  const id = (at: number): Uint32Array =>
+    record.subarray(RECORD.ids + at * words, RECORD.ids + (at + 1) * words)
+  const rootType = record[RECORD.rootType] as ObjectType
+  const namesNode = rootType === COMMIT || rootType === TAG
+  return {
+    position: record[RECORD.position],
+    time: record[RECORD.time],
+    root: namesNode ? undefined : id(0),
+    rootType,
+    parents: namesNode
+      ? [id(0)]
+      : Array.from({ length: record[RECORD.parents] }, (_, at) => id(at + 1)),
+    parentType: namesNode ? rootType : COMMIT,
+  } as const
+}
+
+/** The stored commits' trees, with their ids and entries loaded. */
+async function loadRoots(pack: IncomingPack, nodes: number[]): Promise<number[]> {
+  const roots = await pack.store.graph.roots(nodes)
+  const present = roots.filter((root) => root >= 0)
+  await Promise.all([pack.store.loadIds(present), pack.store.loadEntries(present)])
+  return roots
+}
+
+const MOST_WARMED_COMMITS = 200
+
+/** Starts the reads that `indexNodes` will need, so that they overlap those of the second pass. */
+export async function warmParents(pack: IncomingPack): Promise<void> {
+  const ids = new WordList()
+  for (let node = 0; node < Math.min(pack.recordStarts.length, MOST_WARMED_COMMITS); node++) {
+    for (const id of readRecord(pack, node).parents) {
+      if (pack.ids.find(id) === NOT_FOUND) ids.append(id)
+    }
+  }
+  const nodes = await pack.store.findNodes(ids.view())
+  await loadRoots(pack, [...nodes.filter((node) => node !== NOT_FOUND)])
+}
+
+/** The pack's nodes, numbered as they were recorded, and after them the stored ones they name. */
+class PackGraph {
+  readonly count: number
+  readonly outer: IdTable
+  readonly outerTypes = new WordList()
+  readonly #parents = new WordList()
+  readonly #parentStarts: Uint32Array
+  readonly roots = new WordList()
+
+  constructor(pack: IncomingPack, links: Links) {
+    this.count = pack.recordStarts.length
+    this.outer = new IdTable(pack.store.hash.words, 0, pack.seed)
+    this.#parentStarts = new Uint32Array(this.count + 1)
+    const nodeAt = new Uint32Array(pack.count)
+    for (let node = 0; node < this.count; node++) {
+      nodeAt[pack.records.words[pack.recordStarts.words[node] + RECORD.position]] = node
+    }
+    for (let node = 0; node < this.count; node++) {
+      const { root, rootType, parents, parentType } = readRecord(pack, node)
+      this.roots.push(root ? links.require(root, rootType) : NO_LINK)
+      for (const id of parents) {
+        const position = pack.ids.find(id)
+        if (position !== NOT_FOUND) checkType(id, pack.type(position), parentType)
+        this.#parents.push(
+          position === NOT_FOUND ? this.#outerNode(id, parentType) : nodeAt[position],
+        )
+      }
+      this.#parentStarts[node + 1] = this.#parents.length
+    }
+  }
+
+  #outerNode(id: Uint32Array, type: ObjectType): number {
+    const row = this.outer.intern(id)
+    if (row === this.outerTypes.length) this.outerTypes.push(type)
+    checkType(id, this.outerTypes.words[row] as ObjectType, type)
+    return this.count + row
+  }
+
+  parents(node: number): number[] {
+    const parents: number[] = []
+    for (let at = this.#parentStarts[node]; at < this.#parentStarts[node + 1]; at++) {
+      parents.push(this.#parents.words[at])
+    }
+    return parents
+  }
+
+  /** Without recursion: a history can be 200,000 commits deep. */
+  generations(ofOuterNodes: number[]): Uint32Array {
+    const generations = new Uint32Array(this.count + ofOuterNodes.length)
+    generations.set(ofOuterNodes, this.count)
+    const stack = Array.from({ length: this.count }, (_, node) => node)
+    for (let node = stack.at(-1); node !== undefined; node = stack.at(-1)) {
+      const parents = generations[node] === 0 ? this.parents(node) : undefined
+      const pending = parents?.filter((parent) => generations[parent] === 0) ?? []
+      if (pending.length > 0) {
+        stack.push(...pending)
+        continue
+      }
+      if (parents) generations[node] = 1 + Math.max(0, ...parents.map((each) => generations[each]))
+      stack.pop()
+    }
+    return generations
+  }
+}
+
+export async function indexNodes(
+  pack: IncomingPack,
+  finder: ObjectFinder,
+  links: Links,
+  changes: TreeChanges,
+  progress: Progress,
+): Promise<{ nodes: NodeTable; outerNodes: IdTable }> {
+  const { store } = pack
+  const graph = new PackGraph(pack, links)
+  const stored = [...(await finder.findNodes(graph.outer.view()))]
+  stored.forEach((node, row) => {
+    const [id, type] = [graph.outer.id(row), graph.outerTypes.words[row] as ObjectType]
+    if (node === NOT_FOUND) throw missingObject(id, type)
+    checkType(id, store.graph.isTag(node) ? TAG : COMMIT, type)
+  })
+  for (const root of await loadRoots(pack, stored)) {
+    graph.roots.push(root < 0 ? NO_LINK : links.toStored(root))
+  }
+
+  const generations = graph.generations(stored.map((node) => store.graph.generation(node)))
+  const order = rowOrder(graph.count, (node) => generations[node])
+  const rowOf = new Uint32Array(graph.count)
+  for (let row = 0; row < order.length; row++) rowOf[order[row]] = row
+
+  const nodes = new NodeTable(store.hash.words, graph.count)
+  const roots = graph.roots.view()
+  for (const node of order) {
+    const start = pack.recordStarts.words[node]
+    const position = pack.records.words[start + RECORD.position]
+    const isTag = pack.type(position) === TAG
+    const parents = graph.parents(node)
+    const firstChange = changes.paths.length
+    if (!isTag)
+      await changes.addCommit(
+        roots[node],
+        parents.map((parent) => roots[parent]),
+      )
+    nodes.add({
+      id: pack.ids.id(position),
+      position,
+      isTag,
+      root: roots[node],
+      generation: generations[node],
+      time: pack.records.words[start + RECORD.time],
+      parents: parents.map((parent) => (parent < graph.count ? rowOf[parent] : parent)),
+      firstChange,
+      changeCount: changes.paths.length - firstChange,
+    })
+    progress('Checking connectivity', rowOf[node] + 1, graph.count)
+  }
+  return { nodes, outerNodes: graph.outer }
+}

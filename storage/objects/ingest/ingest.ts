@@ -1,0 +1,179 @@
+// Takes a pack from a stream to a stored, checked and indexed layer. Nothing here makes the layer
+// part of a repository: the coordinator does, and until then its files are orphans.
+import { discard, FileWriter, PART_BYTES } from '../../bucket/file-writer.ts'
+import { packKey } from '../../bucket/keys.ts'
+import type { ByteReader } from '../../format/byte-reader.ts'
+import { MiB } from '../../format/bytes.ts'
+import { buildSlots, NOT_FOUND } from '../../format/id-table.ts'
+import { INDEX_VERSION, type IndexSections } from '../../format/layer-index.ts'
+import { randomName } from '../../format/object-id.ts'
+import { PACK_HEADER_BYTES, parsePackHeader } from '../../format/pack-entry.ts'
+import { WordList } from '../../format/word-list.ts'
+import { formatCount, MAX_OBJECTS, overLimit } from '../../limits.ts'
+import { Lease } from '../../memory.ts'
+import type { Layer, StoredPack } from '../layer.ts'
+import type { ObjectFinder, ObjectStore } from '../read/object-store.ts'
+import { writeIndex } from '../write/write-index.ts'
+import { completePack } from './complete-pack.ts'
+import { IncomingPack } from './incoming-pack.ts'
+import { indexNodes, warmParents } from './index-nodes.ts'
+import { Links } from './links.ts'
+import { receiveEntries } from './receive.ts'
+import { borrowedBases, type Progress, resolveDeltas } from './resolve-deltas.ts'
+import { TreeChanges } from './tree-changes.ts'
+
+export type { Progress }
+
+const BYTES_AN_OBJECT = 80
+const LEAST_CACHE_BYTES = 2 * MiB
+const MOST_CACHE_BYTES = 12 * MiB
+
+export interface IngestOptions {
+  /** Which stored objects the pack may build on. All of them, by default. */
+  finder?: ObjectFinder
+  progress?: Progress
+}
+
+/** A pack that has arrived whole and has a valid checksum. Dispose of it to free its memory. */
+export class ReceivedPack implements Disposable {
+  readonly #pack: IncomingPack
+  readonly #name: string
+  readonly #lease: Lease
+
+  private constructor(pack: IncomingPack, name: string, lease: Lease) {
+    this.#pack = pack
+    this.#name = name
+    this.#lease = lease
+  }
+
+  /** Reads `input` to its end. Only a pack smaller than one upload part stays in memory. */
+  static async read(
+    store: ObjectStore,
+    input: ByteReader,
+    expectedBytes = Number.POSITIVE_INFINITY,
+  ): Promise<ReceivedPack> {
+    await input.fill(PACK_HEADER_BYTES)
+    const count = parsePackHeader(input.peek())
+    if (count > MAX_OBJECTS) {
+      throw overLimit(`the pack has ${formatCount(count)} objects`, MAX_OBJECTS)
+    }
+    const cacheBytes = Math.min(LEAST_CACHE_BYTES + expectedBytes * 8, MOST_CACHE_BYTES)
+    const buffers = 2 * Math.min(expectedBytes, PART_BYTES)
+    const lease = await Lease.acquire(cacheBytes * 1.5 + buffers + count * BYTES_AN_OBJECT)
+    try {
+      const name = randomName()
+      const pack = new IncomingPack(store, packKey(store.repository, name), count, cacheBytes)
+      await using writer = new FileWriter(store.bucket, pack.file.key)
+      await receiveEntries(pack, input.take(), writer)
+      pack.file.data = writer.unsent
+      if (!pack.file.data) await writer.finish()
+      return new ReceivedPack(pack, name, lease)
+    } catch (error) {
+      lease[Symbol.dispose]()
+      throw error
+    }
+  }
+
+  /** Checks the pack, and stores it with its index. Undefined if it has no objects. */
+  async store({ finder = this.#pack.store, progress = () => {} }: IngestOptions = {}) {
+    const pack = this.#pack
+    if (pack.count === 0) return undefined
+    try {
+      await Promise.all([resolveDeltas(pack, finder, progress), warmParents(pack)])
+      return await storeLayer(pack, this.#name, finder, progress)
+    } catch (error) {
+      if (!pack.file.data) await discard(pack.store.bucket, [pack.file.key])
+      throw error
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.#lease[Symbol.dispose]()
+  }
+}
+
+async function storeLayer(
+  pack: IncomingPack,
+  receivedName: string,
+  finder: ObjectFinder,
+  progress: Progress,
+): Promise<Layer> {
+  const { store, count, file, seed } = pack
+  const { bucket, hash, repository } = store
+  const borrowed = borrowedBases(pack)
+  const links = new Links(pack, borrowed.length, finder)
+  // As links, the bases are kept by a prune for as long as this layer is.
+  for (const object of borrowed) links.toStored(object)
+  const changes = new TreeChanges(pack, links)
+  const { nodes, outerNodes } = await indexNodes(pack, finder, links, changes, progress)
+  await changes.checkOtherTrees()
+
+  const name = borrowed.length > 0 ? randomName() : receivedName
+  await using writer = new FileWriter(bucket, packKey(repository, name))
+  const [, copies, completed] = await Promise.all([
+    links.verify(),
+    store.find(pack.ids.view()),
+    borrowed.length > 0 ? completePack(pack, borrowed, writer) : undefined,
+  ])
+  pack.reader.clear()
+  const appendedIds = new WordList()
+  for (const object of borrowed) appendedIds.append(store.id(object))
+  moveDeltasToAppended(pack, borrowed)
+
+  const stored: StoredPack = {
+    name,
+    content: 'pushed',
+    checksum: completed?.checksum ?? pack.checksum,
+    bytes: completed ? writer.size : file.bytes,
+    objects: count + borrowed.length,
+    ordered: pack.ordered,
+  }
+  const sequence = store.layers.at(-1)?.layer.sequence ?? 0
+  const layer: Layer = {
+    id: name,
+    owner: repository,
+    sequence: sequence + 1,
+    distinctThrough: copies.every((copy) => copy === NOT_FOUND) ? sequence : 0,
+    packs: [stored],
+    index: {
+      version: INDEX_VERSION,
+      seed,
+      objects: stored.objects,
+      appended: borrowed.length,
+      nodes: pack.recordStarts.length,
+      parentWords: nodes.parents.length,
+      outerNodes: outerNodes.size,
+      changes: changes.paths.length,
+      outerObjects: links.outer.size,
+    },
+  }
+  const sections: IndexSections = {
+    nodeSlots: [buildSlots(nodes.rows.view(), nodes.stride, layer.index.nodes, seed)],
+    nodes: [nodes.rows.view()],
+    parents: [nodes.parents.view()],
+    outerNodes: [outerNodes.view()],
+    introduced: [changes.introduced.view()],
+    outerObjects: [links.outer.view()],
+    replaced: [changes.replaced.view()],
+    paths: [changes.paths.view()],
+    objectSlots: [pack.ids.slots],
+    ids: [pack.ids.view(), appendedIds.view()],
+    entries: completed ? [pack.entries, completed.entries] : [pack.entries],
+  }
+  await Promise.all([
+    writeIndex(bucket, hash, layer, sections),
+    completed ? writer.finish() : file.data && bucket.put(file.key, file.data),
+    completed && !file.data && discard(bucket, [file.key]),
+  ])
+  return layer
+}
+
+/** After this the pack's entries can no longer be read through the store's objects. */
+function moveDeltasToAppended(pack: IncomingPack, borrowed: number[]): void {
+  const positions = new Map(borrowed.map((object, at) => [pack.count + object, pack.count + at]))
+  const pairs = pack.awaiting.view()
+  for (let at = 0; at < pairs.length; at += 2) {
+    const position = positions.get(pack.base(pairs[at]))
+    if (position !== undefined) pack.describe(pairs[at], pack.type(pairs[at]), position)
+  }
+}

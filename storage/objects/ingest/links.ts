@@ -1,0 +1,107 @@
+import { bytesOfWords } from '../../format/bytes.ts'
+import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
+import { InvalidData } from '../../format/invalid-data.ts'
+import { type ObjectType, TREE, TYPE_NAMES } from '../../format/object.ts'
+import { toHex } from '../../format/object-id.ts'
+import { WordList } from '../../format/word-list.ts'
+import { MAX_OBJECTS, overLimit } from '../../limits.ts'
+import type { ObjectFinder } from '../read/object-store.ts'
+import type { IncomingPack } from './incoming-pack.ts'
+
+const hexOf = (id: Uint32Array): string => toHex(bytesOfWords(id))
+
+export const missingObject = (id: Uint32Array, type: ObjectType): InvalidData =>
+  new InvalidData(
+    `the pack is incomplete: ${TYPE_NAMES[type]} ${hexOf(id)} is in neither it nor the repository`,
+  )
+
+export function checkType(id: Uint32Array, actual: ObjectType, expected: ObjectType): void {
+  if (actual === expected) return
+  const [is, named] = [TYPE_NAMES[actual], TYPE_NAMES[expected]]
+  throw new InvalidData(`object ${hexOf(id)} is a ${is}, but the pack names it as a ${named}`)
+}
+
+/** Turns the ids of trees and blobs into links, and checks that those outside the pack exist. */
+export class Links {
+  readonly outer: IdTable
+  readonly #pack: IncomingPack
+  readonly #finder: ObjectFinder
+  /** The first link that is not a position. */
+  readonly #firstOuter: number
+  /** By row of `outer`: the type that the pack needs it to have, or 0 if it needs nothing of it. */
+  readonly #required = new WordList()
+  /** By row of `outer`: the stored object's number plus one, once it has been looked up. */
+  readonly #stored = new WordList()
+
+  constructor(pack: IncomingPack, appended: number, finder: ObjectFinder) {
+    this.#pack = pack
+    this.#finder = finder
+    this.#firstOuter = pack.count + appended
+    this.outer = new IdTable(pack.store.hash.words, 0, pack.seed)
+  }
+
+  /** A link to something that is known to exist, because a parent commit has it. */
+  to(id: Uint32Array): number {
+    const position = this.#pack.ids.find(id)
+    if (position !== NOT_FOUND) return position
+    const row = this.outer.intern(id)
+    if (row === this.#required.length) {
+      if (row === MAX_OBJECTS) throw overLimit('the pack names too many objects', MAX_OBJECTS)
+      this.#required.push(0)
+      this.#stored.push(0)
+    }
+    return this.#firstOuter + row
+  }
+
+  /** A link to a stored object whose id is loaded. */
+  toStored(object: number): number {
+    const link = this.to(this.#pack.store.id(object))
+    if (link >= this.#firstOuter) this.#stored.words[link - this.#firstOuter] = object + 1
+    return link
+  }
+
+  /** A link to something that must exist and have this type, which `verify` settles. */
+  require(id: Uint32Array, type: ObjectType): number {
+    const link = this.to(id)
+    if (link < this.#firstOuter) {
+      checkType(id, this.#pack.type(link), type)
+    } else {
+      const row = link - this.#firstOuter
+      checkType(id, (this.#required.words[row] || type) as ObjectType, type)
+      this.#required.words[row] = type
+    }
+    return link
+  }
+
+  async #lookUp(rows: number[]): Promise<void> {
+    const ids = new WordList()
+    for (const row of rows) ids.append(this.outer.id(row))
+    const found = await this.#finder.find(ids.view())
+    rows.forEach((row, at) => {
+      const type = (this.#required.words[row] || TREE) as ObjectType
+      if (found[at] === NOT_FOUND) throw missingObject(this.outer.id(row), type)
+      this.#stored.words[row] = found[at] + 1
+      checkType(this.outer.id(row), this.#pack.store.type(found[at]), type)
+    })
+  }
+
+  /** The numbers by which the pack's reader knows these trees. */
+  async locateTrees(links: number[]): Promise<number[]> {
+    const pack = this.#pack
+    const rows = links.map((link) => link - this.#firstOuter)
+    const unknown = rows.filter((row) => row >= 0 && this.#stored.words[row] === 0)
+    if (unknown.length > 0) await this.#lookUp(unknown)
+    return rows.map((row, at) => {
+      const object = row < 0 ? links[at] : pack.count + this.#stored.words[row] - 1
+      if (pack.type(object) !== TREE) {
+        checkType(row < 0 ? pack.ids.id(object) : this.outer.id(row), pack.type(object), TREE)
+      }
+      return object
+    })
+  }
+
+  verify(): Promise<void> {
+    const required = this.#required.view()
+    return this.#lookUp([...required.keys()].filter((row) => required[row] !== 0))
+  }
+}

@@ -1,0 +1,127 @@
+// The second pass: deltas whose base came later, had left the cache, or is not in the pack at all.
+import { NOT_FOUND } from '../../format/id-table.ts'
+import { InvalidData } from '../../format/invalid-data.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import { objectHasher } from '../../format/object.ts'
+import { oidAt } from '../../format/object-id.ts'
+import { MAX_DELTA_DEPTH } from '../../limits.ts'
+import type { ObjectFinder } from '../read/object-store.ts'
+import type { IncomingPack } from './incoming-pack.ts'
+
+export type Progress = (phase: string, done: number, total: number) => void
+
+/** Unresolved deltas, listed under what each waits for: a position, or a row of `awaitedIds`. */
+class Waiters {
+  readonly #first: Int32Array
+  readonly #next: Int32Array
+  readonly #count: number
+
+  constructor(pack: IncomingPack) {
+    this.#count = pack.count
+    this.#first = new Int32Array(pack.count + pack.awaitedIds.size).fill(NO_BASE)
+    this.#next = new Int32Array(pack.count)
+    for (let position = 0; position < pack.count; position++) {
+      const base = pack.base(position)
+      if (!pack.resolved.has(position) && base !== NO_BASE) this.#add(position, base)
+    }
+    const pairs = pack.awaiting.view()
+    for (let at = 0; at < pairs.length; at += 2) this.#add(pairs[at], pack.count + pairs[at + 1])
+  }
+
+  #add(position: number, list: number): void {
+    this.#next[position] = this.#first[list]
+    this.#first[list] = position
+  }
+
+  #take(list: number, into: number[]): void {
+    for (let at = this.#first[list]; at !== NO_BASE; at = this.#next[at]) into.push(at)
+    this.#first[list] = NO_BASE
+  }
+
+  /** Removes and returns the deltas that wait for a position, an awaited id, or both. */
+  take(position: number, awaitedRow: number): number[] {
+    const waiters: number[] = []
+    if (position !== NO_BASE) this.#take(position, waiters)
+    if (awaitedRow !== NOT_FOUND) this.#take(this.#count + awaitedRow, waiters)
+    return waiters
+  }
+}
+
+async function resolveOne(pack: IncomingPack, position: number): Promise<void> {
+  if (!pack.reader.isLarge(position)) return pack.add(position, await pack.reader.read(position))
+  const hasher = objectHasher(pack.store.hash, pack.type(position), pack.sizeOf(position))
+  for await (const chunk of pack.reader.stream(position)) hasher.update(chunk)
+  pack.identify(position, hasher.digest())
+}
+
+export async function resolveDeltas(
+  pack: IncomingPack,
+  finder: ObjectFinder,
+  progress: Progress,
+): Promise<void> {
+  const total = pack.count - pack.ids.size
+  if (total === 0) return
+  const waiters = new Waiters(pack)
+  const waitersOf = (position: number): number[] =>
+    waiters.take(position, pack.awaitedIds.find(pack.ids.id(position)))
+
+  /** Depth first, so that a base is still cached when its deltas need it. */
+  async function resolveFrom(base: number, stack: number[]): Promise<void> {
+    for (const delta of stack) pack.attach(delta, base)
+    for (let delta = stack.pop(); delta !== undefined; delta = stack.pop()) {
+      await resolveOne(pack, delta)
+      for (const next of waitersOf(delta)) {
+        pack.attach(next, delta)
+        stack.push(next)
+      }
+      progress('Resolving deltas', total - (pack.count - pack.ids.size), total)
+    }
+  }
+
+  for (const position of pack.resolved.toArray()) {
+    const deltas = waitersOf(position)
+    if (deltas.length > 0) await resolveFrom(position, deltas)
+  }
+  if (pack.ids.size === pack.count) return
+
+  // The pack is thin: the rest builds on objects that the repository has.
+  const stored = await finder.find(pack.awaitedIds.view())
+  const rows = [...stored.keys()].filter((row) => stored[row] !== NOT_FOUND)
+  const bases = rows.map((row) => pack.count + stored[row])
+  for (let at = 0, fetched = 0; at < rows.length; at++) {
+    if (at === fetched) fetched = await pack.reader.prefetch(bases, at)
+    await resolveFrom(bases[at], waiters.take(NO_BASE, rows[at]))
+  }
+  if (pack.ids.size === pack.count) return
+  const missing = stored.findIndex((_, row) => waiters.take(NO_BASE, row).length > 0)
+  const oid = oidAt(pack.awaitedIds.ids, missing, pack.store.hash)
+  throw new InvalidData(
+    `a delta needs object ${oid}, which is in neither the pack nor the repository`,
+  )
+}
+
+/**
+ * The stored objects that the pack's deltas build on. One that the pack turned out to hold as well
+ * is not among them: its deltas are moved to the pack's own copy.
+ */
+export function borrowedBases(pack: IncomingPack): number[] {
+  const borrowed = new Set<number>()
+  const pairs = pack.awaiting.view()
+  for (let at = 0; at < pairs.length; at += 2) {
+    const delta = pairs[at]
+    if (pack.base(delta) < pack.count) continue
+    const own = pack.ids.find(pack.awaitedIds.id(pairs[at + 1]))
+    if (own === NOT_FOUND) {
+      borrowed.add(pack.base(delta) - pack.count)
+      continue
+    }
+    let depth = 0
+    for (let link = own; link !== NO_BASE && link < pack.count; link = pack.base(link)) {
+      if (link === delta || ++depth > MAX_DELTA_DEPTH) {
+        throw new InvalidData(`the deltas of object ${pack.oid(delta)} form a cycle`)
+      }
+    }
+    pack.describe(delta, pack.type(delta), own)
+  }
+  return [...borrowed]
+}

@@ -1,0 +1,47 @@
+import { indexKey, packKey } from '../bucket/keys.ts'
+import type { IndexShape } from '../format/layer-index.ts'
+import type { Oid } from '../format/object-id.ts'
+
+/**
+ * Where a pack came from. A full repack writes the last four: what branches and tags reach, split
+ * into `history` and `blobs`; what only `other` refs reach; and what only the ref log names.
+ */
+export type PackContent = 'pushed' | 'merged' | 'history' | 'blobs' | 'other' | 'unreachable'
+
+export interface StoredPack {
+  name: string
+  content: PackContent
+  /** The pack's trailer, by which a client checks a download. */
+  checksum: Oid
+  bytes: number
+  objects: number
+  /** Every delta is an OFS_DELTA, so the entries can be sent on as they are. */
+  ordered: boolean
+}
+
+/**
+ * One index and the packs it describes: a push's pack, or all that one repack wrote. A repository's
+ * objects are a list of layers, oldest first, and links only ever point within or down the list.
+ */
+export interface Layer {
+  id: string
+  /** The repository whose folder holds the files. A new fork borrows its source's layers. */
+  owner: string
+  /** Rises along the list. A layer that replaces others takes the highest of their numbers. */
+  sequence: number
+  /** No layer up to this sequence number holds any of this one's objects, so readers need not look. */
+  distinctThrough: number
+  index: IndexShape
+  packs: StoredPack[]
+}
+
+export const layerBytes = (layer: Layer): number =>
+  layer.packs.reduce((sum, pack) => sum + pack.bytes, 0)
+
+export const countObjects = (layers: Layer[]): number =>
+  layers.reduce((sum, layer) => sum + layer.index.objects, 0)
+
+export const layerKeys = ({ id, owner, packs }: Layer): string[] => [
+  indexKey(owner, id),
+  ...packs.map(({ name }) => packKey(owner, name)),
+]

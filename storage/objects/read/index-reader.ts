@@ -1,0 +1,136 @@
+import type { Bucket, Span } from '../../bucket/bucket.ts'
+import { addSpan, coalesce } from '../../bucket/coalesce.ts'
+import { readSpan } from '../../bucket/read.ts'
+import { Bitset } from '../../format/bitset.ts'
+import { KiB } from '../../format/bytes.ts'
+import type { IndexLayout, Section } from '../../format/layer-index.ts'
+import { isolateCache } from '../../memory.ts'
+
+const PAGE_SHIFT = 12
+const PAGE_WORDS = 1 << PAGE_SHIFT
+const PAGE_BYTES = PAGE_WORDS * 4
+/** An index this small is read whole, since that takes no longer than reading a part. */
+export const SMALL_INDEX_BYTES = 96 * KiB
+
+interface Pages {
+  words: (Uint32Array | undefined)[]
+  bytes: number
+}
+
+/** Pages that the cache has dropped are shared all the same while some request holds them. */
+const inUse = new Map<string, WeakRef<Pages>>()
+const forget = new FinalizationRegistry<string>((key) => {
+  if (!inUse.get(key)?.deref()) inUse.delete(key)
+})
+
+function sharedPages(key: string, layout: IndexLayout): Pages {
+  const known = (isolateCache.get(key) as Pages | undefined) ?? inUse.get(key)?.deref()
+  if (known) return known
+  const pages = { words: new Array(Math.ceil(layout.words / PAGE_WORDS)).fill(undefined), bytes: 0 }
+  inUse.set(key, new WeakRef(pages))
+  forget.register(pages, key)
+  return pages
+}
+
+/** Words of an index, by their offset in it. */
+export type WordRange = [start: number, count: number]
+
+/**
+ * An index in the bucket, read page by page. Callers `load` a batch, then read it synchronously.
+ * Pages are shared through the isolate's cache, and stay for as long as a reader holds them.
+ */
+export class IndexReader {
+  readonly layout: IndexLayout
+  readonly #bucket: Bucket
+  readonly #key: string
+  readonly #pages: Pages
+  readonly #words: Pages['words']
+  readonly #loading = new Map<number, Promise<void>>()
+
+  constructor(bucket: Bucket, key: string, layout: IndexLayout) {
+    this.#bucket = bucket
+    this.#key = key
+    this.layout = layout
+    this.#pages = sharedPages(key, layout)
+    this.#words = this.#pages.words
+  }
+
+  word(at: number): number {
+    return (this.#words[at >>> PAGE_SHIFT] as Uint32Array)[at & (PAGE_WORDS - 1)]
+  }
+
+  copy(start: number, count: number, into = new Uint32Array(count), at = 0): Uint32Array {
+    for (let word = 0; word < count; word++) into[at + word] = this.word(start + word)
+    return into
+  }
+
+  /** For a short run of words, such as a row. */
+  has(start: number, count: number): boolean {
+    const words = this.#words
+    return !!words[start >>> PAGE_SHIFT] && !!words[(start + count - 1) >>> PAGE_SHIFT]
+  }
+
+  loadSections(...sections: Section[]): Promise<void> {
+    const { start, length } = this.layout
+    return this.load(sections.map((section) => [start[section], length[section]]))
+  }
+
+  /** Loads `reach` words from the start of each of a section's rows. */
+  loadRows(
+    section: Section,
+    stride: number,
+    rows: Iterable<number>,
+    reach = stride,
+  ): Promise<void> {
+    const wanted = new Bitset(this.#words.length)
+    const start = this.layout.start[section]
+    for (const row of rows) this.#want(wanted, start + row * stride, reach)
+    return this.#fetch(wanted)
+  }
+
+  load(ranges: Iterable<WordRange>): Promise<void> {
+    const wanted = new Bitset(this.#words.length)
+    for (const [start, count] of ranges) this.#want(wanted, start, count)
+    return this.#fetch(wanted)
+  }
+
+  #want(wanted: Bitset, start: number, count: number): void {
+    if (count === 0) return
+    const last = (Math.min(start + count, this.layout.words) - 1) >>> PAGE_SHIFT
+    for (let page = start >>> PAGE_SHIFT; page <= last; page++) {
+      if (!this.#words[page]) wanted.add(page)
+    }
+  }
+
+  async #fetch(wanted: Bitset): Promise<void> {
+    const total = this.layout.words * 4
+    const waits = new Set<Promise<void>>()
+    const spans: Span[] = []
+    for (const page of wanted.toArray()) {
+      const loading = this.#loading.get(page)
+      if (loading) waits.add(loading)
+      else addSpan(spans, page * PAGE_BYTES, Math.min(PAGE_BYTES, total - page * PAGE_BYTES))
+    }
+    const whole = spans.length > 0 && total <= SMALL_INDEX_BYTES
+    for (const span of whole ? [{ offset: 0, length: total }] : coalesce(spans)) {
+      const read = readSpan(this.#bucket, this.#key, span).then((bytes) => {
+        this.keep(bytes, span.offset)
+      })
+      waits.add(read)
+      for (let at = 0; at < span.length; at += PAGE_BYTES) {
+        this.#loading.set((span.offset + at) / PAGE_BYTES, read)
+      }
+    }
+    if (waits.size > 0) await Promise.all(waits)
+  }
+
+  /** Takes whole pages that begin at byte `offset`; `bytes` must own its buffer. */
+  keep(bytes: Uint8Array, offset = 0): void {
+    const words = new Uint32Array(bytes.buffer, 0, bytes.length / 4)
+    for (let at = 0; at < words.length; at += PAGE_WORDS) {
+      this.#words[offset / PAGE_BYTES + at / PAGE_WORDS] ??= words.subarray(at, at + PAGE_WORDS)
+    }
+    this.#pages.bytes += bytes.length
+    isolateCache.set(this.#key, this.#pages, this.#pages.bytes)
+  }
+}

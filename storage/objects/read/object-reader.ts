@@ -1,0 +1,211 @@
+import type { Bucket } from '../../bucket/bucket.ts'
+import { streamSpan } from '../../bucket/read.ts'
+import { ByteReader } from '../../format/byte-reader.ts'
+import { type Chunks, collect, MiB } from '../../format/bytes.ts'
+import { applyDelta } from '../../format/delta.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import { BLOB, type ObjectType } from '../../format/object.ts'
+import type { HashAlgorithm } from '../../format/object-id.ts'
+import { LONGEST_ENTRY_HEADER, parseEntryHeader } from '../../format/pack-entry.ts'
+import { inflate, inflateFrom } from '../../format/zlib.ts'
+import { IN_MEMORY_BLOB_BYTES } from '../../limits.ts'
+import { LruCache } from '../../lru-cache.ts'
+import { BLOCK_BYTES, BlockCache, type EntrySpan } from './block-cache.ts'
+import { applyLargeDelta, type DeltaBase, spillBase } from './large-delta.ts'
+
+export type { EntrySpan }
+
+/** Numbered pack entries: those of a store, or those of a pack that is still being indexed. */
+export interface EntrySource {
+  hasEntry(object: number): boolean
+  loadEntries(objects: Iterable<number>): Promise<void>
+  type(object: number): ObjectType
+  /** The object's size, not the delta's. */
+  sizeOf(object: number): number
+  base(object: number): number
+  span(object: number): EntrySpan
+}
+
+export interface ReaderPlace {
+  bucket: Bucket
+  hash: HashAlgorithm
+  repository: string
+}
+
+export interface ReaderOptions {
+  /** For inflated objects. Pack bytes get half as much again. */
+  cacheBytes?: number
+  /** How far past a miss to read, for work that moves through a pack in order. */
+  readAhead?: number
+}
+
+export const DEFAULT_READER_CACHE_BYTES = 8 * MiB
+
+/** Turns pack entries into objects. Reading in batches is what keeps round trips few. */
+export class ObjectReader {
+  readonly #source: EntrySource
+  readonly #place: ReaderPlace
+  readonly #objects: LruCache<number, Uint8Array>
+  readonly #blocks: BlockCache
+  readonly #batchBytes: number
+
+  constructor(source: EntrySource, place: ReaderPlace, options: ReaderOptions = {}) {
+    const { cacheBytes = DEFAULT_READER_CACHE_BYTES, readAhead = 0 } = options
+    this.#source = source
+    this.#place = place
+    this.#objects = new LruCache(cacheBytes)
+    this.#blocks = new BlockCache(place.bucket, cacheBytes / 2, readAhead)
+    this.#batchBytes = cacheBytes / 3
+  }
+
+  /** Too large to hold. The entry must be loaded. */
+  isLarge(object: number): boolean {
+    return this.#source.sizeOf(object) > IN_MEMORY_BLOB_BYTES && this.#source.type(object) === BLOB
+  }
+
+  cached(object: number): Uint8Array | undefined {
+    return this.#objects.get(object)
+  }
+
+  remember(object: number, content: Uint8Array): void {
+    this.#objects.set(object, content, content.length)
+  }
+
+  /** Loads the entries of these objects and of every delta base beneath them. */
+  async loadChains(objects: Iterable<number>): Promise<void> {
+    const source = this.#source
+    for (let frontier = objects; ; ) {
+      const unloaded: number[] = []
+      for (const object of frontier) {
+        let at = object
+        while (at !== NO_BASE && source.hasEntry(at)) {
+          at = this.#objects.has(at) ? NO_BASE : source.base(at)
+        }
+        if (at !== NO_BASE) unloaded.push(at)
+      }
+      if (unloaded.length === 0) return
+      await source.loadEntries(unloaded)
+      frontier = unloaded
+    }
+  }
+
+  /**
+   * Reads the pack bytes for as many of `objects`, from `start` on, as the cache has room for.
+   * Returns where it stopped. With `chains` off, it reads each object's own entry alone.
+   */
+  async prefetch(objects: ArrayLike<number>, start = 0, chains = true): Promise<number> {
+    const source = this.#source
+    const ahead = Array.prototype.slice.call(objects, start, start + 4096) as number[]
+    await (chains ? this.loadChains(ahead) : source.loadEntries(ahead))
+    const spans: EntrySpan[] = []
+    const seen = new Set<number>()
+    const touched = new Set<number>()
+    let bytes = 0
+    let taken = 0
+    for (; taken < ahead.length && bytes < this.#batchBytes; taken++) {
+      let at = ahead[taken]
+      while (at !== NO_BASE && !seen.has(at) && !(chains && this.#objects.has(at))) {
+        if (!source.hasEntry(at)) break
+        const span = source.span(at)
+        const block = span.file.bytes * 2 ** 18 + Math.floor(span.offset / BLOCK_BYTES)
+        bytes += span.length + (touched.has(block) ? 0 : BLOCK_BYTES)
+        touched.add(block)
+        seen.add(at)
+        spans.push(span)
+        at = chains ? source.base(at) : NO_BASE
+      }
+    }
+    await this.#blocks.prefetch(spans)
+    return start + taken
+  }
+
+  /** Each object's content, in the order given. None may be too large to hold. */
+  async *readAll(objects: ArrayLike<number>): AsyncGenerator<[number, Uint8Array]> {
+    for (let at = 0, fetched = 0; at < objects.length; at++) {
+      if (at === fetched) fetched = await this.prefetch(objects, at)
+      yield [objects[at], await this.read(objects[at])]
+    }
+  }
+
+  /** The content of an object that is not large. The caller must not change it. */
+  async read(object: number): Promise<Uint8Array> {
+    const source = this.#source
+    const chain: number[] = []
+    let content: Uint8Array | undefined
+    for (let at = object; at !== NO_BASE; at = source.base(at)) {
+      content = this.#objects.get(at)
+      if (content) break
+      if (!source.hasEntry(at)) await source.loadEntries([at])
+      if (this.isLarge(at)) return collect(this.#streamChain(object))
+      chain.push(at)
+    }
+    for (let link = chain.length - 1; link >= 0; link--) {
+      const span = source.span(chain[link])
+      let entry = this.#blocks.peek(span)
+      if (!entry) {
+        await this.#blocks.prefetch(chain.slice(0, link + 1).map((at) => source.span(at)))
+        entry = await this.#blocks.read(span)
+      }
+      const data = this.#inflateEntry(entry)
+      content = content ? applyDelta(content, data) : data
+      this.remember(chain[link], content)
+    }
+    return content as Uint8Array
+  }
+
+  #inflateEntry(entry: Uint8Array): Uint8Array {
+    const header = parseEntryHeader(entry, this.#place.hash)
+    return inflate(entry.subarray(header.length), header.size)
+  }
+
+  /** An entry as it is stored, header included. For entries small enough to hold. */
+  async storedEntry(object: number): Promise<Uint8Array> {
+    const span = this.#source.span(object)
+    return this.#blocks.peek(span) ?? this.#blocks.read(span)
+  }
+
+  /** An entry of any size as it is stored. */
+  streamEntry(object: number): Chunks {
+    const { file, offset, length } = this.#source.span(object)
+    return file.data
+      ? [file.data.subarray(offset, offset + length)]
+      : streamSpan(this.#place.bucket, file.key, { offset, length })
+  }
+
+  /** The content of an object of any size. */
+  async *stream(object: number): AsyncGenerator<Uint8Array> {
+    if (!this.#source.hasEntry(object)) await this.#source.loadEntries([object])
+    if (this.isLarge(object)) yield* this.#streamChain(object)
+    else yield await this.read(object)
+  }
+
+  async *#streamChain(object: number): AsyncGenerator<Uint8Array> {
+    const source = this.#source
+    const below = source.base(object)
+    if (below === NO_BASE) return yield* this.#inflateStream(object)
+    // Awaited even when loaded: it unwinds the stack, which a deep chain would overflow.
+    await source.loadEntries([below])
+    const base: DeltaBase = this.isLarge(below)
+      ? await spillBase(this.#place, source.span(below), source.sizeOf(below), this.stream(below))
+      : await this.read(below)
+    yield* applyLargeDelta(this.#place.bucket, base, this.#inflateStream(object))
+  }
+
+  async *#inflateStream(object: number): AsyncGenerator<Uint8Array> {
+    const reader = new ByteReader(this.streamEntry(object))
+    try {
+      await reader.fill(LONGEST_ENTRY_HEADER)
+      const header = parseEntryHeader(reader.peek(), this.#place.hash)
+      reader.consume(header.length)
+      yield* inflateFrom(reader, header.size)
+    } finally {
+      await reader.close()
+    }
+  }
+
+  /** Frees the caches, when what follows needs the memory more. */
+  clear(): void {
+    this.#objects.clear()
+    this.#blocks.clear()
+  }
+}

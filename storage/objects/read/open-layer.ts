@@ -1,0 +1,138 @@
+import type { Bucket } from '../../bucket/bucket.ts'
+import { indexKey, packKey } from '../../bucket/keys.ts'
+import { homeSlot, SLOT_WORDS } from '../../format/id-table.ts'
+import { ENTRY_WORDS, indexLayout, NODE_FIELDS, type Section } from '../../format/layer-index.ts'
+import type { HashAlgorithm } from '../../format/object-id.ts'
+import type { Layer, StoredPack } from '../layer.ts'
+import { IndexReader } from './index-reader.ts'
+
+export interface OpenPack extends StoredPack {
+  key: string
+  /** The number of its first object. */
+  first: number
+}
+
+export type IdTableName = 'objects' | 'nodes'
+
+/** Most probe runs end within this many slots. */
+const PROBE_REACH = 32
+
+/** A layer in a store, where objects and nodes are numbered on from those of the layers below. */
+export class OpenLayer {
+  readonly layer: Layer
+  readonly index: IndexReader
+  readonly start: Record<Section, number>
+  readonly packs: OpenPack[]
+  readonly firstObject: number
+  readonly firstNode: number
+  readonly below: OpenLayer[]
+  /** The layers below that may hold an older copy of one of this layer's objects. */
+  readonly rivals: OpenLayer[]
+  readonly #hash: HashAlgorithm
+
+  constructor(bucket: Bucket, hash: HashAlgorithm, layer: Layer, below: OpenLayer[]) {
+    const layout = indexLayout(layer.index, hash)
+    const previous = below.at(-1)
+    this.layer = layer
+    this.#hash = hash
+    this.index = new IndexReader(bucket, indexKey(layer.owner, layer.id), layout)
+    this.start = layout.start
+    this.firstObject = previous ? previous.firstObject + previous.layer.index.objects : 0
+    this.firstNode = previous ? previous.firstNode + previous.layer.index.nodes : 0
+    this.below = below
+    this.rivals = below.filter((older) => older.layer.sequence > layer.distinctThrough)
+    let first = this.firstObject
+    this.packs = layer.packs.map((pack) => {
+      first += pack.objects
+      return { ...pack, key: packKey(layer.owner, pack.name), first: first - pack.objects }
+    })
+  }
+
+  /** An entry ends where the next begins, so each row is loaded with the word after it. */
+  loadEntries(positions: Iterable<number>): Promise<void> {
+    return this.index.loadRows('entries', ENTRY_WORDS, positions, ENTRY_WORDS + 1)
+  }
+
+  loadIds(positions: Iterable<number>): Promise<void> {
+    return this.index.loadRows('ids', this.#hash.words, positions)
+  }
+
+  /** Calls `found` for each of `ids` that this layer holds, with its rows loaded. Two round trips. */
+  async search(
+    table: IdTableName,
+    ids: Uint32Array,
+    found: (query: number, row: number) => void,
+  ): Promise<void> {
+    const { index } = this
+    const width = this.#hash.words
+    const [slotSection, rowSection, stride] =
+      table === 'nodes'
+        ? (['nodeSlots', 'nodes', width + NODE_FIELDS] as const)
+        : (['objectSlots', 'ids', width] as const)
+    const slots = index.layout.length[slotSection] / SLOT_WORDS
+    if (slots === 1) return
+    let queries = Array.from({ length: ids.length / width }, (_, query) => query)
+    const cursors = queries.map((query) =>
+      homeSlot(ids, query * width, this.layer.index.seed, slots),
+    )
+    while (queries.length > 0) {
+      const starts = queries.map((query) => cursors[query] % slots)
+      await index.loadRows(slotSection, SLOT_WORDS, starts, PROBE_REACH * SLOT_WORDS)
+      const [unfinished, candidates, rows]: number[][] = [[], [], []]
+      for (const query of queries) {
+        for (;;) {
+          if (cursors[query] >= 2 * slots) throw new Error(`index ${this.layer.id} is corrupt`)
+          const at = this.start[slotSection] + (cursors[query] % slots) * SLOT_WORDS
+          if (!index.has(at, SLOT_WORDS)) {
+            unfinished.push(query)
+            break
+          }
+          const row = index.word(at + 1) - 1
+          if (row < 0) break
+          cursors[query]++
+          if (index.word(at) !== ids[query * width]) continue
+          candidates.push(query)
+          rows.push(row)
+          break
+        }
+      }
+      await Promise.all([
+        index.loadRows(rowSection, stride, rows),
+        table === 'objects' && this.loadEntries(rows),
+      ])
+      candidates.forEach((query, at) => {
+        const start = this.start[rowSection] + rows[at] * stride
+        let word = 1
+        while (word < width && index.word(start + word) === ids[query * width + word]) word++
+        if (word === width) found(query, rows[at])
+        else unfinished.push(query)
+      })
+      queries = unfinished
+    }
+  }
+}
+
+/** Bounds the scratch arrays of a search, which every layer keeps at once. */
+const IDS_A_SEARCH = 32_768
+
+/** The number of each id's oldest copy in `layers`, or -1. */
+export async function searchLayers(
+  layers: OpenLayer[],
+  table: IdTableName,
+  ids: Uint32Array,
+  hash: HashAlgorithm,
+): Promise<Int32Array> {
+  const numbers = new Int32Array(ids.length / hash.words).fill(-1)
+  for (let from = 0; from < numbers.length; from += IDS_A_SEARCH) {
+    const batch = ids.subarray(from * hash.words, (from + IDS_A_SEARCH) * hash.words)
+    const searches = layers.map((layer) =>
+      layer.search(table, batch, (query, row) => {
+        const number = (table === 'nodes' ? layer.firstNode : layer.firstObject) + row
+        const known = numbers[from + query]
+        if (known < 0 || number < known) numbers[from + query] = number
+      }),
+    )
+    await Promise.all(searches)
+  }
+  return numbers
+}

@@ -1,0 +1,46 @@
+import { Bitset } from '../../format/bitset.ts'
+import type { CommitGraph } from '../read/commit-graph.ts'
+import { NodeQueue } from './node-queue.ts'
+
+/** Which nodes a set of tips reaches. It walks only as far down as a question needs. */
+export class Reach {
+  readonly #graph: CommitGraph
+  readonly #reached: Bitset
+  readonly #queue: NodeQueue
+
+  constructor(graph: CommitGraph, tips: Iterable<number> = []) {
+    this.#graph = graph
+    this.#reached = new Bitset(graph.size)
+    this.#queue = new NodeQueue(graph)
+    this.add(tips)
+  }
+
+  add(tips: Iterable<number>): void {
+    for (const tip of tips) if (this.#reached.claim(tip)) this.#queue.push(tip)
+  }
+
+  /** True if the walk so far has come to `node`. */
+  hasReached(node: number): boolean {
+    return this.#reached.has(node)
+  }
+
+  /** Those of `nodes` that the tips do not reach. */
+  async missed(nodes: number[]): Promise<number[]> {
+    const graph = this.#graph
+    const missed: number[] = []
+    for (const node of nodes) {
+      const floor = graph.generation(node)
+      while (!this.#reached.has(node) && this.#queue.generation > floor) {
+        const next = this.#queue.pop()
+        this.add(graph.knownParents(next) ?? (await graph.parents(next)))
+      }
+      if (!this.#reached.has(node)) missed.push(node)
+    }
+    return missed
+  }
+}
+
+/** True if `ancestor` is `descendant` or in its history. */
+export async function isAncestor(graph: CommitGraph, ancestor: number, descendant: number) {
+  return (await new Reach(graph, [descendant]).missed([ancestor])).length === 0
+}

@@ -1,0 +1,36 @@
+// Ways to make a pack entry for an object that cannot, or should not, be copied as it is stored.
+import { DeltaEncoder } from '../../format/delta-encoder.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import { entryHeader } from '../../format/pack-entry.ts'
+import { deflate, deflateChunks } from '../../format/zlib.ts'
+import type { EntrySource, ObjectReader } from '../read/object-reader.ts'
+
+/** The object as an entry that needs no base. One that is stored so is not compressed again. */
+export async function* wholeEntry(
+  source: EntrySource,
+  reader: ObjectReader,
+  object: number,
+): AsyncGenerator<Uint8Array> {
+  const isLarge = reader.isLarge(object)
+  if (source.base(object) === NO_BASE) {
+    if (isLarge) yield* reader.streamEntry(object)
+    else yield await reader.storedEntry(object)
+    return
+  }
+  yield entryHeader({ type: source.type(object) }, source.sizeOf(object))
+  if (isLarge) yield* deflateChunks(reader.stream(object))
+  else yield deflate(await reader.read(object))
+}
+
+/** The bytes that a REF_DELTA's header and a second zlib stream add, roughly. */
+const DELTA_OVERHEAD = 24
+
+/** How long a delta may be and still be worth having. Deltas compress worse than whole objects. */
+export const deltaAllowance = (size: number): number => Math.floor(size * 0.6) - DELTA_OVERHEAD
+
+/** A delta from `base` to `target`, if there is one that pays. */
+export function usefulDelta(base: Uint8Array, target: Uint8Array): Uint8Array | undefined {
+  const allowance = deltaAllowance(target.length)
+  if (allowance <= 0 || target.length - base.length > allowance) return undefined
+  return new DeltaEncoder(base).encode(target, allowance)
+}

@@ -1,0 +1,125 @@
+// Decides how each selected object goes out. Nearly all are copied as they are stored.
+import { Bitset } from '../../format/bitset.ts'
+import { MiB } from '../../format/bytes.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import { WordList } from '../../format/word-list.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import type { OpenPack } from '../read/open-layer.ts'
+import type { Selection } from '../select/selection.ts'
+
+/** A whole entry shorter than this is not worth a read of the receiver's version. */
+const SHORTEST_WORTH_A_DELTA = 400
+/** The most that one reply inflates only to make whole entries into deltas. */
+const MOST_OPTIONAL_DELTA_BYTES = 64 * MiB
+
+export interface PackOptions {
+  /** The receiver reads OFS_DELTA entries. */
+  offsetDeltas: boolean
+  /** Deltas may build on what the receiver holds. */
+  thin: boolean
+}
+
+export interface PackPlan {
+  objects: Bitset
+  count: number
+  options: PackOptions
+  /** Stored packs that are sent in one piece. They go first. */
+  verbatim: OpenPack[]
+  /** The other objects, ascending, which puts every base before its deltas. */
+  loose: Uint32Array
+  /** For each of `loose`: the base that it keeps, or the one to try if it is rebuilt. */
+  bases: Int32Array
+  /** Places in `loose` of objects that must be inflated. */
+  rebuilt: Bitset
+}
+
+/** The stored packs that hold nothing but selected objects. */
+export const wholePacks = (store: ObjectStore, objects: Bitset): OpenPack[] =>
+  store.packs.filter(
+    ({ first, objects: count }) =>
+      objects.has(first) && objects.count(first, first + count) === count,
+  )
+
+export function withoutPacks(store: ObjectStore, objects: Bitset, packs: OpenPack[]): Bitset {
+  const rest = new Bitset(store.size)
+  rest.words.set(objects.words)
+  for (const pack of packs) rest.deleteRange(pack.first, pack.first + pack.objects)
+  return rest
+}
+
+/** Splits `objects` into the stored packs that can be sent in one piece, and the rest. */
+export function looseObjects(store: ObjectStore, objects: Bitset, { offsetDeltas }: PackOptions) {
+  const verbatim = wholePacks(store, objects).filter((pack) => pack.ordered && offsetDeltas)
+  return { verbatim, loose: withoutPacks(store, objects, verbatim) }
+}
+
+export async function planPack(
+  store: ObjectStore,
+  objects: Bitset,
+  receiver: Pick<Selection, 'held' | 'earlier'>,
+  options: PackOptions,
+): Promise<PackPlan> {
+  const { verbatim, loose: rest } = looseObjects(store, objects, options)
+  const loose = rest.toArray()
+  const hints = options.thin ? [...receiver.earlier.values()] : []
+  await Promise.all([store.loadEntries(loose), store.loadEntries(hints)])
+  const bases = Int32Array.from(loose, (object) => store.base(object))
+  await store.loadOldestCopies(bases.values().filter((base) => base !== NO_BASE))
+
+  const rebuilt = new Bitset(loose.length)
+  const orphans = new WordList()
+  let optionalBytes = 0
+  for (let at = 0; at < loose.length; at++) {
+    const object = loose[at]
+    const isDelta = bases[at] !== NO_BASE
+    if (isDelta) {
+      const base = store.oldestCopy(bases[at])
+      bases[at] = base
+      if (objects.has(base) ? base < object : options.thin && receiver.held.has(base)) continue
+    }
+    let hint = options.thin ? receiver.earlier.get(object) : undefined
+    if (
+      hint !== undefined &&
+      (objects.has(hint) || [object, hint].some((each) => store.reader.isLarge(each)))
+    ) {
+      hint = undefined
+    }
+    if (!isDelta) {
+      if (hint === undefined || store.span(object).length < SHORTEST_WORTH_A_DELTA) continue
+      optionalBytes += store.sizeOf(object)
+      if (optionalBytes > MOST_OPTIONAL_DELTA_BYTES) continue
+    }
+    rebuilt.add(at)
+    bases[at] = hint ?? NO_BASE
+    if (hint === undefined) orphans.push(at)
+  }
+  const plan = { objects, count: objects.count(), options, verbatim, loose, bases, rebuilt }
+  await findRelatives(store, plan, orphans.view())
+  return plan
+}
+
+/**
+ * For deltas whose base is not sent: the nearest object down the same chain that is, or else the
+ * last one rebuilt from the same root. Either is likely a version of the same file.
+ */
+async function findRelatives(
+  store: ObjectStore,
+  plan: PackPlan,
+  places: Uint32Array,
+): Promise<void> {
+  const { loose, objects, bases } = plan
+  await store.reader.loadChains(places.map((at) => loose[at]))
+  const lastOfRoot = new Map<number, number>()
+  for (const at of places) {
+    const object = loose[at]
+    if (store.reader.isLarge(object)) continue
+    const isSent = (other: number): boolean => other < object && objects.has(other)
+    let link = store.base(object)
+    while (!isSent(link) && store.hasEntry(link) && store.base(link) !== NO_BASE)
+      link = store.base(link)
+    const relative = lastOfRoot.get(link) ?? (isSent(link) ? link : NO_BASE)
+    if (relative !== NO_BASE && store.hasEntry(relative) && !store.reader.isLarge(relative))
+      bases[at] = relative
+    if (!isSent(link)) lastOfRoot.set(link, object)
+  }
+}

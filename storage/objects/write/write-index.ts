@@ -1,0 +1,24 @@
+import type { Bucket } from '../../bucket/bucket.ts'
+import { writeFile } from '../../bucket/file-writer.ts'
+import { indexKey } from '../../bucket/keys.ts'
+import { bytesOfWords, concat, copyOf } from '../../format/bytes.ts'
+import { encodeIndex, type IndexSections, indexLayout } from '../../format/layer-index.ts'
+import type { HashAlgorithm } from '../../format/object-id.ts'
+import type { Layer } from '../layer.ts'
+import { IndexReader, SMALL_INDEX_BYTES } from '../read/index-reader.ts'
+
+export async function writeIndex(
+  bucket: Bucket,
+  hash: HashAlgorithm,
+  layer: Layer,
+  sections: IndexSections,
+): Promise<void> {
+  const key = indexKey(layer.owner, layer.id)
+  const layout = indexLayout(layer.index, hash)
+  const pieces = [...encodeIndex(layer.index, hash, sections)].map(bytesOfWords)
+  await writeFile(bucket, key, pieces)
+  // Whoever wrote a small index is about to read it.
+  if (layout.words * 4 <= SMALL_INDEX_BYTES) {
+    new IndexReader(bucket, key, layout).keep(copyOf(concat(pieces)))
+  }
+}

@@ -1,0 +1,148 @@
+import { streamSpans } from '../../bucket/read.ts'
+import { bytesOfWords, KiB } from '../../format/bytes.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import {
+  type EntryForm,
+  entryHeader,
+  OFS_DELTA,
+  PACK_HEADER_BYTES,
+  packHeader,
+  parseEntryHeader,
+} from '../../format/pack-entry.ts'
+import { deflate } from '../../format/zlib.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import { usefulDelta, wholeEntry } from './entries.ts'
+import { EntryCursor } from './entry-cursor.ts'
+import { PackOutput } from './pack-output.ts'
+import type { PackPlan } from './plan-pack.ts'
+
+/** Entries up to this length are copied in one piece, without waiting on anything. */
+const SHORT_ENTRY_BYTES = 64 * KiB
+
+/** Streams the planned pack. Nothing is read from the bucket faster than the caller pulls. */
+export function writePack(store: ObjectStore, plan: PackPlan): AsyncGenerator<Uint8Array> {
+  const [only] = plan.verbatim
+  return plan.count === only?.objects
+    ? streamSpans(store.bucket, [{ key: only.key, offset: 0, length: only.bytes }])
+    : new PackWriter(store, plan).write()
+}
+
+class PackWriter {
+  readonly #store: ObjectStore
+  readonly #plan: PackPlan
+  readonly #output: PackOutput
+  /** Where each loose object was written. */
+  readonly #offsets: Float64Array
+  /** How far each verbatim pack's entries have moved. */
+  readonly #shifts = new Map<string, number>()
+
+  constructor(store: ObjectStore, plan: PackPlan) {
+    this.#store = store
+    this.#plan = plan
+    this.#output = new PackOutput(store.hash)
+    this.#offsets = new Float64Array(plan.loose.length)
+  }
+
+  async *write(): AsyncGenerator<Uint8Array> {
+    const [store, output] = [this.#store, this.#output]
+    output.add(packHeader(this.#plan.count))
+    let end = output.offset
+    const bodies = this.#plan.verbatim.map(({ key, bytes }) => {
+      const length = bytes - PACK_HEADER_BYTES - store.hash.bytes
+      this.#shifts.set(key, end - PACK_HEADER_BYTES)
+      end += length
+      return { key, offset: PACK_HEADER_BYTES, length }
+    })
+    for await (const chunk of streamSpans(store.bucket, bodies)) yield* output.pass(chunk)
+    yield* this.#writeLoose()
+    yield output.finish()
+  }
+
+  async *#writeLoose(): AsyncGenerator<Uint8Array> {
+    const [store, output] = [this.#store, this.#output]
+    const { loose, bases, rebuilt, objects, options } = this.#plan
+    const copied = loose.values().filter((_, at) => !rebuilt.has(at))
+    await using cursor = new EntryCursor(
+      store.bucket,
+      copied.map((object) => store.span(object)),
+    )
+    const { reader } = cursor
+    const inputs = [...rebuilt.toArray()].flatMap((at) =>
+      bases[at] === NO_BASE ? [loose[at]] : [loose[at], bases[at]],
+    )
+    const byId = bases.filter(
+      (base) => base !== NO_BASE && !(options.offsetDeltas && objects.has(base)),
+    )
+    const [firstFetched] = await Promise.all([
+      store.reader.prefetch(inputs),
+      store.loadIds(byId),
+      this.#shifts.size > 0 && store.loadEntries(bases.filter((base) => base !== NO_BASE)),
+      reader.fill(1),
+    ])
+
+    for (let at = 0, input = 0, fetched = firstFetched; at < loose.length; at++) {
+      const [object, base] = [loose[at], bases[at]]
+      this.#offsets[at] = output.offset
+      if (rebuilt.has(at)) {
+        if (input >= fetched) fetched = await store.reader.prefetch(inputs, input)
+        input += base === NO_BASE ? 1 : 2
+        for await (const chunk of this.#rebuild(at)) yield* output.pass(chunk)
+        continue
+      }
+      const span = store.span(object)
+      const first = Math.min(span.length, SHORT_ENTRY_BYTES)
+      if (!cursor.trySeek(span, first)) await cursor.seek(span, first)
+      let bytes = reader.peek(first)
+      reader.consume(first)
+      if (base !== NO_BASE) {
+        const stored = parseEntryHeader(bytes, store.hash)
+        const form = this.#deltaForm(at)
+        if (
+          stored.type !== OFS_DELTA ||
+          !('distance' in form) ||
+          form.distance !== stored.distance
+        ) {
+          output.add(entryHeader(form, stored.size))
+          bytes = bytes.subarray(stored.length)
+        }
+      }
+      output.add(bytes)
+      if (output.isFull) yield output.take()
+      if (span.length === first) continue
+      for await (const chunk of reader.take(span.length - first)) yield* output.pass(chunk)
+    }
+  }
+
+  async *#rebuild(at: number): AsyncGenerator<Uint8Array> {
+    const store = this.#store
+    const [object, base] = [this.#plan.loose[at], this.#plan.bases[at]]
+    const delta =
+      base !== NO_BASE &&
+      usefulDelta(await store.reader.read(base), await store.reader.read(object))
+    if (!delta) return yield* wholeEntry(store, store.reader, object)
+    yield entryHeader(this.#deltaForm(at), delta.length)
+    yield deflate(delta)
+  }
+
+  #deltaForm(at: number): EntryForm {
+    const { bases, objects, options } = this.#plan
+    const base = bases[at]
+    return options.offsetDeltas && objects.has(base)
+      ? { distance: this.#offsets[at] - this.#offsetOf(base, at) }
+      : { baseId: bytesOfWords(this.#store.id(base)) }
+  }
+
+  #offsetOf(object: number, before: number): number {
+    const { loose } = this.#plan
+    // Numbers rise by at least one a place, which usually leaves a range of one or two.
+    let [low, high] = [Math.max(0, before - (loose[before] - object)), before]
+    while (low < high && loose[low] !== object) {
+      const middle = (low + high) >>> 1
+      if (loose[middle] < object) low = middle + 1
+      else high = middle
+    }
+    if (loose[low] === object) return this.#offsets[low]
+    const { file, offset } = this.#store.span(object)
+    return offset + (this.#shifts.get(file.key) as number)
+  }
+}

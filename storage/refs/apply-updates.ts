@@ -1,0 +1,95 @@
+// The rules that need the refs as they are at the moment of the commit.
+import { type ByteString, decodeText, encodeText, formatBytes } from '../format/bytes.ts'
+import { HEADS } from '../format/ref-name.ts'
+import { encodeTarget, type RefValue, refLine, SYMBOLIC } from '../format/ref-table.ts'
+import { formatCount, MAX_REF_TABLE_BYTES, MAX_REFS } from '../limits.ts'
+import { oidOfValue, type RefStore } from './ref-store.ts'
+import type { RepositoryState } from './snapshot.ts'
+import type { RefUpdate, Transaction } from './transaction.ts'
+
+export interface RefTotals {
+  count: number
+  bytes: number
+}
+
+export const ATOMIC_REFUSAL = 'atomic push failed'
+
+/** Applies one transaction's updates to `refs`, `state` and `totals`, at the state's version. */
+export class RefUpdater {
+  readonly #refs: RefStore
+  readonly #state: RepositoryState
+  readonly #totals: RefTotals
+  readonly #transaction: Transaction
+
+  constructor(refs: RefStore, state: RepositoryState, totals: RefTotals, transaction: Transaction) {
+    this.#refs = refs
+    this.#state = state
+    this.#totals = totals
+    this.#transaction = transaction
+  }
+
+  /** Returns each update's refusal, or null. The caller rolls back if an atomic one has any. */
+  apply(): (string | null)[] {
+    const { updates, scope } = this.#transaction
+    const hadBranches = this.#refs.firstUnder(scope + HEADS) !== undefined
+    const refusals = updates.map((): string | null => null)
+    // Deletions first, so that one push can replace `a` with `a/b`.
+    for (const deletes of [true, false]) {
+      updates.forEach((update, at) => {
+        if (!update.target === deletes) refusals[at] = this.#update(update) ?? null
+      })
+    }
+    if (!hadBranches) this.#adoptHead()
+    return refusals
+  }
+
+  /** The branch that HEAD names, without the namespace's prefix. */
+  #head(): ByteString {
+    const { scope } = this.#transaction
+    const own = scope && this.#refs.get(`${scope}HEAD`)?.slice(SYMBOLIC.length)
+    return own || HEADS + encodeText(this.#state.settings.defaultBranch)
+  }
+
+  #update({ name, old, target }: RefUpdate): string | undefined {
+    const { scope, actor } = this.#transaction
+    const current = this.#refs.get(name)
+    const oid = current && oidOfValue(current)
+    if (oid === target?.oid) return undefined
+    if (oid !== old) {
+      return `the ref ${oid ? `is now at ${oid.slice(0, 12)}` : 'has been deleted'}; fetch first`
+    }
+    if (!target && name === scope + this.#head()) {
+      return 'this is the default branch; choose another default before deleting it'
+    }
+    const refusal = current ? undefined : (this.#refs.conflict(name, scope) ?? this.#excess())
+    if (refusal) return refusal
+    this.#write(name, current, target ? encodeTarget(target) : '')
+    this.#refs.log({ time: Date.now(), actor, name, old: oid ?? null, new: target?.oid ?? null })
+    return undefined
+  }
+
+  #excess(): string | undefined {
+    const { count, bytes } = this.#totals
+    if (count >= MAX_REFS) return `the repository is at the limit of ${formatCount(MAX_REFS)} refs`
+    if (bytes < MAX_REF_TABLE_BYTES) return undefined
+    return `the repository is at the limit of ${formatBytes(MAX_REF_TABLE_BYTES)} of refs`
+  }
+
+  #write(name: ByteString, current: RefValue | undefined, value: RefValue): void {
+    const size = (each?: RefValue): number => (each ? refLine(name, each).length : 0)
+    this.#totals.count += Number(!!value) - Number(!!current)
+    this.#totals.bytes += size(value) - size(current)
+    this.#refs.set(name, value, this.#state.version)
+  }
+
+  /** After the first branches arrive, HEAD should name one of them. */
+  #adoptHead(): void {
+    const { scope } = this.#transaction
+    const first = this.#refs.firstUnder(scope + HEADS)?.slice(scope.length)
+    if (!first) return
+    const likely = [this.#head(), `${HEADS}main`, `${HEADS}master`]
+    const branch = likely.find((name) => this.#refs.get(scope + name)) ?? first
+    if (scope) this.#write(`${scope}HEAD`, this.#refs.get(`${scope}HEAD`), SYMBOLIC + branch)
+    else this.#state.settings.defaultBranch = decodeText(branch.slice(HEADS.length))
+  }
+}

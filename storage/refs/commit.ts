@@ -1,0 +1,69 @@
+import { discard } from '../bucket/file-writer.ts'
+import { InvalidData } from '../format/invalid-data.ts'
+import { idWords, randomName } from '../format/object-id.ts'
+import { type Layer, layerKeys } from '../objects/layer.ts'
+import type { ObjectStore } from '../objects/read/object-store.ts'
+import type { Repository } from '../repository.ts'
+import { sleep } from '../time.ts'
+import type { CommitResult, Transaction } from './transaction.ts'
+
+const ATTEMPTS = 3
+const RETRY_AFTER = 100
+
+export type RefChange = Omit<Transaction, 'id' | 'prunes'>
+
+/** Whether all that the top layer names outside itself is in the layers below it. */
+export async function linksHold(store: ObjectStore, at: number, holds = (_: number) => true) {
+  const { index, start } = store.layers[at]
+  const { length } = index.layout
+  await index.loadSections('outerNodes', 'outerObjects')
+  const ids = new Uint32Array(length.outerNodes + length.outerObjects)
+  index.copy(start.outerNodes, length.outerNodes, ids)
+  index.copy(start.outerObjects, length.outerObjects, ids, length.outerNodes)
+  return (await store.find(ids)).every((object) => object >= 0 && holds(object))
+}
+
+async function survivedPrune(
+  repository: Repository,
+  { layer, updates }: RefChange,
+): Promise<boolean> {
+  const store = layer ? repository.objects.with(layer) : repository.objects
+  const targets = updates.flatMap(({ target }) => (target ? [target.oid] : []))
+  if ((await store.find(idWords(targets))).includes(-1)) return false
+  return !layer || linksHold(store, store.layers.length - 1)
+}
+
+/** A failed call may still have been applied, so it is repeated under the same id. */
+async function send(repository: Repository, transaction: Transaction): Promise<CommitResult> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await repository.coordinator.commit(transaction)
+    } catch (error) {
+      if (attempt === ATTEMPTS) throw error
+      await sleep(RETRY_AFTER * attempt)
+    }
+  }
+}
+
+export const discardLayer = (repository: Repository, layer: Layer): Promise<void> =>
+  discard(repository.storage.bucket, layerKeys(layer))
+
+/**
+ * Commits ref updates, and the stored layer that they need, all checked against `repository`.
+ * Returns each update's refusal, or null.
+ */
+export async function commitRefs(
+  repository: Repository,
+  change: RefChange,
+): Promise<(string | null)[]> {
+  const id = randomName()
+  for (let checked = repository; ; ) {
+    const result = await send(checked, { ...change, id, prunes: checked.state.prunes })
+    if (result.outcome === 'done') return result.refusals
+    if (result.outcome === 'swept') throw new InvalidData('the push took too long; push again')
+    checked = await checked.latest()
+    if (!(await survivedPrune(checked, change))) {
+      throw new InvalidData('objects that the push builds on were pruned meanwhile; push again')
+    }
+  }
+}

@@ -1,0 +1,291 @@
+import { DurableObject } from 'cloudflare:workers'
+import type { ByteString } from '../format/bytes.ts'
+import { RefTable } from '../format/ref-table.ts'
+import { migrate } from '../migrate.ts'
+import type { Layer } from '../objects/layer.ts'
+import { type StorageBindings, wakeJobs } from '../storage.ts'
+import { DAY, MINUTE, SECOND } from '../time.ts'
+import { ATOMIC_REFUSAL, type RefTotals, RefUpdater } from './apply-updates.ts'
+import { FileLedger, LEDGER_SCHEMA } from './file-ledger.ts'
+import { REF_SCHEMA, RefStore } from './ref-store.ts'
+import { DEFAULT_SETTINGS, type Settings } from './settings.ts'
+import {
+  applyChanges,
+  type Changes,
+  encodeSnapshot,
+  type RepositoryState,
+  type Snapshot,
+  snapshotKey,
+  withDefaults,
+} from './snapshot.ts'
+import type { CommitResult, RefLogEntry, RefLogQuery, Transaction } from './transaction.ts'
+
+/** KV takes one write a second to a key. */
+const PUBLISH_EVERY = 1.1 * SECOND
+const PUBLISH_RETRY = 5 * SECOND
+const RESULTS_KEPT_FOR = 10 * MINUTE
+
+const MIGRATIONS = [
+  `${REF_SCHEMA} ${LEDGER_SCHEMA}
+  CREATE TABLE results (id TEXT PRIMARY KEY, time INTEGER NOT NULL, refusals TEXT NOT NULL);`,
+]
+
+/** The coordinator's one record: the state that readers get, and its own bookkeeping. */
+interface Root {
+  state: RepositoryState
+  totals: RefTotals
+  /** Deletions up to this version are forgotten, so a reader that far behind gets every ref. */
+  horizon: number
+  /** Unlisted files from before this time may have been deleted. */
+  sweptBefore: number
+}
+
+export interface NewRepository {
+  id: string
+  name: string
+  settings: Partial<Settings>
+  /** For a fork: the layers it borrows, and its refs as sorted lines. */
+  layers?: Layer[]
+  refs?: ByteString
+}
+
+export interface Replacement {
+  /** The ids of a run of layers. */
+  old: string[]
+  /** What takes their place; nothing if none of their objects is kept. */
+  layer?: Layer
+  /** For a replacement that drops objects: the version up to which nothing needs them. */
+  checkedVersion?: number
+}
+
+export interface SweepPlan {
+  /** Layers whose files must stay. */
+  live: Layer[]
+  /** Replaced layers whose files can go. */
+  due: Layer[]
+  borrowers: string[]
+}
+
+class Rollback extends Error {}
+
+/**
+ * The one writer of a repository's state. Every change is a synchronous transaction, so there are
+ * no locks and nobody is told to try later. Pack bytes never come here.
+ */
+export class Coordinator extends DurableObject<StorageBindings> {
+  readonly #refs = new RefStore(this.ctx.storage.sql)
+  readonly #ledger = new FileLedger(this.ctx.storage.sql)
+  #root: Root | undefined
+  #published: Snapshot | undefined
+  #publishedAt = 0
+
+  constructor(ctx: DurableObjectState, env: StorageBindings) {
+    super(ctx, env)
+    migrate(ctx.storage, MIGRATIONS)
+    const root = ctx.storage.kv.get<Root>('root')
+    this.#root = root && { ...root, state: withDefaults(root.state) }
+  }
+
+  get #current(): Root {
+    if (!this.#root) throw new Error('the repository does not exist')
+    return this.#root
+  }
+
+  /** Runs `edit` on the next version's record. If it throws, nothing has changed. */
+  async #change(edit: (root: Root) => void, from = this.#current): Promise<RepositoryState> {
+    const root = structuredClone(from)
+    root.state.version++
+    this.ctx.storage.transactionSync(() => {
+      edit(root)
+      this.ctx.storage.kv.put('root', root)
+    })
+    this.#root = root
+    await this.#publishSoon()
+    return root.state
+  }
+
+  async #publishSoon(): Promise<void> {
+    if ((await this.ctx.storage.getAlarm()) !== null) return
+    await this.ctx.storage.setAlarm(Math.max(Date.now(), this.#publishedAt + PUBLISH_EVERY))
+  }
+
+  /** Does nothing if the repository exists, so that an interrupted creation can be repeated. */
+  async create({
+    id,
+    name,
+    settings,
+    layers = [],
+    refs = '',
+  }: NewRepository): Promise<RepositoryState> {
+    if (this.#root) return this.#root.state
+    const state: RepositoryState = {
+      id,
+      name,
+      // Versions are also layers' sequence numbers, which must go on rising in a fork.
+      version: layers.at(-1)?.sequence ?? 0,
+      createdAt: Date.now(),
+      settings: { ...DEFAULT_SETTINGS, ...settings },
+      layers,
+      prunes: 0,
+      cdnPacks: [],
+    }
+    const empty: Root = {
+      state,
+      totals: { count: 0, bytes: refs.length },
+      horizon: 0,
+      sweptBefore: 0,
+    }
+    return this.#change((root) => {
+      for (const [ref, value] of new RefTable(refs).list()) {
+        this.#refs.set(ref, value, root.state.version)
+        root.totals.count++
+      }
+    }, empty)
+  }
+
+  /** Undefined if nothing has changed, or if there is no such repository. */
+  changesSince(version: number): Changes | undefined {
+    if (!this.#root || this.#root.state.version === version) return undefined
+    const { state, horizon } = this.#root
+    const complete = version === 0 || version < horizon || version > state.version
+    return { state, complete, refs: this.#refs.lines(complete ? 0 : version) }
+  }
+
+  async commit(transaction: Transaction): Promise<CommitResult> {
+    const { id, updates, layer } = transaction
+    const { sql } = this.ctx.storage
+    const done = (refusals: (string | null)[]): CommitResult => ({ outcome: 'done', refusals })
+    const [earlier] = sql.exec<{ refusals: string }>(
+      'SELECT refusals FROM results WHERE id = ?',
+      id,
+    )
+    if (earlier) {
+      const refused: Record<number, string> = JSON.parse(earlier.refusals)
+      return done(updates.map((_, at) => refused[at] ?? null))
+    }
+    const { state, sweptBefore } = this.#current
+    if (state.deletedAt) return done(updates.map(() => 'the repository has been deleted'))
+    if (layer && transaction.startedAt < sweptBefore) return { outcome: 'swept' }
+    if (transaction.prunes !== state.prunes) return { outcome: 'pruned' }
+
+    let refusals: (string | null)[] = []
+    try {
+      await this.#change((root) => {
+        refusals = new RefUpdater(this.#refs, root.state, root.totals, transaction).apply()
+        const refused = refusals.flatMap((reason, at) => (reason ? [[at, reason]] : []))
+        if (transaction.atomic ? refused.length > 0 : refused.length === updates.length) {
+          throw new Rollback()
+        }
+        root.state.pushedAt = Date.now()
+        if (layer) root.state.layers.push({ ...layer, sequence: root.state.version })
+        const result = JSON.stringify(Object.fromEntries(refused))
+        sql.exec('INSERT INTO results VALUES (?, ?, ?)', id, Date.now(), result)
+      })
+    } catch (error) {
+      if (!(error instanceof Rollback)) throw error
+      return done(refusals.map((reason) => reason ?? ATOMIC_REFUSAL))
+    }
+    return done(refusals)
+  }
+
+  configure(settings: Partial<Omit<Settings, 'objectFormat'>>): Promise<RepositoryState> {
+    return this.#change((root) => Object.assign(root.state.settings, settings))
+  }
+
+  /** The directory decides names; this copy lets a reader notice a stale one from KV. */
+  setIdentity(name: string, deletedAt?: number): Promise<RepositoryState> {
+    return this.#change((root) => Object.assign(root.state, { name, deletedAt }))
+  }
+
+  setCdnPacks(cdnPacks: string[]): Promise<RepositoryState> {
+    return this.#change((root) => Object.assign(root.state, { cdnPacks }))
+  }
+
+  readLog(query: RefLogQuery): RefLogEntry[] {
+    return this.#refs.readLog(query)
+  }
+
+  /** Drops log entries from before `time`, and returns how many. */
+  expireLog(time: number): number {
+    return this.#refs.expireLog(time)
+  }
+
+  /** False if something has changed since `checkedVersion`; the caller looks at that and asks again. */
+  async replaceLayers({ old, layer, checkedVersion }: Replacement): Promise<boolean> {
+    const { layers, version } = this.#current.state
+    const start = layers.findIndex(({ id }) => id === old[0])
+    if (start < 0) return !layer || layers.some(({ id }) => id === layer.id)
+    if (old.some((id, at) => layers[start + at]?.id !== id))
+      throw new Error('the layers have moved')
+    if (checkedVersion !== undefined && checkedVersion !== version) return false
+    await this.#change(({ state }) => {
+      const replaced = state.layers.splice(start, old.length, ...(layer ? [layer] : []))
+      for (const each of replaced) this.#ledger.retire(each)
+      if (checkedVersion !== undefined) state.prunes++
+    })
+    return true
+  }
+
+  /** From now on, a push that began before `orphansBefore` is refused, as its files may be deleted. */
+  beginSweep(orphansBefore: number, retiredBefore: number): SweepPlan {
+    const root = this.#current
+    const stale = this.ctx.storage.kv.get<{ version: number; time: number }>('lastSweep')
+    if (!stale || stale.time < Date.now() - DAY) {
+      root.horizon = stale?.version ?? 0
+      this.#refs.forgetDeletions(root.horizon)
+      this.ctx.storage.kv.put('lastSweep', { version: root.state.version, time: Date.now() })
+    }
+    root.sweptBefore = Math.max(root.sweptBefore, orphansBefore)
+    this.ctx.storage.kv.put('root', root)
+    const borrowers = this.#ledger.borrowers()
+    const { due, kept } = this.#ledger.retired(borrowers.length > 0 ? 0 : retiredBefore)
+    return { live: [...root.state.layers, ...kept], due, borrowers }
+  }
+
+  finishSweep(retiredBefore: number): void {
+    this.#ledger.forgetRetired(retiredBefore)
+  }
+
+  /** Keeps this repository's files, replaced ones too, until `borrower` is released. */
+  lend(borrower: string): void {
+    this.#ledger.lend(borrower)
+  }
+
+  release(borrower: string): void {
+    this.#ledger.release(borrower)
+  }
+
+  /** Writes the snapshot to KV again, from the database. */
+  async republish(): Promise<void> {
+    this.#published = undefined
+    await this.#publishSoon()
+  }
+
+  /** The last step in the life of a deleted repository. */
+  async destroy(): Promise<void> {
+    if (this.#root) await this.env.KV.delete(snapshotKey(this.#root.state.id))
+    this.#root = undefined
+    await this.ctx.storage.deleteAll()
+  }
+
+  /** Publishes the snapshot, and tells the background jobs that something has changed. */
+  override async alarm(): Promise<void> {
+    const changes = this.changesSince(this.#published?.state.version ?? 0)
+    if (!changes) return
+    const snapshot = applyChanges(this.#published, changes)
+    const { id, version } = snapshot.state
+    this.#publishedAt = Date.now()
+    this.ctx.storage.sql.exec('DELETE FROM results WHERE time < ?', Date.now() - RESULTS_KEPT_FOR)
+    try {
+      await Promise.all([
+        this.env.KV.put(snapshotKey(id), encodeSnapshot(snapshot), { metadata: { version } }),
+        wakeJobs(this.env, snapshot.state),
+      ])
+      this.#published = snapshot
+    } catch (error) {
+      // The runtime would give up after six retries.
+      console.error(`publishing ${id} failed: ${error}`)
+      await this.ctx.storage.setAlarm(Date.now() + PUBLISH_RETRY)
+    }
+  }
+}

@@ -1,0 +1,67 @@
+import { isolateCache } from '../memory.ts'
+import type { Storage } from '../storage.ts'
+import { applyChanges, decodeSnapshot, type Snapshot, snapshotKey } from './snapshot.ts'
+
+/** KV's shortest cache time, in seconds. */
+export const KV_CACHE_TTL = 30
+const STATE_BYTES = 4096
+
+const cached = (id: string): Snapshot | undefined =>
+  isolateCache.get(snapshotKey(id)) as Snapshot | undefined
+
+/** Keeps the newer of this and the isolate's copy, so an isolate never goes back in time. */
+function newest(snapshot: Snapshot): Snapshot {
+  const { id, version } = snapshot.state
+  const known = cached(id)
+  if (known && known.state.version > version) return known
+  isolateCache.set(snapshotKey(id), snapshot, snapshot.refs.bytes + STATE_BYTES)
+  return snapshot
+}
+
+async function published(
+  storage: Storage,
+  id: string,
+  known?: Snapshot,
+): Promise<Snapshot | undefined> {
+  const { value, metadata } = await storage.kv.getWithMetadata<{ version: number }>(
+    snapshotKey(id),
+    {
+      type: 'stream',
+      cacheTtl: KV_CACHE_TTL,
+    },
+  )
+  if (!value) return known
+  if (known && metadata && metadata.version <= known.state.version) {
+    await value.cancel()
+    return known
+  }
+  const bytes = new Uint8Array(await new Response(value).arrayBuffer())
+  try {
+    return newest(decodeSnapshot(bytes))
+  } catch (error) {
+    console.warn(`the snapshot of ${id} is unreadable, so the coordinator is asked: ${error}`)
+    return undefined
+  }
+}
+
+/** Asks the coordinator for what has changed since `known`, which is usually nothing. */
+export async function catchUp(storage: Storage, id: string, known?: Snapshot) {
+  const changes = await storage.coordinator(id).changesSince(known?.state.version ?? 0)
+  if (!changes) return known
+  // A coordinator restored to an earlier time is still the authority.
+  if (known && changes.state.version < known.state.version) isolateCache.delete(snapshotKey(id))
+  return newest(applyChanges(known, changes))
+}
+
+/** The repository as its consistency setting shows it or, with `latest`, as it is now. */
+export async function readSnapshot(
+  storage: Storage,
+  id: string,
+  { latest = false } = {},
+): Promise<Snapshot | undefined> {
+  const mayLag = (snapshot?: Snapshot): boolean =>
+    !latest && snapshot?.state.settings.consistency === 'edge'
+  let snapshot = cached(id)
+  if (!snapshot || mayLag(snapshot)) snapshot = await published(storage, id, snapshot)
+  return mayLag(snapshot) ? snapshot : catchUp(storage, id, snapshot)
+}

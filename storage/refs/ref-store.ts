@@ -1,0 +1,93 @@
+// The coordinator's refs and their log, in SQLite. Callers supply the transaction.
+import type { ByteString } from '../format/bytes.ts'
+import { decodeText } from '../format/bytes.ts'
+import type { Oid } from '../format/object-id.ts'
+import { type RefValue, refLine } from '../format/ref-table.ts'
+import type { RefLogEntry, RefLogQuery } from './transaction.ts'
+
+/**
+ * Names are byte strings, which as UTF-8 text keep their order. A deleted ref stays as an empty
+ * value for a while, so that readers that are behind learn of the deletion.
+ */
+export const REF_SCHEMA = `
+  CREATE TABLE refs (name TEXT PRIMARY KEY, value TEXT NOT NULL, version INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE INDEX refs_by_version ON refs (version);
+  CREATE TABLE ref_log (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, time INTEGER NOT NULL, actor TEXT NOT NULL,
+    name TEXT NOT NULL, old TEXT, new TEXT
+  );`
+
+export const oidOfValue = (value: RefValue): Oid => value.split(' ', 1)[0]
+
+export class RefStore {
+  readonly #sql: SqlStorage
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql
+  }
+
+  get(name: ByteString): RefValue | undefined {
+    const [row] = this.#sql.exec<{ value: string }>('SELECT value FROM refs WHERE name = ?', name)
+    return row?.value || undefined
+  }
+
+  set(name: ByteString, value: RefValue, version: number): void {
+    this.#sql.exec('INSERT OR REPLACE INTO refs VALUES (?, ?, ?)', name, value, version)
+  }
+
+  /** The first ref in `folder`, which ends in a slash. */
+  firstUnder(folder: ByteString): ByteString | undefined {
+    const query = "SELECT name FROM refs WHERE name > ? AND name < ? AND value != '' LIMIT 1"
+    const [row] = this.#sql.exec<{ name: string }>(query, folder, `${folder.slice(0, -1)}0`)
+    return row?.name
+  }
+
+  /** Why `name` cannot be created: Git clients keep refs as files, so `a` excludes `a/b`. */
+  conflict(name: ByteString, scope: ByteString): string | undefined {
+    let other = this.firstUnder(`${name}/`)
+    for (let end = name.lastIndexOf('/'); !other && end > scope.length; ) {
+      if (this.get(name.slice(0, end))) other = name.slice(0, end)
+      end = name.lastIndexOf('/', end - 1)
+    }
+    return (
+      other &&
+      `'${decodeText(other.slice(scope.length))}' exists, and a ref cannot also be a folder`
+    )
+  }
+
+  /** Sorted lines: those changed after `version`, or with 0, every ref. */
+  lines(version: number): ByteString {
+    const rows =
+      version === 0
+        ? this.#sql.exec("SELECT name, value FROM refs WHERE value != '' ORDER BY name")
+        : this.#sql.exec(
+            'SELECT name, value FROM refs INDEXED BY refs_by_version WHERE version > ? ORDER BY name',
+            version,
+          )
+    return Array.from(rows.raw<[string, string]>(), ([name, value]) => refLine(name, value)).join(
+      '',
+    )
+  }
+
+  forgetDeletions(throughVersion: number): void {
+    this.#sql.exec("DELETE FROM refs WHERE value = '' AND version <= ?", throughVersion)
+  }
+
+  log(entry: Omit<RefLogEntry, 'id'>): void {
+    const { time, actor, name, old } = entry
+    const insert = 'INSERT INTO ref_log (time, actor, name, old, new) VALUES (?, ?, ?, ?, ?)'
+    this.#sql.exec(insert, time, actor, name, old, entry.new)
+  }
+
+  /** Newest first. */
+  readLog({ name, before = Number.MAX_SAFE_INTEGER, limit }: RefLogQuery): RefLogEntry[] {
+    const query =
+      'SELECT * FROM ref_log WHERE id < ?1 AND (?2 IS NULL OR name = ?2) ORDER BY id DESC LIMIT ?3'
+    return this.#sql.exec(query, before, name ?? null, limit).toArray() as unknown as RefLogEntry[]
+  }
+
+  /** Returns how many entries went. */
+  expireLog(before: number): number {
+    return this.#sql.exec('DELETE FROM ref_log WHERE time < ?', before).rowsWritten
+  }
+}

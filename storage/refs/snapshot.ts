@@ -1,0 +1,71 @@
+// A repository's state at one version, and the form in which KV holds it.
+import { type ByteString, concat, fromByteString, toByteString } from '../format/bytes.ts'
+import { InvalidData } from '../format/invalid-data.ts'
+import { RefTable } from '../format/ref-table.ts'
+import type { Layer } from '../objects/layer.ts'
+import { DEFAULT_SETTINGS, type Settings } from './settings.ts'
+
+const SNAPSHOT_FORMAT = 1
+const NEWLINE = 0x0a
+
+/** Everything but the refs. */
+export interface RepositoryState {
+  id: string
+  /** `owner/repo`, in lower case. */
+  name: string
+  /** Rises with every change. */
+  version: number
+  createdAt: number
+  /** When refs last changed. */
+  pushedAt?: number
+  deletedAt?: number
+  settings: Settings
+  layers: Layer[]
+  /** How many times objects have been dropped. A push that sees this change checks its links again. */
+  prunes: number
+  /** The packs whose copy in the CDN bucket is complete. */
+  cdnPacks: string[]
+}
+
+export interface Snapshot {
+  state: RepositoryState
+  refs: RefTable
+}
+
+/** What has happened since some version. */
+export interface Changes {
+  state: RepositoryState
+  /** Sorted ref lines. */
+  refs: ByteString
+  /** The lines are all the refs there are, not a difference. */
+  complete: boolean
+}
+
+export const applyChanges = (snapshot: Snapshot | undefined, changes: Changes): Snapshot => ({
+  state: changes.state,
+  refs:
+    snapshot && !changes.complete ? snapshot.refs.with(changes.refs) : new RefTable(changes.refs),
+})
+
+/** Settings added by a later release take their defaults in state stored by an earlier one. */
+export const withDefaults = (state: RepositoryState): RepositoryState => ({
+  ...state,
+  settings: { ...DEFAULT_SETTINGS, ...state.settings },
+})
+
+export const snapshotKey = (repository: string): string => `snapshot:${repository}`
+
+/** One line of JSON, then the ref lines. */
+export function encodeSnapshot({ state, refs }: Snapshot): Uint8Array {
+  const head = new TextEncoder().encode(
+    `${JSON.stringify({ format: SNAPSHOT_FORMAT, ...state })}\n`,
+  )
+  return concat([head, fromByteString(refs.toString())])
+}
+
+export function decodeSnapshot(bytes: Uint8Array): Snapshot {
+  const end = bytes.indexOf(NEWLINE)
+  const { format, ...state } = JSON.parse(new TextDecoder().decode(bytes.subarray(0, end)))
+  if (format !== SNAPSHOT_FORMAT) throw new InvalidData(`snapshot format ${format} is unknown`)
+  return { state: withDefaults(state), refs: new RefTable(toByteString(bytes, end + 1)) }
+}

@@ -1,0 +1,55 @@
+import type { ByteString } from '../format/bytes.ts'
+import type { Oid } from '../format/object-id.ts'
+import type { RefTarget } from '../format/ref-table.ts'
+import type { Layer } from '../objects/layer.ts'
+
+export interface RefUpdate {
+  /** The stored name, with its namespace's prefix if it has one. */
+  name: ByteString
+  /** What the ref must be now; undefined if it must not exist. */
+  old: Oid | undefined
+  /** Undefined deletes the ref. */
+  target: RefTarget | undefined
+}
+
+export interface Transaction {
+  /** Random. A transaction sent twice, because its answer was lost, is applied once. */
+  id: string
+  /** Who is pushing, for the ref log. */
+  actor: string
+  updates: RefUpdate[]
+  atomic: boolean
+  /** `refs/namespaces/<name>/` for a push into a namespace, else empty. */
+  scope: ByteString
+  pushOptions: string[]
+  layer?: Layer
+  /** The state's `prunes` when the layer's links and the targets were checked. */
+  prunes: number
+  /** No later than the first write of the layer's files. */
+  startedAt: number
+}
+
+export type CommitResult =
+  /** For each update, why it was refused, or null if it was made. */
+  | { outcome: 'done'; refusals: (string | null)[] }
+  /** Objects were dropped meanwhile: check the links again, and resend. */
+  | { outcome: 'pruned' }
+  /** The transaction took so long that its files may have been swept as orphans. */
+  | { outcome: 'swept' }
+
+export interface RefLogEntry {
+  id: number
+  time: number
+  actor: string
+  name: ByteString
+  old: Oid | null
+  new: Oid | null
+}
+
+export interface RefLogQuery {
+  /** Only this ref's entries. */
+  name?: ByteString
+  /** Only entries with a lower id. */
+  before?: number
+  limit: number
+}
