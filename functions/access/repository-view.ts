@@ -1,0 +1,104 @@
+import { type ByteString, encodeText } from '../../storage/format/bytes.ts'
+import type { HashAlgorithm } from '../../storage/format/object-id.ts'
+import { expandRefName, HEADS, NAMESPACES } from '../../storage/format/ref-name.ts'
+import { decodeRef, type Ref, SYMBOLIC } from '../../storage/format/ref-table.ts'
+import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
+import type { Repository } from '../../storage/repository.ts'
+import type { Caller } from './caller.ts'
+import { type RefFilter, refPolicy, type Service } from './ref-policy.ts'
+import { VisibleObjects } from './visible-objects.ts'
+
+/** The first name that sorts after everything under `refs/namespaces/`. */
+const PAST_NAMESPACES = `${NAMESPACES.slice(0, -1)}0`
+
+/** A repository as one caller sees it: one namespace's refs, without the hidden ones. */
+export class RepositoryView {
+  readonly repository: Repository
+  readonly caller: Caller
+  readonly namespace: string
+  readonly service: Service
+  /** What stored names have before the names that the caller sees. */
+  readonly scope: ByteString
+  readonly #filter: RefFilter | undefined
+  #visible: VisibleObjects | undefined
+
+  constructor(
+    repository: Repository,
+    caller: Caller,
+    namespace = '',
+    service: Service = 'uploadpack',
+  ) {
+    this.repository = repository
+    this.caller = caller
+    this.namespace = namespace
+    this.service = service
+    this.scope = namespace && `${NAMESPACES}${namespace}/`
+    this.#filter = refPolicy({ caller, repository: repository.state, service })
+  }
+
+  get hash(): HashAlgorithm {
+    return this.repository.hash
+  }
+
+  /** Everything stored. An id that a caller supplies must go through `visible` instead. */
+  get store(): ObjectStore {
+    return this.repository.objects
+  }
+
+  get visible(): VisibleObjects {
+    this.#visible ??= new VisibleObjects(this.repository, [this])
+    return this.#visible
+  }
+
+  get hidesRefs(): boolean {
+    return this.#filter !== undefined
+  }
+
+  /** The same caller's view of another state, namespace or service. */
+  with({
+    repository = this.repository,
+    namespace = this.namespace,
+    service = this.service,
+  }): RepositoryView {
+    return new RepositoryView(repository, this.caller, namespace, service)
+  }
+
+  /** Whether a ref of this name is shown, or would be if it existed. */
+  shows(name: ByteString): boolean {
+    if (name.startsWith(NAMESPACES)) return false
+    return this.#filter?.(name, this.scope + name) ?? true
+  }
+
+  /** In byte order, the refs that begin with `prefix` and are not less than `from`. Not HEAD. */
+  *refs(prefix: ByteString = '', from: ByteString = 'refs/'): Generator<Ref, void> {
+    const { scope } = this
+    const start = from > 'refs/' ? from : 'refs/'
+    for (const [fullName, value] of this.repository.refs.list(scope + prefix, scope + start)) {
+      const name = scope ? fullName.slice(scope.length) : fullName
+      if (name.startsWith(NAMESPACES)) return yield* this.refs(prefix, PAST_NAMESPACES)
+      if (this.#filter?.(name, fullName) ?? true) yield decodeRef(name, value)
+    }
+  }
+
+  /** A ref by its full name, or HEAD. */
+  ref(name: ByteString): Ref | undefined {
+    const target = name === 'HEAD' ? this.head : name
+    const value =
+      target?.startsWith('refs/') &&
+      this.shows(target) &&
+      this.repository.refs.get(this.scope + target)
+    return value ? decodeRef(name, value) : undefined
+  }
+
+  /** The refs that a name such as `main` or `v1.0` could mean, the one Git prefers first. */
+  refsNamed(shortName: ByteString): Ref[] {
+    return expandRefName(shortName).flatMap((name) => this.ref(name) ?? [])
+  }
+
+  /** The branch that HEAD names, which may not exist yet. Undefined if either is hidden. */
+  get head(): ByteString | undefined {
+    const own = this.scope && this.repository.refs.get(`${this.scope}HEAD`)?.slice(SYMBOLIC.length)
+    const branch = own || HEADS + encodeText(this.repository.settings.defaultBranch)
+    return this.shows('HEAD') && this.shows(branch) ? branch : undefined
+  }
+}

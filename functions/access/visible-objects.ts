@@ -1,0 +1,155 @@
+// Hiding a ref protects nothing unless what it alone reaches is out of reach by id too.
+import { createHash } from 'node:crypto'
+import type { Bitset } from '../../storage/format/bitset.ts'
+import { NOT_FOUND } from '../../storage/format/id-table.ts'
+import { idWords, type Oid } from '../../storage/format/object-id.ts'
+import { HEADS } from '../../storage/format/ref-name.ts'
+import { isolateCache } from '../../storage/memory.ts'
+import type { ObjectFinder, ObjectStore } from '../../storage/objects/read/object-store.ts'
+import { Reach } from '../../storage/objects/select/reach.ts'
+import { selectReachable } from '../../storage/objects/select/select-objects.ts'
+import type { Repository } from '../../storage/repository.ts'
+import { MINUTE } from '../../storage/time.ts'
+import type { RepositoryView } from './repository-view.ts'
+
+/** A ref can move between a client's listing and its fetch. */
+const REPLACED_TIPS_LAST = 10 * MINUTE
+const LOG_PAGE = 500
+/** For up to this many ids, searching the refs' text is quicker than listing the refs. */
+const FEW_NODES = 32
+
+/** The objects that the refs of some views reach. Lookups of anything else find nothing. */
+export class VisibleObjects implements ObjectFinder {
+  readonly #repository: Repository
+  readonly #store: ObjectStore
+  readonly #views: RepositoryView[]
+  readonly #reach: Reach
+  readonly #reachOfReplaced: Reach
+  /** Sets of tips not yet tried, likeliest first: most questions are settled by the first. */
+  readonly #untried: (() => Oid[])[]
+  #replaced: Promise<Oid[]> | undefined
+  /** Questions take turns, because they share one walk. */
+  #turn: Promise<unknown> = Promise.resolve()
+
+  constructor(repository: Repository, views: RepositoryView[]) {
+    this.#repository = repository
+    this.#store = repository.objects
+    this.#views = views
+    this.#reach = new Reach(this.#store.graph)
+    this.#reachOfReplaced = new Reach(this.#store.graph)
+    this.#untried = [
+      () => views.flatMap((view) => view.ref('HEAD')?.oid ?? []),
+      () => this.#tips(HEADS),
+      () => this.#tips(''),
+    ]
+  }
+
+  #tips(prefix: string): Oid[] {
+    return [
+      ...new Set(this.#views.values().flatMap((view) => view.refs(prefix).map(({ oid }) => oid))),
+    ]
+  }
+
+  async #nodesOf(oids: Oid[]): Promise<number[]> {
+    return [...(await this.#store.findNodes(idWords(oids)))].filter((node) => node !== NOT_FOUND)
+  }
+
+  #replacedTips(): Promise<Oid[]> {
+    this.#replaced ??= (async () => {
+      const tips = new Set<Oid>()
+      for (let before: number | undefined; ; ) {
+        const page = await this.#repository.coordinator.readLog({ before, limit: LOG_PAGE })
+        const recent = page.filter(({ time }) => time > Date.now() - REPLACED_TIPS_LAST)
+        for (const { name, old } of recent) {
+          const isShown = (view: RepositoryView): boolean =>
+            name.startsWith(view.scope) && view.shows(name.slice(view.scope.length))
+          if (old && this.#views.some(isShown)) tips.add(old)
+        }
+        if (recent.length < LOG_PAGE) return [...tips]
+        before = recent[LOG_PAGE - 1].id
+      }
+    })()
+    return this.#replaced
+  }
+
+  /** Notes nodes that are known to be visible, such as those of refs that were named. */
+  vouchFor(nodes: Iterable<number>): void {
+    this.#reach.add(nodes)
+  }
+
+  /** Those of `nodes` that no visible ref reaches, nor with `orReplaced` a tip that one just had. */
+  hiddenNodes(nodes: number[], { orReplaced = true } = {}): Promise<number[]> {
+    const answer = this.#turn.then(async () => {
+      this.#vouchForTips(nodes.filter((node) => !this.#reach.hasReached(node)))
+      let missed = await this.#reach.missed(nodes)
+      while (missed.length > 0 && this.#untried.length > 0) {
+        this.#reach.add(await this.#nodesOf(this.#untried[0]()))
+        this.#untried.shift()
+        missed = await this.#reach.missed(missed)
+      }
+      if (missed.length === 0 || !orReplaced) return missed
+      this.#reachOfReplaced.add(await this.#nodesOf(await this.#replacedTips()))
+      return this.#reachOfReplaced.missed(missed)
+    })
+    this.#turn = Promise.allSettled([answer])
+    return answer
+  }
+
+  /** A node that is a ref's tip needs no read at all. */
+  #vouchForTips(nodes: number[]): void {
+    const unknown = new Map(nodes.map((node) => [this.#store.graph.oid(node), node]))
+    const { refs } = this.#repository
+    for (const oid of unknown.size <= FEW_NODES ? [...unknown.keys()] : []) {
+      const isTip = (view: RepositoryView): boolean =>
+        refs
+          .namesAt(oid)
+          .some(
+            (name) =>
+              name.startsWith(view.scope) && view.ref(name.slice(view.scope.length))?.oid === oid,
+          )
+      if (this.#views.some(isTip)) this.#reach.add([unknown.get(oid) as number])
+      unknown.delete(oid)
+    }
+    for (const { oid } of this.#views.values().flatMap((view) => view.refs())) {
+      if (unknown.size === 0) return
+      const node = unknown.get(oid)
+      if (node !== undefined) this.#reach.add([node])
+      unknown.delete(oid)
+    }
+  }
+
+  /** All that `tips` reach. It takes a pass over the whole index, so the isolate keeps it. */
+  async #closure(tips: Oid[]): Promise<Bitset> {
+    const layers = this.#repository.state.layers.map(({ id }) => id)
+    const key = `closure:${createHash('sha256').update(`${layers} ${tips}`).digest('hex')}`
+    const objects =
+      (isolateCache.get(key) as Bitset | undefined) ??
+      (await selectReachable(this.#store, tips)).objects
+    isolateCache.set(key, objects, objects.words.byteLength)
+    return objects
+  }
+
+  /** Those of these object numbers that the caller may not have. */
+  async hiddenObjects(objects: number[]): Promise<number[]> {
+    let missed = objects
+    for (const tips of [() => this.#tips(''), () => this.#replacedTips()]) {
+      if (missed.length === 0) break
+      const closure = await this.#closure(await tips())
+      missed = missed.filter((object) => !closure.has(object))
+    }
+    return missed
+  }
+
+  async find(ids: Uint32Array): Promise<Int32Array> {
+    return conceal(await this.#store.find(ids), (objects) => this.hiddenObjects(objects))
+  }
+
+  async findNodes(ids: Uint32Array): Promise<Int32Array> {
+    return conceal(await this.#store.findNodes(ids), (nodes) => this.hiddenNodes(nodes))
+  }
+}
+
+async function conceal(found: Int32Array, hiddenAmong: (numbers: number[]) => Promise<number[]>) {
+  const hidden = new Set(await hiddenAmong([...found.filter((each) => each !== NOT_FOUND)]))
+  return found.map((each) => (hidden.has(each) ? NOT_FOUND : each))
+}

@@ -1,0 +1,43 @@
+import { Hono } from 'hono'
+import { downloadRoutes } from './downloads/routes.ts'
+import { explainError, HttpError } from './http-error.ts'
+import { smartHttpRoutes } from './protocol/smart-http.ts'
+import type { AppContext, AppEnv } from './services.ts'
+
+/** Hands a request to an app whose code is only evaluated when it is first needed. */
+const lazily =
+  (load: () => Promise<Pick<Hono<AppEnv>, 'fetch'>>) =>
+  async (c: AppContext): Promise<Response> =>
+    (await load()).fetch(c.req.raw, c.env, c.executionCtx)
+
+export const app = new Hono<AppEnv>()
+
+app.use(async (c, next) => {
+  if (!c.env.adminSecret) {
+    const advice = 'Run `wrangler secret put ADMIN_TOKEN`, or `packlane deploy`.'
+    throw new HttpError(503, `This Packlane deployment has no ADMIN_TOKEN secret. ${advice}`)
+  }
+  await next()
+})
+
+app.get('/healthz', (c) => c.text('ok\n'))
+app.all(
+  '/api/*',
+  lazily(async () => (await import('./api/api.ts')).api),
+)
+app.route('/', downloadRoutes)
+app.route('/', smartHttpRoutes)
+app.all(
+  '/:owner/:repo/info/lfs/*',
+  lazily(async () => (await import('./lfs/lfs.ts')).lfs),
+)
+app.all(
+  '*',
+  lazily(async () => (await import('./web/web.ts')).web),
+)
+
+// Git shows the body of an error only if it is plain text.
+app.onError((error, c) => {
+  const { message, status, headers } = explainError(error, c.env.log)
+  return c.text(`${message}\n`, status, { 'x-content-type-options': 'nosniff', ...headers })
+})

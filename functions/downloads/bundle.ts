@@ -1,0 +1,54 @@
+// A repository's visible branches and tags as one file that git can clone: gitformat-bundle(5).
+import { type ByteString, fromByteString } from '../../storage/format/bytes.ts'
+import { HEADS, TAGS } from '../../storage/format/ref-name.ts'
+import type { Ref } from '../../storage/format/ref-table.ts'
+import { Lease } from '../../storage/memory.ts'
+import { selectReachable } from '../../storage/objects/select/select-objects.ts'
+import type { Selection } from '../../storage/objects/select/selection.ts'
+import { openView, parseAddress } from '../access/open-repository.ts'
+import type { RepositoryView } from '../access/repository-view.ts'
+import { HttpError } from '../http-error.ts'
+import type { AppContext } from '../services.ts'
+import { streamedBody } from '../streamed-body.ts'
+import { planningBytes } from '../upload-pack/memory-needs.ts'
+import { packChunks } from '../upload-pack/prepare-pack.ts'
+
+/** Version 2 is read by more tools, but only version 3 can name a hash other than SHA-1. */
+function bundleHeader({ hash }: RepositoryView, refs: Ref[]): ByteString {
+  const signature =
+    hash.name === 'sha1' ? '# v2 git bundle\n' : `# v3 git bundle\n@object-format=${hash.name}\n`
+  return `${signature}${refs.map(({ oid, name }) => `${oid} ${name}\n`).join('')}\n`
+}
+
+async function select({ store }: RepositoryView, refs: Ref[]): Promise<Selection> {
+  using _lease = await Lease.acquire(planningBytes(store))
+  return await selectReachable(store, [...new Set(refs.map(({ oid }) => oid))])
+}
+
+export async function downloadBundle(c: AppContext): Promise<Response> {
+  const { owner, file } = c.req.param()
+  const view = await openView(
+    c,
+    'read',
+    undefined,
+    parseAddress(owner, file.replace(/\.bundle$/, '')),
+  )
+  c.env.log.fields.command = 'download bundle'
+  const head = view.ref('HEAD')
+  const refs = [...(head ? [head] : []), ...view.refs(HEADS), ...view.refs(TAGS)]
+  if (refs.length === 0)
+    throw new HttpError(404, `${view.repository.name} has no branches or tags to bundle`)
+  const selection = await select(view, refs)
+  async function* bundle(): AsyncGenerator<Uint8Array> {
+    yield fromByteString(bundleHeader(view, refs))
+    yield* packChunks(view.store, selection.objects, selection, { offsetDeltas: true, thin: false })
+  }
+  const headers = {
+    'content-type': 'application/x-git-bundle',
+    'content-disposition': `attachment; filename="${view.repository.name.split('/')[1]}.bundle"`,
+    'cache-control': 'no-store, no-transform',
+  }
+  return new Response(c.req.raw.method === 'HEAD' ? null : streamedBody(c.env, bundle()), {
+    headers,
+  })
+}

@@ -1,0 +1,32 @@
+import { HTTPException } from 'hono/http-exception'
+import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import { InvalidData } from '../storage/format/invalid-data.ts'
+import type { RequestLog } from './request-log.ts'
+
+/** A refusal whose message is for the caller. Git, the API and the web each show it their own way. */
+export class HttpError extends Error {
+  readonly status: ContentfulStatusCode
+  readonly headers: Record<string, string>
+
+  constructor(status: ContentfulStatusCode, message: string, headers: Record<string, string> = {}) {
+    super(message)
+    this.status = status
+    this.headers = headers
+  }
+}
+
+function toHttpError(error: unknown): HttpError | undefined {
+  if (error instanceof HttpError) return error
+  if (error instanceof HTTPException) return new HttpError(error.status, error.message)
+  return error instanceof InvalidData ? new HttpError(400, error.message) : undefined
+}
+
+/** What to tell the caller about any error. The details of our own faults go only to the log. */
+export function explainError(error: unknown, log: RequestLog): HttpError {
+  const known = toHttpError(error)
+  log.fields.error = known?.message ?? `${error}`
+  if (!known && !log.clientGone) console.error(error)
+  return (
+    known ?? new HttpError(500, 'the server failed; try again, and see its log if this goes on')
+  )
+}

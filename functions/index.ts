@@ -1,0 +1,36 @@
+import { rateLimiter } from './access/rate-limit.ts'
+import { app } from './app.ts'
+import { type Bindings, openDeployment } from './bindings.ts'
+import { RequestLog } from './request-log.ts'
+import type { Services } from './services.ts'
+
+export { Directory } from '../storage/directory/directory.ts'
+export { Coordinator } from '../storage/refs/coordinator.ts'
+export { JobRunner } from './jobs/job-runner.ts'
+
+export default {
+  async fetch(request: Request, bindings: Bindings, context: ExecutionContext): Promise<Response> {
+    const deployment = openDeployment(bindings)
+    const log = new RequestLog()
+    const pending = new Set<Promise<unknown>>()
+    const services: Services = {
+      ...deployment,
+      storage: log.meter(deployment.storage),
+      origin: new URL(request.url).origin,
+      log,
+      limit: rateLimiter(request, {
+        login: bindings.LOGIN_LIMIT,
+        anonymous: bindings.ANONYMOUS_LIMIT,
+        lookup: bindings.LOOKUP_LIMIT,
+      }),
+      background: (work) => pending.add(work.catch((error) => console.error(error))),
+    }
+    const response = await app.fetch(request, services, context)
+    const finish = async (): Promise<void> => {
+      for (const work of pending) await work
+      log.write(request, response.status)
+    }
+    context.waitUntil(finish())
+    return response
+  },
+} satisfies ExportedHandler<Bindings>

@@ -1,0 +1,80 @@
+import { DurableObject } from 'cloudflare:workers'
+import type { JobName } from '../../storage/storage.ts'
+import { HOUR, MINUTE, SECOND } from '../../storage/time.ts'
+import { type Bindings, openDeployment } from '../bindings.ts'
+import type { Job, JobContext, JobFailure } from './job.ts'
+import { JOBS } from './jobs.ts'
+
+/** Longer than an alarm may run. A step that dies without a trace is repeated after this. */
+const WATCHDOG = 16 * MINUTE
+const FIRST_RETRY = 1 * SECOND
+const LONGEST_RETRY = 1 * HOUR
+
+interface Assignment {
+  repository: string
+  name: JobName
+}
+
+/** Runs one job for one repository on alarms. It is apart from the coordinator, so pushes never wait. */
+export class JobRunner extends DurableObject<Bindings> {
+  #job: Job | undefined
+  /** The earliest time asked for while a step was running. */
+  #asked: number | undefined
+
+  #open(assignment: Assignment): Job {
+    const { storage } = this.ctx
+    const Kind: new (context: JobContext) => Job = JOBS[assignment.name]
+    this.#job ??= new Kind({
+      deployment: openDeployment(this.env),
+      repository: assignment.repository,
+      storage,
+      failure: () => storage.kv.get<JobFailure>('failure'),
+      schedule: (time) => this.#schedule(assignment, time),
+    })
+    return this.#job
+  }
+
+  async #schedule(assignment: Assignment, time = Date.now()): Promise<void> {
+    const { storage } = this.ctx
+    if (!storage.kv.get('assignment')) storage.kv.put('assignment', assignment)
+    this.#asked = Math.min(this.#asked ?? time, time)
+    const set = await storage.getAlarm()
+    if (set === null || time < set) await storage.setAlarm(time)
+  }
+
+  async wake(repository: string, name: JobName): Promise<void> {
+    const job = this.#open({ repository, name })
+    await (job.wake ? job.wake() : this.#schedule({ repository, name }))
+  }
+
+  async invoke(
+    repository: string,
+    name: JobName,
+    method: string,
+    args: unknown[],
+  ): Promise<unknown> {
+    const job = this.#open({ repository, name })
+    return Reflect.apply(Reflect.get(job, method), job, args)
+  }
+
+  override async alarm(): Promise<void> {
+    const { storage } = this.ctx
+    const assignment = storage.kv.get<Assignment>('assignment')
+    if (!assignment) return
+    this.#asked = undefined
+    await storage.setAlarm(Date.now() + WATCHDOG)
+    let next: number | undefined
+    try {
+      next = await this.#open(assignment).step()
+      storage.kv.delete('failure')
+    } catch (error) {
+      const attempts = (storage.kv.get<JobFailure>('failure')?.attempts ?? 0) + 1
+      const message = error instanceof Error ? error.message : `${error}`
+      storage.kv.put('failure', { message, time: Date.now(), attempts } satisfies JobFailure)
+      console.error(`${assignment.name} of ${assignment.repository} failed:`, error)
+      next = Date.now() + Math.min(FIRST_RETRY * 2 ** (attempts - 1), LONGEST_RETRY)
+    }
+    const times = [next, this.#asked].filter((time) => time !== undefined)
+    await (times.length > 0 ? storage.setAlarm(Math.min(...times)) : storage.deleteAlarm())
+  }
+}

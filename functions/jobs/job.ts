@@ -1,0 +1,35 @@
+import type { Deployment } from '../services.ts'
+
+export interface JobFailure {
+  message: string
+  time: number
+  /** How many times in a row a step has failed. */
+  attempts: number
+}
+
+/** What a runner gives its job. */
+export interface JobContext {
+  deployment: Deployment
+  /** The repository's id. */
+  repository: string
+  /** The job's own durable state. */
+  storage: DurableObjectStorage
+  /** The last step's failure, if it failed. */
+  failure(): JobFailure | undefined
+  /** Asks for a step, no later than `time`. */
+  schedule(time?: number): Promise<void>
+}
+
+/**
+ * Background work for one repository. Its other methods can be called from handlers, through
+ * `deployment.job`, and may run while a step is waiting on I/O.
+ */
+export interface Job {
+  /** Called when the repository has changed. Without it, a step is run at once. */
+  wake?(): Promise<void>
+  /**
+   * Does a bounded amount of work, and returns when to do more, or undefined for never. It can be
+   * killed at any point, and if it throws it is tried again later, so it must be safe to repeat.
+   */
+  step(): Promise<number | undefined>
+}

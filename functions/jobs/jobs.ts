@@ -1,0 +1,13 @@
+import type { JobName } from '../../storage/storage.ts'
+import { CdnJob } from './cdn/cdn-job.ts'
+import { ImportJob } from './import/import-job.ts'
+import type { Job, JobContext } from './job.ts'
+import { MaintenanceJob } from './maintenance/maintenance-job.ts'
+import { WebhooksJob } from './webhooks/webhooks-job.ts'
+
+export const JOBS = {
+  maintenance: MaintenanceJob,
+  cdn: CdnJob,
+  import: ImportJob,
+  webhooks: WebhooksJob,
+} satisfies Record<JobName, new (context: JobContext) => Job>

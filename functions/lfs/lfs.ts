@@ -1,0 +1,4 @@
+import { Hono } from 'hono'
+import type { AppEnv } from '../services.ts'
+
+export const lfs = new Hono<AppEnv>()

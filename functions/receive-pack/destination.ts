@@ -1,0 +1,34 @@
+import { findRepository } from '../../storage/directory/lookup.ts'
+import type { ObjectFormat } from '../../storage/format/object-id.ts'
+import { Repository } from '../../storage/repository.ts'
+import { isGranted } from '../access/caller.ts'
+import { checkConfinement, notFound, type Visit, visit } from '../access/open-repository.ts'
+import { RepositoryView } from '../access/repository-view.ts'
+import type { AppContext, Services } from '../services.ts'
+
+/** Where a push goes. If the repository is missing, the caller may create it. */
+export async function openDestination(c: AppContext): Promise<Visit> {
+  const destination = await visit(c, 'write')
+  const { caller, address } = destination
+  if (!destination.repository && !isGranted(caller, 'write', address.name))
+    throw notFound(caller, address.name)
+  checkConfinement(caller, address)
+  return destination
+}
+
+export const pushView = ({ caller, address }: Visit, repository: Repository): RepositoryView =>
+  new RepositoryView(repository, caller, address.namespace, 'receive')
+
+/** Two first pushes may race, and then both go to the one repository that was made. */
+export async function createForPush(
+  { storage }: Services,
+  name: string,
+  objectFormat: ObjectFormat,
+) {
+  const state = await storage.directory().createRepository({ name, settings: { objectFormat } })
+  const repository = state
+    ? await Repository.open(storage, state.id, { latest: true })
+    : await findRepository(storage, name, { latest: true })
+  if (repository?.name !== name) throw new Error(`${name} went away as it was created`)
+  return repository
+}

@@ -1,0 +1,82 @@
+import type { ByteReader } from '../../storage/format/byte-reader.ts'
+import { type ByteString, decodeText } from '../../storage/format/bytes.ts'
+import { quote } from '../../storage/format/invalid-data.ts'
+import {
+  HASHES,
+  type HashAlgorithm,
+  isObjectFormat,
+  type Oid,
+} from '../../storage/format/object-id.ts'
+import { overLimit } from '../../storage/limits.ts'
+import { MAX_PUSH_COMMANDS, MAX_PUSH_OPTIONS } from '../protocol/limits.ts'
+import { readLines, readLinesToFlush, splitLine } from '../protocol/pkt-line.ts'
+import { ProtocolError } from '../protocol/protocol-error.ts'
+import { readCapabilities, readOid } from '../protocol/session.ts'
+import type { RequestLog } from '../request-log.ts'
+
+/** One ref to change. An undefined id stands for a ref that does not, or is not to, exist. */
+export interface Command {
+  name: ByteString
+  old: Oid | undefined
+  new: Oid | undefined
+}
+
+export interface PushRequest {
+  capabilities: Map<ByteString, ByteString | undefined>
+  hash: HashAlgorithm
+  commands: Command[]
+  options: string[]
+  /** The client is a shallow clone. */
+  isShallow: boolean
+}
+
+export const emptyPushRequest = (): PushRequest => ({
+  capabilities: new Map(),
+  hash: HASHES.sha1,
+  commands: [],
+  options: [],
+  isShallow: false,
+})
+
+function readCommand(text: ByteString, hash: HashAlgorithm): Command {
+  const [, old, next, name] = /^(\S+) (\S+) (.+)$/s.exec(text) ?? []
+  if (!name) throw new ProtocolError(`expected '<old id> <new id> <ref>', not ${quote(text)}`)
+  const [from, to] = [old, next]
+    .map((id) => readOid(id, hash))
+    .map((oid) => (oid === hash.zero ? undefined : oid))
+  return { name, old: from, new: to }
+}
+
+/** Fills `request` as it goes, so that an error can be told in a form that the client asked for. */
+export async function readPushRequest(
+  body: ByteReader,
+  request: PushRequest,
+  log: RequestLog,
+): Promise<void> {
+  const { commands, options } = request
+  const boundary = await readLines(body, (whole) => {
+    const [text, list] = splitLine(whole, '\0')
+    if (text.startsWith('shallow ')) {
+      request.isShallow = true
+      return
+    }
+    if (commands.length === 0) {
+      request.capabilities = readCapabilities(list ?? '', log)
+      // Clients that predate the capability do not name a format, but their ids show it.
+      const format =
+        request.capabilities.get('object-format') ?? (text.indexOf(' ') === 64 ? 'sha256' : 'sha1')
+      if (!isObjectFormat(format)) throw new ProtocolError(`unknown object format ${quote(format)}`)
+      request.hash = HASHES[format]
+    }
+    if (commands.push(readCommand(text, request.hash)) > MAX_PUSH_COMMANDS) {
+      throw overLimit('the push changes too many refs', MAX_PUSH_COMMANDS, 'push fewer at a time')
+    }
+  })
+  if (boundary !== 'flush' && body.offset > 0)
+    throw new ProtocolError('the commands lack their closing flush packet')
+  if (!request.capabilities.has('push-options')) return
+  await readLinesToFlush(body, (option) => {
+    if (options.push(decodeText(option)) > MAX_PUSH_OPTIONS)
+      throw overLimit('too many push options', MAX_PUSH_OPTIONS)
+  })
+}

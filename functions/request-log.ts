@@ -1,0 +1,74 @@
+import type { Storage } from '../storage/storage.ts'
+
+/** Only what is named here is logged, so no header, query or secret can be. */
+export interface LogFields {
+  repository?: string
+  command?: string
+  /** A token's id, or `admin`. */
+  caller?: string
+  agent?: string
+  sessionId?: string
+  clientSessionId?: string
+  serverOptions?: number
+  error?: string
+}
+
+class ClientGone extends Error {
+  constructor() {
+    super('the client has gone')
+  }
+}
+
+/** One structured line for each request, written once its body has been sent. */
+export class RequestLog {
+  readonly fields: LogFields = {}
+  bytesInline = 0
+  bytesByUri = 0
+  /** Once set, reads of the bucket fail, which ends whatever work was still going. */
+  clientGone = false
+  readonly #calls = { bucket: 0, kv: 0, coordinator: 0, directory: 0 }
+  readonly #startedAt = Date.now()
+
+  /** The same storage, with its calls counted. */
+  meter(storage: Storage): Storage {
+    const calls = this.#calls
+    const counted = <Target extends object>(kind: keyof typeof calls, target: Target): Target =>
+      new Proxy(target, {
+        get: (_, name) => {
+          const method = Reflect.get(target, name)
+          if (typeof method !== 'function') return method
+          return (...args: unknown[]) => {
+            if (this.clientGone && name === 'get') return Promise.reject(new ClientGone())
+            if (name !== 'presign') calls[kind]++
+            return method.apply(target, args)
+          }
+        },
+      })
+    const noting = <Stub>(kind: keyof typeof calls, stub: Stub): Stub => {
+      calls[kind]++
+      return stub
+    }
+    return {
+      bucket: counted('bucket', storage.bucket),
+      kv: counted('kv', storage.kv),
+      coordinator: (id) => noting('coordinator', storage.coordinator(id)),
+      directory: () => noting('directory', storage.directory()),
+    }
+  }
+
+  write(request: Request, status: number): void {
+    const { bytesInline, bytesByUri, clientGone } = this
+    const line = {
+      method: request.method,
+      path: new URL(request.url).pathname,
+      status,
+      ...this.fields,
+      bytesInline,
+      bytesByUri,
+      storageCalls: this.#calls,
+      milliseconds: Date.now() - this.#startedAt,
+      ...(clientGone && { clientGone }),
+    }
+    console.log(JSON.stringify(line))
+  }
+}

@@ -1,0 +1,33 @@
+import { NOT_FOUND } from '../../storage/format/id-table.ts'
+import { quote } from '../../storage/format/invalid-data.ts'
+import { idWords, type Oid } from '../../storage/format/object-id.ts'
+import { overLimit } from '../../storage/limits.ts'
+import { Lease } from '../../storage/memory.ts'
+import type { Arguments } from '../protocol/capabilities.ts'
+import { MAX_WANTS } from '../protocol/limits.ts'
+import { FLUSH, line, splitLine } from '../protocol/pkt-line.ts'
+import { ProtocolError } from '../protocol/protocol-error.ts'
+import { batched, type Reply } from '../protocol/reply.ts'
+import { readOid, type Session } from '../protocol/session.ts'
+import { planningBytes } from './memory-needs.ts'
+
+export async function* objectInfoCommand({ view }: Session, args: Arguments): Reply {
+  const oids: Oid[] = []
+  let withSize = false
+  await args((argument) => {
+    const [key, value] = splitLine(argument)
+    if (argument === 'size') withSize = true
+    else if (key !== 'oid')
+      throw new ProtocolError(`unknown object-info argument ${quote(argument)}`)
+    else if (oids.push(readOid(value, view.hash)) > MAX_WANTS)
+      throw overLimit('too many ids', MAX_WANTS)
+  })
+  if (!withSize || oids.length === 0) return yield* batched([...oids.map(line), FLUSH])
+
+  using _lease = await Lease.acquire(planningBytes(view.store, { readsTrees: true }))
+  const objects = await view.visible.find(idWords(oids))
+  const sizes = oids.map((oid, at) =>
+    line(`${oid} ${objects[at] === NOT_FOUND ? '' : view.store.sizeOf(objects[at])}`),
+  )
+  yield* batched([line('size'), ...sizes, FLUSH])
+}

@@ -1,0 +1,84 @@
+// From a finished negotiation to the bytes of a pack, and the URIs of any others.
+
+import type { Bitset } from '../../storage/format/bitset.ts'
+import type { Chunks } from '../../storage/format/bytes.ts'
+import { Lease } from '../../storage/memory.ts'
+import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
+import { selectObjects } from '../../storage/objects/select/select-objects.ts'
+import type { Selection } from '../../storage/objects/select/selection.ts'
+import { looseObjects, type PackOptions, planPack } from '../../storage/objects/write/plan-pack.ts'
+import { writePack } from '../../storage/objects/write/write-pack.ts'
+import type { Services } from '../services.ts'
+import { includeTags } from './include-tags.ts'
+import { planningBytes, sendingBytes } from './memory-needs.ts'
+import { offloadPacks, type PackUri } from './pack-uris.ts'
+import type { ShallowUpdate } from './shallow.ts'
+import type { Fetch } from './wants.ts'
+
+export interface PreparedPack {
+  uris: PackUri[]
+  /** How many objects the inline pack has. */
+  objects: number
+  chunks: Chunks
+}
+
+async function select(fetch: Fetch, common: number[], update: ShallowUpdate): Promise<Selection> {
+  const { request, view, wants, shallows } = fetch
+  const { graph } = view.store
+  // The client holds the commits that it is told to unshallow, and now needs their parents.
+  const deepened: number[] = []
+  for (const node of update.unshallow) deepened.push(...(await graph.parents(node)))
+  const after = new Set([...shallows, ...update.shallow]).difference(new Set(update.unshallow))
+  const readsTrees = after.size > 0 || wants.objects.length > 0
+  using _lease = await Lease.acquire(planningBytes(view.store, { readsTrees }))
+  const selection = await selectObjects(view.store, {
+    wants: { ...wants, nodes: [...wants.nodes, ...deepened] },
+    haves: [...common, ...update.unshallow],
+    grafts: { before: shallows, after },
+    filter: request.filter,
+  })
+  if (request.flags.has('include-tag')) await includeTags(view, selection)
+  // The pack may wait its turn, and must not hold trees meanwhile.
+  view.store.reader.clear()
+  return selection
+}
+
+/** The pack of `objects`, made once there is memory for it. */
+export async function* packChunks(
+  store: ObjectStore,
+  objects: Bitset,
+  selection: Selection,
+  options: PackOptions,
+): AsyncGenerator<Uint8Array> {
+  const { loose } = looseObjects(store, objects, options)
+  using lease = await Lease.acquire(sendingBytes(store, loose.count()))
+  const plan = await planPack(store, objects, selection, options)
+  if (plan.rebuilt.count() === 0)
+    lease.shrink(sendingBytes(store, plan.loose.length, { inflates: false }))
+  yield* writePack(store, plan)
+}
+
+export async function preparePack(
+  services: Services,
+  fetch: Fetch,
+  common: number[],
+  update: ShallowUpdate,
+): Promise<PreparedPack> {
+  const { request, view } = fetch
+  const selection = await select(fetch, common, update)
+  // After a fetch with URIs, git leaves a `.keep` file that stops gc, so only clones get them.
+  const { uris, inline } =
+    common.length === 0
+      ? await offloadPacks({ services, view }, request, selection)
+      : { uris: [], inline: selection.objects }
+  const options: PackOptions = {
+    offsetDeltas: request.flags.has('ofs-delta'),
+    // A partial clone may lack a base that its commits name, and would have to fetch it.
+    thin: request.flags.has('thin-pack') && !request.filter,
+  }
+  return {
+    uris,
+    objects: inline.count(),
+    chunks: packChunks(view.store, inline, selection, options),
+  }
+}

@@ -1,0 +1,4 @@
+import { Hono } from 'hono'
+import type { AppEnv } from '../services.ts'
+
+export const web = new Hono<AppEnv>()
