@@ -1,0 +1,51 @@
+import { dirname } from 'node:path'
+import { convertV4MiniflareOptions, Miniflare, type V4MiniflareOptions } from 'miniflare'
+import { WRANGLER_CONFIG } from './wrangler.ts'
+
+export interface LocalOptions {
+  /** The bundled Worker. */
+  script: string
+  /** 0 picks a free one. */
+  port: number
+  /** Where data is kept. Without it, data goes when the server stops. */
+  state?: string
+  /** Variables and secrets. */
+  vars: Record<string, string>
+  /** Gets each line that the Worker logs. */
+  onLog(level: string, message: string): void
+  /** Changes what wrangler.toml describes. */
+  adjust?(options: V4MiniflareOptions): V4MiniflareOptions
+}
+
+export interface LocalServer {
+  url: string
+  miniflare: Miniflare
+}
+
+/** Runs the Worker on loopback, with the bindings of wrangler.toml. */
+export async function startLocalServer(local: LocalOptions): Promise<LocalServer> {
+  const { unstable_getMiniflareWorkerOptions } = await import('wrangler')
+  const { workerOptions } = unstable_getMiniflareWorkerOptions(WRANGLER_CONFIG)
+  const { modulesRules: _unused, ...described } = workerOptions
+  const options = {
+    ...described,
+    name: 'packlane',
+    modulesRoot: dirname(local.script),
+    modules: [{ type: 'ESModule', path: local.script }],
+    bindings: { ...(workerOptions.bindings as object), ...local.vars },
+    host: '127.0.0.1',
+    port: local.port,
+    resourcePersistencePath: local.state,
+    // Miniflare would otherwise download sample values for `request.cf`.
+    cf: false,
+    logRequests: false,
+    handleStructuredLogs: ({ level, message }) => local.onLog(level, message),
+  } as V4MiniflareOptions
+  const miniflare = new Miniflare(convertV4MiniflareOptions(local.adjust?.(options) ?? options))
+  try {
+    return { url: (await miniflare.ready).origin, miniflare }
+  } catch (error) {
+    await Promise.allSettled([miniflare.dispose()])
+    throw error
+  }
+}

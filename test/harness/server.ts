@@ -1,0 +1,65 @@
+import { randomBytes } from 'node:crypto'
+import type { Miniflare } from 'miniflare'
+import { type LocalOptions, startLocalServer } from '../../cli/local/local-server.ts'
+
+export type ServerOptions = Partial<Omit<LocalOptions, 'onLog'>>
+
+/** The Worker in Miniflare, on a free loopback port. */
+export class TestServer {
+  url = ''
+  token = randomBytes(16).toString('hex')
+  miniflare: Miniflare
+  /** Everything that the Worker has logged. */
+  logs: string[] = []
+
+  static async start(script: string, options: ServerOptions = {}) {
+    const server = new TestServer()
+    const vars = { ADMIN_TOKEN: server.token, ...options.vars }
+    server.token = vars.ADMIN_TOKEN
+    const onLog = (level, message) => {
+      server.logs.push(message)
+      if (process.env.SHOW_LOGS) console.log(level, message)
+    }
+    return Object.assign(
+      server,
+      await startLocalServer({ script, port: 0, ...options, vars, onLog }),
+    )
+  }
+
+  /** The structured line of each finished request. */
+  get requests() {
+    return this.logs.filter((line) => line.startsWith('{"method"')).map((line) => JSON.parse(line))
+  }
+
+  /** With the admin secret, unless `token` is given. An empty one is anonymous. */
+  request(
+    path: string,
+    { token = this.token, headers = {}, ...init }: RequestInit & { token?: string } = {},
+  ) {
+    const authorization = token ? { authorization: `Bearer ${token}` } : {}
+    return fetch(this.url + path, { ...init, headers: { ...authorization, ...headers } })
+  }
+
+  /** Returns the status and the parsed body, whatever they are. */
+  async tryApi(method: string, path: string, body?: unknown, token?: string) {
+    const headers = body === undefined ? {} : { 'content-type': 'application/json' }
+    const response = await this.request(`/api${path}`, {
+      method,
+      token,
+      headers,
+      body: JSON.stringify(body),
+    })
+    const text = await response.text()
+    return { status: response.status, body: text ? JSON.parse(text) : undefined }
+  }
+
+  async api(method: string, path: string, body?: unknown, token?: string) {
+    const result = await this.tryApi(method, path, body, token)
+    if (result.status >= 300) throw new Error(`${method} ${path}: ${JSON.stringify(result)}`)
+    return result.body
+  }
+
+  stop() {
+    return this.miniflare.dispose()
+  }
+}
