@@ -1,0 +1,60 @@
+// Browsing takes the commit graph and each commit's changed paths in one round trip. After that,
+// revisions, history and the place of any file are worked out without waiting for storage.
+import { type ByteString, fromByteString, MiB } from '../../storage/format/bytes.ts'
+import { NO_BASE } from '../../storage/format/layer-index.ts'
+import { extendPathHash, ROOT_PATH_HASH } from '../../storage/format/tree.ts'
+import type { WordRange } from '../../storage/objects/read/index-reader.ts'
+import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
+import type { OpenLayer } from '../../storage/objects/read/open-layer.ts'
+
+/** The objects of one page, and the page itself. */
+const PAGE_BYTES = 3 * MiB
+
+const historyRanges = ({ start, index }: OpenLayer): WordRange[] => [
+  [0, start.replaced],
+  [start.paths, index.layout.length.paths],
+]
+
+export async function loadHistoryIndex(store: ObjectStore): Promise<void> {
+  await Promise.all(store.layers.map((layer) => layer.index.load(historyRanges(layer))))
+}
+
+/** The lease that reading a tree, a file or a page of history needs. */
+export function browsingBytes(store: ObjectStore): number {
+  let words = 0
+  for (const layer of store.layers) {
+    words += layer.index.layout.length.entries
+    for (const [, count] of historyRanges(layer)) words += count
+  }
+  return PAGE_BYTES + words * 4
+}
+
+export const segmentsOf = (path: ByteString): ByteString[] => (path ? path.split('/') : [])
+
+export const joinPath = (folder: ByteString, name: ByteString): ByteString =>
+  folder ? `${folder}/${name}` : name
+
+/** The hashes of the root, of each folder on the way to `path`, and of `path` itself. */
+export function pathHashes(path: ByteString): number[] {
+  const hashes = [ROOT_PATH_HASH]
+  for (const name of segmentsOf(path)) {
+    hashes.push(extendPathHash(hashes[hashes.length - 1], fromByteString(name)))
+  }
+  return hashes
+}
+
+/**
+ * Gets objects ready to read in three round trips at most. A delta chain can cross a page of the
+ * index at every link, so one that leaves what is loaded brings in all of its layer's entries.
+ */
+export async function preload(store: ObjectStore, objects: number[]): Promise<void> {
+  await store.loadEntries(objects)
+  const small = objects.filter((object) => !store.reader.isLarge(object))
+  const incomplete = new Set<OpenLayer>()
+  for (let at of small) {
+    while (at !== NO_BASE && store.hasEntry(at)) at = store.base(at)
+    if (at !== NO_BASE) incomplete.add(store.layerOf(at))
+  }
+  await Promise.all([...incomplete].map(({ index }) => index.loadSections('entries')))
+  await store.reader.prefetch(small)
+}
