@@ -1,0 +1,14 @@
+/** What scripts can tell from the exit code. */
+export const EXIT = { failed: 1, usage: 2, denied: 3, notFound: 4, unreachable: 5 } as const
+
+/** An error whose message is all that the user needs. Any other error is a bug, and shows its stack. */
+export class Failure extends Error {
+  readonly exitCode: number
+
+  constructor(message: string, exitCode: number = EXIT.failed) {
+    super(message)
+    this.exitCode = exitCode
+  }
+}
+
+export const usageError = (message: string): Failure => new Failure(message, EXIT.usage)

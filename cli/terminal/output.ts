@@ -1,0 +1,51 @@
+// Results go to standard output. Everything else goes to standard error, so that pipes stay clean.
+import Table from 'cli-table3'
+
+type Cell = string | number | undefined
+
+/** Names and messages come from other people, and must not be able to drive the terminal. */
+export const printable = (text: string): string => text.replace(/[^\P{Cc}\n\t]/gu, '\uFFFD')
+
+export const note = (message: string): void => console.error(printable(message))
+
+/** Prints `value` under `--json`, and otherwise the text for people. */
+export function report(options: { json?: boolean }, value: unknown, text: string): void {
+  if (options.json) console.log(JSON.stringify(value, null, 2))
+  else if (text !== '') console.log(printable(text))
+}
+
+const BORDERS =
+  'top top-mid top-left top-right bottom bottom-mid bottom-left bottom-right left left-mid mid mid-mid right right-mid'
+
+/** Aligned columns with no borders, which `grep` and `awk` can read too. */
+export function columns(rows: Cell[][]): string {
+  const layout = new Table({
+    chars: { ...Object.fromEntries(BORDERS.split(' ').map((name) => [name, ''])), middle: '  ' },
+    style: { 'padding-left': 0, 'padding-right': 0, head: [], border: [] },
+  })
+  for (const row of rows) layout.push(row.map((cell) => printable(`${cell ?? ''}`)))
+  return layout.toString().replace(/ +$/gm, '')
+}
+
+/** One row an item, under the keys of `cells` as headings. */
+export function table<Item>(
+  items: Item[],
+  cells: Record<string, (item: Item) => Cell>,
+  whenEmpty: string,
+): string {
+  if (items.length === 0) return whenEmpty
+  const rows = items.map((item) => Object.values(cells).map((cell) => cell(item)))
+  return columns([Object.keys(cells).map((heading) => heading.toUpperCase()), ...rows])
+}
+
+export function formatBytes(bytes: number): string {
+  const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB']
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), units.length - 1)
+  return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${units[power]}`
+}
+
+export const formatTime = (time: string | number): string =>
+  `${new Date(time).toISOString().slice(0, 19)}Z`
+
+export const count = (amount: number, one: string, many = `${one}s`): string =>
+  `${amount} ${amount === 1 ? one : many}`

@@ -1,0 +1,55 @@
+// Text that people have typed, pasted or saved from an editor.
+import { existsSync, readFileSync } from 'node:fs'
+import { z } from 'zod'
+import { Failure, usageError } from './failure.ts'
+
+/** Windows PowerShell writes UTF-16. Our inputs start with ASCII, so it shows even with no mark. */
+function encodingOf([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le'
+  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8'
+}
+
+export function decodeText(bytes: Uint8Array, source: string): string {
+  try {
+    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
+  } catch {
+    throw new Failure(`${source} is neither UTF-8 nor UTF-16; save it as UTF-8`)
+  }
+}
+
+export function readJsonFile<Schema extends z.ZodType>(
+  file: string,
+  schema: Schema,
+): z.output<Schema> {
+  if (!existsSync(file)) throw new Failure(`${file} is missing`)
+  const text = decodeText(readFileSync(file), file)
+  let value: unknown
+  try {
+    value = JSON.parse(text)
+  } catch (error) {
+    // Node's message may quote the file, which can hold a token.
+    const [place = ''] = / \(line \d+ column \d+\)/.exec((error as Error).message) ?? []
+    throw new Failure(`${file} is not valid JSON${place}`)
+  }
+  const result = schema.safeParse(value)
+  if (!result.success) throw new Failure(`${file} is not valid:\n${z.prettifyError(result.error)}`)
+  return result.data
+}
+
+/** Drops what copying adds: spaces, line ends, invisible characters and a pair of quotes. */
+export const unwrap = (pasted: string): string =>
+  pasted
+    .replace(/\p{Cf}/gu, '')
+    .trim()
+    .replace(/^["'`<“‘](.*)["'`>”’]$/su, '$1')
+    .trim()
+
+/** A token as it goes in a header. Messages never quote it. */
+export function parseToken(pasted: string, source: string): string {
+  const token = unwrap(pasted).replace(/^Bearer\s+/i, '')
+  if (token === '') throw usageError(`${source} is empty`)
+  if (!/^[ -~]+$/.test(token)) {
+    throw usageError(`${source} must be one line of ASCII that holds only the token`)
+  }
+  return token
+}
