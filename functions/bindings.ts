@@ -1,20 +1,66 @@
 // Cloudflare's bindings, turned into the plain interfaces that the rest of the Worker uses.
 import type { Bucket } from '../storage/bucket/bucket.ts'
 import { r2Bucket } from '../storage/bucket/r2-bucket.ts'
+import { type S3Location, s3Bucket } from '../storage/bucket/s3-bucket.ts'
 import { type Storage, type StorageBindings, stubOf } from '../storage/storage.ts'
+import { HttpError } from './http-error.ts'
 import { jobClient } from './jobs/job-client.ts'
 import type { Deployment } from './services.ts'
 
 export interface Bindings extends StorageBindings {
-  BUCKET: R2Bucket
+  BUCKET?: R2Bucket
   LOGIN_LIMIT?: RateLimit
   ANONYMOUS_LIMIT?: RateLimit
   LOOKUP_LIMIT?: RateLimit
   ADMIN_TOKEN?: string
   ALLOWED_ORIGINS?: string
+  // docs/cdn.md describes the rest.
+  STORAGE_BACKEND?: string
+  S3_ENDPOINT?: string
+  S3_REGION?: string
+  S3_BUCKET?: string
+  S3_ACCESS_KEY_ID?: string
+  S3_SECRET_ACCESS_KEY?: string
+  PRESIGNED_URLS?: string
+  PACK_CDN_URL?: string
 }
 
-const openBucket = (bindings: Bindings): Bucket => r2Bucket(bindings.BUCKET)
+const misconfigured = (problem: string): HttpError =>
+  new HttpError(503, `This Packlane deployment is misconfigured: ${problem}. See docs/cdn.md.`)
+
+function s3Location(bindings: Bindings, bucket: 'S3_BUCKET' | 'S3_CDN_BUCKET'): S3Location {
+  const required = (name: Extract<keyof Bindings, `S3_${string}`>): string => {
+    const value = bindings[name]?.trim()
+    if (!value) throw misconfigured(`${name} is not set`)
+    return value
+  }
+  const endpoint = bindings.S3_ENDPOINT?.trim() || undefined
+  return {
+    endpoint,
+    region: endpoint && !bindings.S3_REGION ? 'auto' : required('S3_REGION'),
+    bucket: required(bucket),
+    accessKeyId: required('S3_ACCESS_KEY_ID'),
+    secretAccessKey: required('S3_SECRET_ACCESS_KEY'),
+  }
+}
+
+function openBucket(bindings: Bindings): Bucket {
+  const backend = bindings.STORAGE_BACKEND || 'r2'
+  // A fault in the settings is raised on first use, inside a handler that can report it.
+  const { presign, ...s3 } = s3Bucket(() => {
+    if (backend !== 'r2' && backend !== 's3') throw misconfigured('STORAGE_BACKEND is not r2 or s3')
+    if (backend === 'r2' && !bindings.BUCKET) throw misconfigured('there is no BUCKET binding')
+    return s3Location(bindings, 'S3_BUCKET')
+  })
+  const bucket = backend === 'r2' && bindings.BUCKET ? r2Bucket(bindings.BUCKET) : s3
+  const presigns = bindings.S3_BUCKET && `${bindings.PRESIGNED_URLS}` !== 'false'
+  return presigns ? { ...bucket, presign } : bucket
+}
+
+function openCdnBucket(bindings: Bindings): Bucket | undefined {
+  if (bindings.CDN_BUCKET) return r2Bucket(bindings.CDN_BUCKET)
+  return bindings.S3_CDN_BUCKET ? s3Bucket(() => s3Location(bindings, 'S3_CDN_BUCKET')) : undefined
+}
 
 export function openDeployment(bindings: Bindings): Deployment {
   const storage: Storage = {
@@ -28,6 +74,10 @@ export function openDeployment(bindings: Bindings): Deployment {
     // A secret that was piped or pasted in often ends in a newline.
     adminSecret: bindings.ADMIN_TOKEN?.trim() ?? '',
     allowedOrigins: bindings.ALLOWED_ORIGINS?.split(/[\s,]+/).filter(Boolean) ?? [],
+    cdn: {
+      bucket: openCdnBucket(bindings),
+      url: bindings.PACK_CDN_URL?.trim().replace(/\/+$/, ''),
+    },
     job: (repository, name) => jobClient(bindings, repository, name),
   }
 }

@@ -1,4 +1,5 @@
 import type { Context } from 'hono'
+import type { Bucket } from '../storage/bucket/bucket.ts'
 import type { JobName, Storage } from '../storage/storage.ts'
 import type { RateLimiter } from './access/rate-limit.ts'
 import type { JobClient } from './jobs/job-client.ts'
@@ -11,6 +12,8 @@ export interface Deployment {
   adminSecret: string
   /** Origins that imports and webhooks may reach although they are not public https. */
   allowedOrigins: string[]
+  /** The public bucket for copies of packs, and the address that serves it. */
+  cdn: { bucket?: Bucket; url?: string }
   job<Name extends JobName>(repository: string, name: Name): JobClient<Name>
 }
 

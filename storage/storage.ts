@@ -28,6 +28,8 @@ export interface StorageBindings {
   DIRECTORY: DurableObjectNamespace
   JOBS: DurableObjectNamespace
   CDN_BUCKET?: R2Bucket
+  /** The name of an S3 bucket, in place of CDN_BUCKET. */
+  S3_CDN_BUCKET?: string
 }
 
 /** Each kind of job has a runner of its own for each repository, so that none waits for another. */
@@ -51,6 +53,6 @@ export function wakeJob(
 export async function wakeJobs(bindings: StorageBindings, state: RepositoryState): Promise<void> {
   await Promise.all([
     wakeJob(bindings, state.id, 'maintenance'),
-    bindings.CDN_BUCKET && wakeJob(bindings, state.id, 'cdn'),
+    (bindings.CDN_BUCKET || bindings.S3_CDN_BUCKET) && wakeJob(bindings, state.id, 'cdn'),
   ])
 }

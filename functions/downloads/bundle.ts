@@ -38,6 +38,15 @@ export async function downloadBundle(c: AppContext): Promise<Response> {
   const refs = [...(head ? [head] : []), ...view.refs(HEADS), ...view.refs(TAGS)]
   if (refs.length === 0)
     throw new HttpError(404, `${view.repository.name} has no branches or tags to bundle`)
+  return bundleResponse(c, view, refs)
+}
+
+/** A bundle of exactly these refs. Whether the caller may see them is not checked. */
+export async function bundleResponse(
+  c: AppContext,
+  view: RepositoryView,
+  refs: Ref[],
+): Promise<Response> {
   const selection = await select(view, refs)
   async function* bundle(): AsyncGenerator<Uint8Array> {
     yield fromByteString(bundleHeader(view, refs))

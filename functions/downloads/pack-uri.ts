@@ -1,7 +1,9 @@
+import { packKey } from '../../storage/bucket/keys.ts'
 import type { Oid } from '../../storage/format/object-id.ts'
 import type { Repository } from '../../storage/repository.ts'
 import { HOUR, SECOND } from '../../storage/time.ts'
 import { sign } from '../access/signing.ts'
+import { cdnKey } from '../jobs/cdn/copy-pack.ts'
 import type { Services } from '../services.ts'
 
 /** Git downloads URIs one after another, so the last must outlive all before it. */
@@ -27,13 +29,38 @@ function signedRoute(services: Services, { key, bytes }: DownloadablePack): stri
   return `${services.origin}/packs/${key}?${new URLSearchParams({ bytes: `${bytes}`, expires, signature })}`
 }
 
+/** Only the repository's own stored packs are ever copied, never one made for a request. */
+function cdnUri(
+  { cdn }: Services,
+  { state }: Repository,
+  { key }: DownloadablePack,
+): string | undefined {
+  if (!cdn.url || !cdn.bucket || state.settings.visibility !== 'public') return undefined
+  const isThisPack = (name: string): boolean =>
+    state.layers.some(({ owner }) => packKey(owner, name) === key)
+  const name = state.cdnPacks.find(isThisPack)
+  return name && `${cdn.url}/${cdnKey(state.id, name)}`
+}
+
 /** The best place to download a pack from, among those whose scheme the client accepts. */
 export async function packUri(
   services: Services,
-  _repository: Repository,
+  repository: Repository,
   pack: DownloadablePack,
   protocols: string[],
 ): Promise<string | undefined> {
-  const uri = signedRoute(services, pack)
-  return protocols.some((protocol) => uri.startsWith(`${protocol}:`)) ? uri : undefined
+  const places = [
+    () => cdnUri(services, repository, pack),
+    () =>
+      services.storage.bucket.presign?.(pack.key, {
+        method: 'GET',
+        seconds: URI_LIFETIME / SECOND,
+      }),
+    () => signedRoute(services, pack),
+  ]
+  for (const place of places) {
+    const uri = await place()
+    if (protocols.some((protocol) => uri?.startsWith(`${protocol}:`))) return uri
+  }
+  return undefined
 }

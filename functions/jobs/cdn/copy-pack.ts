@@ -1,0 +1,52 @@
+// Copies a pack to the CDN's bucket. The R2 binding has no copy, so the bytes pass through here.
+import type { Bucket, Upload, UploadedPart } from '../../../storage/bucket/bucket.ts'
+import { PART_BYTES } from '../../../storage/bucket/file-writer.ts'
+import { readSpan } from '../../../storage/bucket/read.ts'
+import { Lease } from '../../../storage/memory.ts'
+
+/** Steps are short, because a removal has to wait for the one that is running. */
+const PARTS_A_STEP = 12
+
+/** Unlike any key of the main bucket, so that naming that one by mistake cannot delete a pack. */
+export const cdnKey = (repository: string, pack: string): string =>
+  `packs/${repository}/${pack}.pack`
+
+export interface PackToCopy {
+  from: Bucket
+  to: Bucket
+  sourceKey: string
+  key: string
+  bytes: number
+}
+
+export interface PartialCopy {
+  upload: Upload
+  parts: UploadedPart[]
+}
+
+/** Copies some more, and tells `save` how far it is. True once the copy is complete. */
+export async function copySome(
+  { from, to, sourceKey, key, bytes }: PackToCopy,
+  earlier: PartialCopy | undefined,
+  save: (partial: PartialCopy) => void,
+): Promise<boolean> {
+  // A step may have died between finishing the copy and noting that.
+  if ((await to.head(key))?.size === bytes) return true
+  using _lease = await Lease.acquire(2 * Math.min(bytes, PART_BYTES))
+  const readPart = (index: number): Promise<Uint8Array> => {
+    const offset = index * PART_BYTES
+    return readSpan(from, sourceKey, { offset, length: Math.min(PART_BYTES, bytes - offset) })
+  }
+  if (bytes <= PART_BYTES) {
+    await to.put(key, await readPart(0))
+    return true
+  }
+  const { upload, parts } = earlier ?? { upload: await to.createUpload(key), parts: [] }
+  for (let sent = 0; parts.length * PART_BYTES < bytes; sent++) {
+    save({ upload, parts })
+    if (sent === PARTS_A_STEP) return false
+    parts.push(await to.uploadPart(upload, parts.length + 1, await readPart(parts.length)))
+  }
+  await to.completeUpload(upload, parts)
+  return true
+}

@@ -1,0 +1,43 @@
+import { createHash } from 'node:crypto'
+import { Lease } from '../../../storage/memory.ts'
+import type { StoredPack } from '../../../storage/objects/layer.ts'
+import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
+import { wholePacks } from '../../../storage/objects/write/plan-pack.ts'
+import type { Repository } from '../../../storage/repository.ts'
+import { ANONYMOUS } from '../../access/caller.ts'
+import { RepositoryView } from '../../access/repository-view.ts'
+import { planningBytes } from '../../upload-pack/memory-needs.ts'
+
+export interface PublicPacks {
+  names: string[]
+  /** A digest of all that the answer depends on. */
+  basis: string
+}
+
+export const storedPacks = ({ state }: Repository): (StoredPack & { owner: string })[] =>
+  state.layers.flatMap(({ owner, packs }) => packs.map((pack) => ({ ...pack, owner })))
+
+/**
+ * The packs of a public repository that are worth a URI, and hold nothing but what an anonymous
+ * clone can have. That takes a pass over the whole index, so `known` is kept while it still holds.
+ */
+export async function findPublicPacks(
+  repository: Repository,
+  known?: PublicPacks,
+): Promise<PublicPacks> {
+  const { packUriMinBytes } = repository.settings
+  const large = storedPacks(repository).flatMap(({ name, bytes }) =>
+    bytes >= packUriMinBytes ? name : [],
+  )
+  if (large.length === 0) return { names: [], basis: '' }
+  const tips = [...new Set(new RepositoryView(repository, ANONYMOUS).refs().map(({ oid }) => oid))]
+  const layers = repository.state.layers.map(({ id }) => id)
+  const basis = createHash('sha256').update(`${layers} ${large} ${tips}`).digest('hex')
+  if (known?.basis === basis) return known
+
+  const store = repository.objects
+  using _lease = await Lease.acquire(planningBytes(store))
+  const { objects } = await selectReachable(store, tips)
+  const names = wholePacks(store, objects).map(({ name }) => name)
+  return { names: names.filter((name) => large.includes(name)), basis }
+}
