@@ -45,6 +45,14 @@ export class Bitset {
     return total
   }
 
+  /** A new set of the members that `other` lacks. */
+  without(other: Bitset): Bitset {
+    const rest = new Bitset(this.words.length * 32)
+    for (let at = 0; at < this.words.length; at++)
+      rest.words[at] = this.words[at] & ~other.words[at]
+    return rest
+  }
+
   /** The members in ascending order. */
   toArray(): Uint32Array {
     const members = new Uint32Array(this.count())

@@ -32,8 +32,12 @@ export interface Layer {
   /** No layer up to this sequence number holds any of this one's objects, so readers need not look. */
   distinctThrough: number
   index: IndexShape
+  /** Of the whole index file, in hex. */
+  indexChecksum: string
   packs: StoredPack[]
 }
+
+export const INDEX_CHECKSUM = 'sha256'
 
 export const layerBytes = (layer: Layer): number =>
   layer.packs.reduce((sum, pack) => sum + pack.bytes, 0)

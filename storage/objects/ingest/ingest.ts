@@ -54,8 +54,9 @@ export class ReceivedPack implements Disposable {
   ): Promise<ReceivedPack> {
     await input.fill(PACK_HEADER_BYTES)
     const count = parsePackHeader(input.peek())
-    if (count > MAX_OBJECTS) {
-      throw overLimit(`the pack has ${formatCount(count)} objects`, MAX_OBJECTS)
+    if (count > 0 && store.size + count > MAX_OBJECTS) {
+      const total = formatCount(store.size + count)
+      throw overLimit(`with this pack the repository would have ${total} objects`, MAX_OBJECTS)
     }
     const cacheBytes = Math.min(LEAST_CACHE_BYTES + expectedBytes * 8, MOST_CACHE_BYTES)
     const buffers = 2 * Math.min(expectedBytes, PART_BYTES)
@@ -129,7 +130,7 @@ async function storeLayer(
     ordered: pack.ordered,
   }
   const sequence = store.layers.at(-1)?.layer.sequence ?? 0
-  const layer: Layer = {
+  const layer = {
     id: name,
     owner: repository,
     sequence: sequence + 1,
@@ -160,12 +161,12 @@ async function storeLayer(
     ids: [pack.ids.view(), appendedIds.view()],
     entries: completed ? [pack.entries, completed.entries] : [pack.entries],
   }
-  await Promise.all([
+  const [indexed] = await Promise.all([
     writeIndex(bucket, hash, layer, sections),
     completed ? writer.finish() : file.data && bucket.put(file.key, file.data),
     completed && !file.data && discard(bucket, [file.key]),
   ])
-  return layer
+  return indexed
 }
 
 /** After this the pack's entries can no longer be read through the store's objects. */

@@ -70,6 +70,19 @@ export class IndexReader {
     return !!words[start >>> PAGE_SHIFT] && !!words[(start + count - 1) >>> PAGE_SHIFT]
   }
 
+  /** For one pass over a large section: the words are not kept. */
+  async readOnce(start: number, count: number): Promise<Uint32Array> {
+    if (this.layout.words * 4 > SMALL_INDEX_BYTES) {
+      const bytes = await readSpan(this.#bucket, this.#key, {
+        offset: start * 4,
+        length: count * 4,
+      })
+      return new Uint32Array(bytes.buffer)
+    }
+    await this.load([[start, count]])
+    return this.copy(start, count)
+  }
+
   loadSections(...sections: Section[]): Promise<void> {
     const { start, length } = this.layout
     return this.load(sections.map((section) => [start[section], length[section]]))

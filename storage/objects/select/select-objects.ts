@@ -39,9 +39,10 @@ export async function findWants(finder: ObjectFinder, oids: readonly Oid[]) {
 export async function selectReachable(
   store: ObjectStore,
   oids: readonly Oid[],
+  filter = NO_FILTER,
 ): Promise<Selection> {
   await store.graph.loadWhole()
-  return selectObjects(store, { wants: (await findWants(store, oids)).wants })
+  return selectObjects(store, { wants: (await findWants(store, oids)).wants, filter })
 }
 
 export async function selectObjects(

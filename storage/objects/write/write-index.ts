@@ -1,18 +1,20 @@
+import { createHash } from 'node:crypto'
 import type { Bucket } from '../../bucket/bucket.ts'
 import { writeFile } from '../../bucket/file-writer.ts'
 import { indexKey } from '../../bucket/keys.ts'
 import { bytesOfWords, concat, copyOf } from '../../format/bytes.ts'
 import { encodeIndex, type IndexSections, indexLayout } from '../../format/layer-index.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
-import type { Layer } from '../layer.ts'
+import { INDEX_CHECKSUM, type Layer } from '../layer.ts'
 import { IndexReader, SMALL_INDEX_BYTES } from '../read/index-reader.ts'
 
+/** Stores a layer's index, which completes the layer's description. */
 export async function writeIndex(
   bucket: Bucket,
   hash: HashAlgorithm,
-  layer: Layer,
+  layer: Omit<Layer, 'indexChecksum'>,
   sections: IndexSections,
-): Promise<void> {
+): Promise<Layer> {
   const key = indexKey(layer.owner, layer.id)
   const layout = indexLayout(layer.index, hash)
   const pieces = [...encodeIndex(layer.index, hash, sections)].map(bytesOfWords)
@@ -21,4 +23,7 @@ export async function writeIndex(
   if (layout.words * 4 <= SMALL_INDEX_BYTES) {
     new IndexReader(bucket, key, layout).keep(copyOf(concat(pieces)))
   }
+  const hasher = createHash(INDEX_CHECKSUM)
+  for (const piece of pieces) hasher.update(piece)
+  return { ...layer, indexChecksum: hasher.digest('hex') }
 }

@@ -1,0 +1,126 @@
+// Checks a repository's files against the coordinator's list, and rebuilds what can be derived.
+import { createHash } from 'node:crypto'
+import type { Bucket } from '../../../storage/bucket/bucket.ts'
+import { indexKey } from '../../../storage/bucket/keys.ts'
+import { streamSpan, streamSpans } from '../../../storage/bucket/read.ts'
+import { ByteReader } from '../../../storage/format/byte-reader.ts'
+import { collect } from '../../../storage/format/bytes.ts'
+import { indexLayout } from '../../../storage/format/layer-index.ts'
+import { type Oid, toHex } from '../../../storage/format/object-id.ts'
+import { PACK_HEADER_BYTES, packHeader } from '../../../storage/format/pack-entry.ts'
+import { ReceivedPack } from '../../../storage/objects/ingest/ingest.ts'
+import { INDEX_CHECKSUM } from '../../../storage/objects/layer.ts'
+import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { OpenLayer, OpenPack } from '../../../storage/objects/read/open-layer.ts'
+import { findWants } from '../../../storage/objects/select/select-objects.ts'
+import { PackOutput } from '../../../storage/objects/write/pack-output.ts'
+import { decodeSnapshot, snapshotKey } from '../../../storage/refs/snapshot.ts'
+import type { Repository } from '../../../storage/repository.ts'
+import { allTips } from './groups.ts'
+
+export interface Findings {
+  /** Damage that remains. */
+  problems: string[]
+  repaired: string[]
+}
+
+/** Why the file's first `hashed` bytes are not what the list says; undefined if they are. */
+async function damage(
+  bucket: Bucket,
+  key: string,
+  size: number,
+  hashed: number,
+  algorithm: string,
+  digest: Oid,
+) {
+  const file = await bucket.head(key)
+  if (!file) return 'is missing'
+  if (file.size !== size) return `has ${file.size} bytes, not ${size}`
+  const hasher = createHash(algorithm)
+  for await (const chunk of streamSpan(bucket, key, { offset: 0, length: hashed }))
+    hasher.update(chunk)
+  const trailer = await collect(streamSpan(bucket, key, { offset: hashed, length: size - hashed }))
+  const isSound = hasher.digest('hex') === digest && (hashed === size || toHex(trailer) === digest)
+  return isSound ? undefined : 'does not match its checksum'
+}
+
+/** A layer's packs as one. Deltas never cross from one to another, so their offsets still hold. */
+async function* joinedPacks(
+  { bucket, hash }: ObjectStore,
+  packs: OpenPack[],
+): AsyncGenerator<Uint8Array> {
+  const output = new PackOutput(hash)
+  output.add(packHeader(packs.reduce((sum, { objects }) => sum + objects, 0)))
+  const bodies = packs.map(({ key, bytes }) => ({
+    key,
+    offset: PACK_HEADER_BYTES,
+    length: bytes - PACK_HEADER_BYTES - hash.bytes,
+  }))
+  for await (const chunk of streamSpans(bucket, bodies)) yield* output.pass(chunk)
+  yield output.finish()
+}
+
+/** Indexes the layer's packs again, as if they were being pushed onto the layers below. */
+async function rebuildIndex(
+  repository: Repository,
+  { layer, below, packs }: OpenLayer,
+): Promise<void> {
+  const { bucket, hash } = repository.objects
+  const store = new ObjectStore(
+    bucket,
+    hash,
+    repository.id,
+    below.map((open) => open.layer),
+  )
+  using received = await ReceivedPack.read(store, new ByteReader(joinedPacks(store, packs)))
+  const rebuilt = await received.store()
+  await repository.coordinator.replaceLayers({
+    old: [layer.id],
+    layer: rebuilt && { ...rebuilt, sequence: layer.sequence },
+  })
+}
+
+export async function checkLayer(
+  repository: Repository,
+  at: number,
+  findings: Findings,
+): Promise<void> {
+  const { bucket, hash, layers } = repository.objects
+  const { layer, packs } = layers[at]
+  for (const { key, bytes, checksum } of packs) {
+    const flaw = await damage(bucket, key, bytes, bytes - hash.bytes, hash.name, checksum)
+    if (flaw) findings.problems.push(`${key} ${flaw}`)
+  }
+  const key = indexKey(layer.owner, layer.id)
+  const bytes = indexLayout(layer.index, hash).words * 4
+  const flaw = await damage(bucket, key, bytes, bytes, INDEX_CHECKSUM, layer.indexChecksum)
+  if (!flaw) return
+  if (findings.problems.length > 0) {
+    findings.problems.push(`${key} ${flaw}, and cannot be rebuilt while a pack is damaged`)
+    return
+  }
+  await rebuildIndex(repository, layers[at])
+  findings.repaired.push(`${key} ${flaw}; it was rebuilt`)
+}
+
+function isReadable(snapshot: ArrayBuffer | null): boolean {
+  try {
+    return !!snapshot && !!decodeSnapshot(new Uint8Array(snapshot))
+  } catch (error) {
+    console.warn(`a snapshot is unreadable: ${error}`)
+    return false
+  }
+}
+
+export async function checkRefs(repository: Repository, findings: Findings): Promise<void> {
+  if (findings.problems.length === 0) {
+    const { missing } = await findWants(repository.objects, allTips(repository.refs))
+    findings.problems.push(
+      ...missing.slice(0, 100).map((oid) => `a ref names ${oid}, which is not stored`),
+    )
+  }
+  const snapshot = await repository.storage.kv.get(snapshotKey(repository.id), 'arrayBuffer')
+  if (!isReadable(snapshot))
+    findings.repaired.push('the snapshot in KV was missing or unreadable; it was published again')
+  await repository.coordinator.republish()
+}

@@ -1,0 +1,62 @@
+// When to merge, and when to repack everything.
+import { KiB } from '../../../storage/format/bytes.ts'
+import { type Layer, layerBytes } from '../../../storage/objects/layer.ts'
+import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
+import type { Repository } from '../../../storage/repository.ts'
+import { cloneTips } from './groups.ts'
+
+/** A lookup reads every layer, and only six reads can be in flight at once. */
+const MOST_LAYERS_WHEN_QUIET = 4
+const MOST_LAYERS_WHEN_BUSY = 8
+/** Each layer is kept this many times the size of all that follow it. */
+const GROWTH = 4
+/** A layer this large that repeats older objects is merged at once, which drops the repeats. */
+const LEAST_WASTE_BYTES = 64 * KiB
+/** A full repack is due once this share of a clone cannot come from pre-built packs. */
+const MOST_INLINE_SHARE = 0.03
+
+/** The first of the layers to merge with all after it; undefined if no merge is due. */
+export function mergeStart(layers: Layer[], isQuiet: boolean): number | undefined {
+  const wasteful = layers.findIndex(
+    (layer, at) => at > 0 && layer.distinctThrough === 0 && layerBytes(layer) >= LEAST_WASTE_BYTES,
+  )
+  if (layers.length <= (isQuiet ? MOST_LAYERS_WHEN_QUIET : MOST_LAYERS_WHEN_BUSY)) {
+    return isQuiet && wasteful > 0 ? wasteful : undefined
+  }
+  let start = layers.length - 1
+  let bytes = layerBytes(layers[start])
+  // The first layer is left to full repacks.
+  while (
+    start > 1 &&
+    (start >= MOST_LAYERS_WHEN_QUIET || layerBytes(layers[start - 1]) < bytes * GROWTH)
+  ) {
+    bytes += layerBytes(layers[--start])
+  }
+  return start
+}
+
+/** Estimates, from each pack's size and the share of its objects that a clone takes. */
+export interface CloneCost {
+  cloneBytes: number
+  /** What a client that accepts URIs downloads from them. */
+  prebuiltBytes: number
+  wantsRepack: boolean
+}
+
+export async function assessClone(repository: Repository): Promise<CloneCost> {
+  const store = repository.objects
+  const least = repository.settings.packUriMinBytes
+  const { objects } = await selectReachable(store, cloneTips(repository))
+  let [cloneBytes, prebuiltBytes, improvable] = [0, 0, 0]
+  for (const { first, objects: count, bytes, content } of store.packs) {
+    const taken = objects.count(first, first + count)
+    const share = Math.round((bytes * taken) / count)
+    cloneBytes += share
+    if (taken === count && bytes >= least) prebuiltBytes += bytes
+    // A pushed pack may serve a full clone, but never a blobless one.
+    if (taken < count || (content !== 'history' && content !== 'blobs')) improvable += share
+  }
+  const wantsRepack =
+    cloneBytes >= least && improvable > Math.max(least / 2, cloneBytes * MOST_INLINE_SHARE)
+  return { cloneBytes, prebuiltBytes, wantsRepack }
+}

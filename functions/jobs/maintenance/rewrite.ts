@@ -1,0 +1,133 @@
+// A merge or a full repack, from choosing its objects to putting its layer in the list.
+import { listAll } from '../../../storage/bucket/bucket.ts'
+import { discard } from '../../../storage/bucket/file-writer.ts'
+import { MiB } from '../../../storage/format/bytes.ts'
+import { idWords } from '../../../storage/format/object-id.ts'
+import { RefTable } from '../../../storage/format/ref-table.ts'
+import { Lease } from '../../../storage/memory.ts'
+import { countObjects, type Layer, layerBytes, layerKeys } from '../../../storage/objects/layer.ts'
+import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { Repack, type RepackState, repackScratch } from '../../../storage/objects/repack/repack.ts'
+import { linksHold } from '../../../storage/refs/commit.ts'
+import type { Repository } from '../../../storage/repository.ts'
+import { allTips, fullRepackGroups, neededObjects, ownObjects } from './groups.ts'
+
+/** How often a prune tries to find a moment between pushes, in one step. */
+const COMMIT_ATTEMPTS = 50
+
+export interface Rewrite {
+  kind: 'merge' | 'repack'
+  /** The list as it was at the start. Later pushes add to it, and are left alone. */
+  layers: Layer[]
+  version: number
+  firstLayer: number
+  /** Whether a repack may drop what neither a ref nor the ref log reaches. */
+  mayPrune: boolean
+  /** Set once it is known that something is dropped. */
+  prunes?: boolean
+  repack?: RepackState
+  /** Set once everything is written. `layer` is absent if nothing was kept. */
+  result?: { layer?: Layer }
+}
+
+export const newRewrite = (
+  { state }: Repository,
+  kind: Rewrite['kind'],
+  firstLayer = 0,
+  mayPrune = true,
+): Rewrite => ({
+  kind,
+  layers: state.layers,
+  version: state.version,
+  firstLayer,
+  mayPrune,
+})
+
+const openStore = (repository: Repository, layers: Layer[]): ObjectStore =>
+  new ObjectStore(repository.storage.bucket, repository.hash, repository.id, layers)
+
+function memoryNeed({ layers, firstLayer }: Rewrite): number {
+  const replaced = layers.slice(firstLayer)
+  const bytes = replaced.reduce((sum, layer) => sum + layerBytes(layer), 0)
+  return (
+    MiB + Math.min(bytes * 16, 24 * MiB) + countObjects(replaced) * 90 + countObjects(layers) * 8
+  )
+}
+
+/** For the first step, `repository` must be the snapshot that the rewrite was made from. */
+export async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewrite> {
+  using _lease = await Lease.acquire(memoryNeed(rewrite))
+  const open = (): ObjectStore => openStore(repository, rewrite.layers)
+  let { prunes } = rewrite
+
+  async function start(): Promise<Repack> {
+    const store = open()
+    const own = await ownObjects(store, rewrite.firstLayer)
+    if (rewrite.kind === 'merge')
+      return Repack.start(open, rewrite.firstLayer, [{ content: 'merged', objects: own }])
+    const kept = rewrite.mayPrune ? await neededObjects(repository, store) : own
+    prunes = kept.count() < own.count()
+    return Repack.start(open, 0, await fullRepackGroups(repository, store, kept))
+  }
+
+  const repack = await (rewrite.repack ? Repack.resume(open, rewrite.repack) : start())
+  const step = await repack.step()
+  return {
+    ...rewrite,
+    prunes,
+    repack: repack.state,
+    result: step.done ? { layer: step.layer } : undefined,
+  }
+}
+
+/**
+ * `overtaken`: a push since the start needs something that was dropped. `crowded`: pushes kept
+ * arriving between the check and the commit.
+ */
+export type CommitOutcome = 'committed' | 'overtaken' | 'crowded'
+
+export async function commitRewrite(
+  repository: Repository,
+  rewrite: Rewrite,
+): Promise<CommitOutcome> {
+  const old = rewrite.layers.slice(rewrite.firstLayer).map(({ id }) => id)
+  const layer = rewrite.result?.layer
+  const isInPlace = !repository.state.layers.some(({ id }) => id === old[0])
+  if (!rewrite.prunes || isInPlace) {
+    await repository.coordinator.replaceLayers({ old, layer })
+    return 'committed'
+  }
+  const kept = layer ? [layer] : []
+  let checkedVersion = rewrite.version
+  let checkedLayers = kept.length
+  for (let attempt = 0; attempt < COMMIT_ATTEMPTS; attempt++) {
+    if (await repository.coordinator.replaceLayers({ old, layer, checkedVersion }))
+      return 'committed'
+    const changes = await repository.coordinator.changesSince(checkedVersion)
+    if (!changes) continue
+    const store = openStore(repository, [...kept, ...changes.state.layers.slice(old.length)])
+    const [targets, ...links] = await Promise.all([
+      store.find(idWords(allTips(new RefTable(changes.refs)))),
+      ...store.layers.slice(checkedLayers).map((_, at) => linksHold(store, checkedLayers + at)),
+    ])
+    if (targets.includes(-1) || links.includes(false)) return 'overtaken'
+    checkedVersion = changes.state.version
+    checkedLayers = store.layers.length
+  }
+  return 'crowded'
+}
+
+/** Deletes a rewrite's scratch files and, unless it was committed, what it wrote. */
+export async function cleanUp(
+  { id, storage: { bucket } }: Repository,
+  rewrite: Rewrite,
+  isCommitted: boolean,
+) {
+  const { repack, result } = rewrite
+  const keys = !isCommitted && result?.layer ? layerKeys(result.layer) : []
+  // A rewrite that needs no second step, and whose packs are under one upload part, has none.
+  const mayHaveScratch = repack && (repack.planKey || repack.packs.some(({ bytes }) => bytes > MiB))
+  if (mayHaveScratch)
+    for await (const { key } of listAll(bucket, repackScratch(id, repack.id))) keys.push(key)
+  if (keys.length > 0) await discard(bucket, keys)
+}

@@ -1,0 +1,159 @@
+// Carries out a repack's plan, one object at a time.
+import { Bitset } from '../../format/bitset.ts'
+import { type Chunks, KiB } from '../../format/bytes.ts'
+import { DeltaEncoder } from '../../format/delta-encoder.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import { BLOB, TREE } from '../../format/object.ts'
+import { entryHeader, parseEntryHeader } from '../../format/pack-entry.ts'
+import { deflate } from '../../format/zlib.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import { deltaAllowance, wholeEntry } from '../write/entries.ts'
+import {
+  actionOf,
+  baseOf,
+  COPY_DELTA,
+  COPY_WHOLE,
+  heightOf,
+  MAX_CHAIN,
+  type RepackPlan,
+} from './plan.ts'
+
+/** How many of the objects just written are tried as a base, beside the object's successor. */
+const WINDOW = 4
+/** A delta this much smaller than its object is taken without trying the other bases. */
+const GOOD_RATIO = 200
+/** A chain that has run out of depth starts again from an earlier restart, if that is this shallow. */
+const DEEPEST_RESTART = 40
+const LONGEST_HELD_ENTRY = 512 * KiB
+
+/** For each new position, two words: the entry's offset in its pack, and its base's position plus one. */
+export type WrittenRows = Uint32Array
+
+export class EntryWriter {
+  readonly #store: ObjectStore
+  readonly #plan: RepackPlan
+  readonly #rows: WrittenRows
+  /** By object number. */
+  readonly #positions: Int32Array
+  readonly #depths: Uint8Array
+  readonly #restarts: Bitset
+  /** Positions up to this one have had their stored bytes read. */
+  #fetched = 0
+  /** A measure of the CPU time spent: bytes inflated and compared. */
+  work = 0
+
+  constructor(store: ObjectStore, plan: RepackPlan, rows: WrittenRows, written: number) {
+    this.#store = store
+    this.#plan = plan
+    this.#rows = rows
+    this.#positions = positionsOf(store.size, plan.order)
+    this.#depths = new Uint8Array(plan.order.length)
+    this.#restarts = new Bitset(plan.order.length)
+    for (let position = 0; position < written; position++) this.#noteDepth(position)
+  }
+
+  #baseAt(position: number): number {
+    return this.#rows[position * 2 + 1] - 1
+  }
+
+  #noteDepth(position: number): void {
+    const base = this.#baseAt(position)
+    this.#depths[position] = base === NO_BASE ? 0 : this.#depths[base] + 1
+  }
+
+  /** The entry for `position`, which lies at `offset` in a pack whose first position is `packStart`. */
+  async entry(position: number, offset: number, packStart: number): Promise<Chunks> {
+    const store = this.#store
+    const { order, instructions } = this.#plan
+    const [object, word] = [order[position], instructions[position]]
+    if (position >= this.#fetched)
+      this.#fetched = await store.reader.prefetch(order, position, false)
+    const wished = baseOf(word) === NO_BASE ? NO_BASE : this.#positions[baseOf(word)]
+    const preferred = wished >= packStart && wished < position ? wished : NO_BASE
+    const place = (base: number): { distance: number } => {
+      this.#rows.set([offset, base + 1], position * 2)
+      this.#noteDepth(position)
+      return { distance: offset - this.#rows[base * 2] }
+    }
+
+    if (
+      actionOf(word) === COPY_DELTA &&
+      preferred !== NO_BASE &&
+      this.#depths[preferred] < MAX_CHAIN
+    ) {
+      return this.#copyDelta(object, place(preferred))
+    }
+    const found =
+      actionOf(word) !== COPY_WHOLE && (await this.#search(position, preferred, packStart))
+    if (found) return [entryHeader(place(found.base), found.delta.length), deflate(found.delta)]
+    place(NO_BASE)
+    if (store.base(object) !== NO_BASE) this.work += store.sizeOf(object) * 4
+    return wholeEntry(store, store.reader, object)
+  }
+
+  async #copyDelta(object: number, form: { distance: number }): Promise<Chunks> {
+    const { reader, hash } = this.#store
+    const reheaded = (entry: Uint8Array): Uint8Array[] => {
+      const stored = parseEntryHeader(entry, hash)
+      return [entryHeader(form, stored.size), entry.subarray(stored.length)]
+    }
+    if (this.#store.span(object).length <= LONGEST_HELD_ENTRY)
+      return reheaded(await reader.storedEntry(object))
+    return (async function* () {
+      let isFirst = true
+      for await (const chunk of reader.streamEntry(object)) {
+        yield* isFirst ? reheaded(chunk) : [chunk]
+        isFirst = false
+      }
+    })()
+  }
+
+  /** `base` itself or, if it is as deep as a chain may go, an ancestor that leaves room for `height` more. */
+  #withRoom(base: number, height: number): number {
+    const depths = this.#depths
+    if (depths[base] < MAX_CHAIN) return base
+    let at = base
+    const isRestart = (): boolean => this.#restarts.has(at) && depths[at] <= DEEPEST_RESTART
+    while (depths[at] > 0 && depths[at] + height >= MAX_CHAIN && !isRestart()) at = this.#baseAt(at)
+    return at
+  }
+
+  async #search(position: number, preferred: number, packStart: number) {
+    const store = this.#store
+    const { reader } = store
+    const { order, instructions } = this.#plan
+    const object = order[position]
+    const type = store.type(object)
+    if ((type !== TREE && type !== BLOB) || reader.isLarge(object)) return undefined
+    const recent = Array.from({ length: WINDOW }, (_, back) => position - 1 - back)
+    const near = [preferred, ...recent].filter((each) => each >= packStart)
+    const candidates = new Set(
+      near.map((each) => this.#withRoom(each, heightOf(instructions[position]))),
+    )
+
+    const size = store.sizeOf(object)
+    let best: { base: number; delta: Uint8Array } | undefined
+    let allowance = deltaAllowance(size)
+    for (const base of candidates) {
+      const baseSize = store.sizeOf(order[base])
+      if (store.type(order[base]) !== type || reader.isLarge(order[base])) continue
+      if (allowance <= 0 || size - baseSize > allowance || baseSize > size * 32) continue
+      const encoder = new DeltaEncoder(await reader.read(order[base]))
+      const delta = encoder.encode(await reader.read(object), allowance)
+      this.work += size + baseSize
+      if (!delta) continue
+      best = { base, delta }
+      allowance = delta.length - 1
+      if (delta.length * GOOD_RATIO < size) break
+    }
+    if (best && !near.includes(best.base)) this.#restarts.add(position)
+    return best
+  }
+}
+
+/** By object number, the place in `order`, or -1. */
+export function positionsOf(objects: number, order: Uint32Array): Int32Array {
+  const positions = new Int32Array(objects).fill(-1)
+  for (let position = 0; position < order.length; position++) positions[order[position]] = position
+  return positions
+}

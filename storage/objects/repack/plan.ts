@@ -1,0 +1,163 @@
+// The order of a repack's objects, and what to do with each. Deltas that a client or an earlier
+// repack chose are kept; only objects where two layers meet are searched for a new base.
+import type { Bitset } from '../../format/bitset.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import { BLOB, TREE } from '../../format/object.ts'
+import { WordList } from '../../format/word-list.ts'
+import type { PackContent } from '../layer.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import type { OpenLayer } from '../read/open-layer.ts'
+import { changedObject, changeWord } from '../select/changes.ts'
+
+/** The default of `git repack`. Longer chains make every read of their ends slow. */
+export const MAX_CHAIN = 50
+
+export const COPY_WHOLE = 0
+export const COPY_DELTA = 1
+export const SEARCH = 2
+
+// An instruction is one word: an action, an object to build on, and how many deltas will hang below.
+const instruction = (action: number, base: number, height: number): number =>
+  ((base + 1) << 8) | (Math.min(height, MAX_CHAIN) << 2) | action
+export const actionOf = (word: number): number => word & 3
+export const heightOf = (word: number): number => (word >>> 2) & 63
+export const baseOf = (word: number): number => (word >>> 8) - 1
+
+/** Objects that go into packs of their own. No delta crosses from one group to another. */
+export interface Group {
+  content: PackContent
+  objects: Bitset
+}
+
+export interface RepackPlan {
+  /** Object numbers, in the order in which they are written. */
+  order: Uint32Array
+  instructions: Uint32Array
+}
+
+/** A layer with fewer objects than this came from a push too small to have compared them much. */
+const WELL_SEARCHED_OBJECTS = 100
+
+/** How the objects of some layers succeed one another. Arrays begin at the first layer's first object. */
+class Lineage {
+  readonly first: number
+  /** Objects from the newest to the oldest. */
+  readonly byAge: WordList
+  /** One number for each path, from 1. Zero if no commit lists the object. */
+  readonly family: Uint32Array
+  /** The object that replaced this one. */
+  readonly successor: Int32Array
+
+  constructor(store: ObjectStore, layers: OpenLayer[]) {
+    this.first = layers[0].firstObject
+    const count = store.size - this.first
+    this.byAge = new WordList(count)
+    this.family = new Uint32Array(count)
+    this.successor = new Int32Array(count).fill(NO_BASE)
+    const families = new Map<number, number>()
+    for (const layer of layers.toReversed()) {
+      for (let row = 0; row < layer.layer.index.changes; row++) {
+        const object = changedObject(store, layer, changeWord(layer, 'introduced', row))
+        if (object < this.first) continue
+        const old = changedObject(store, layer, changeWord(layer, 'replaced', row))
+        if (old >= this.first && old !== object) this.successor[old - this.first] = object
+        if (this.family[object - this.first] !== 0) continue
+        const path = changeWord(layer, 'paths', row) | 0
+        if (!families.has(path)) families.set(path, families.size + 1)
+        this.family[object - this.first] = families.get(path) as number
+        this.byAge.push(object)
+      }
+    }
+    for (const { firstObject, layer } of layers.toReversed()) {
+      for (let object = firstObject; object < firstObject + layer.index.objects; object++) {
+        if (this.family[object - this.first] === 0) this.byAge.push(object)
+      }
+    }
+  }
+
+  static async read(store: ObjectStore, layers: OpenLayer[]): Promise<Lineage> {
+    const loads = layers.map(async (layer) => {
+      const { objects, outerObjects } = layer.layer.index
+      await layer.index.loadSections('introduced', 'replaced', 'paths', 'entries')
+      await store.resolve(layer, new Uint8Array(objects + outerObjects).keys())
+    })
+    await Promise.all(loads)
+    return new Lineage(store, layers)
+  }
+}
+
+/** The delta that an object keeps, if any. */
+function keptBase(store: ObjectStore, group: Bitset, object: number): number {
+  const stored = store.base(object)
+  if (stored === NO_BASE) return NO_BASE
+  const base = store.oldestCopy(stored)
+  // A thin push's delta goes from old to new. That is turned round unless the file is too large to hold.
+  const isKept = group.has(base) && (base === stored || store.reader.isLarge(object))
+  return isKept ? base : NO_BASE
+}
+
+function rootAction(store: ObjectStore, object: number, successor: number): number {
+  const type = store.type(object)
+  if (store.base(object) !== NO_BASE) return SEARCH
+  // Whole commits keep a page of history to one short read.
+  if ((type !== TREE && type !== BLOB) || store.reader.isLarge(object)) return COPY_WHOLE
+  const layer = store.layerOf(object)
+  const isAtSeam = successor !== NO_BASE && store.layerOf(successor) !== layer
+  return isAtSeam || layer.layer.index.objects < WELL_SEARCHED_OBJECTS ? SEARCH : COPY_WHOLE
+}
+
+/** `layers` are the store's last. Each path's versions end up side by side, the newest first and whole. */
+export async function planRepack(
+  store: ObjectStore,
+  layers: OpenLayer[],
+  groups: Group[],
+): Promise<RepackPlan> {
+  const { first, byAge, family, successor } = await Lineage.read(store, layers)
+  const total = groups.reduce((sum, { objects }) => sum + objects.count(), 0)
+  const plan = { order: new Uint32Array(total), instructions: new Uint32Array(total) }
+  const firstChild = new Int32Array(family.length).fill(NO_BASE)
+  const nextSibling = new Int32Array(family.length)
+  const heights = new Uint8Array(family.length)
+  let next = 0
+  for (const { objects } of groups) {
+    const roots: number[] = []
+    for (const object of byAge.view()) {
+      if (!objects.has(object)) continue
+      const base = keptBase(store, objects, object)
+      if (base === NO_BASE) {
+        roots.push(object)
+      } else {
+        nextSibling[object - first] = firstChild[base - first]
+        firstChild[base - first] = object
+      }
+    }
+    roots.sort((a, b) => store.type(a) - store.type(b) || family[a - first] - family[b - first])
+
+    const start = next
+    const stack = roots.reverse()
+    for (let object = stack.pop(); object !== undefined; object = stack.pop()) {
+      plan.order[next++] = object
+      for (
+        let child = firstChild[object - first];
+        child !== NO_BASE;
+        child = nextSibling[child - first]
+      ) {
+        stack.push(child)
+      }
+    }
+    // Backwards, so that what hangs below an object is known by the time it is reached.
+    for (let at = next - 1; at >= start; at--) {
+      const object = plan.order[at]
+      const kept = keptBase(store, objects, object)
+      const base = kept === NO_BASE ? successor[object - first] : kept
+      const action = kept === NO_BASE ? rootAction(store, object, base) : COPY_DELTA
+      const height = heights[object - first]
+      plan.instructions[at] = instruction(action, base, height)
+      if (action !== COPY_WHOLE && base !== NO_BASE) {
+        heights[base - first] = Math.max(heights[base - first], Math.min(height + 1, MAX_CHAIN))
+      }
+    }
+  }
+  if (next !== total) throw new Error('the stored deltas form a cycle')
+  return plan
+}

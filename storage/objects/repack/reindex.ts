@@ -1,0 +1,165 @@
+// The index of a repacked layer. Objects keep their ids and links, so it is the old indexes
+// renumbered: no tree is read and nothing is hashed.
+import { buildSlots, IdTable } from '../../format/id-table.ts'
+import {
+  ENTRY,
+  ENTRY_WORDS,
+  entryInfo,
+  INDEX_VERSION,
+  type IndexSections,
+  type IndexShape,
+  infoType,
+  NO_LINK,
+  NODE,
+} from '../../format/layer-index.ts'
+import { WordList } from '../../format/word-list.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import { changedObject, changeWord, forEachChange, loadChanges } from '../select/changes.ts'
+import { NodeTable, rowOrder } from '../write/node-table.ts'
+import { positionsOf, type WrittenRows } from './entry-writer.ts'
+
+const ROWS_A_READ = 65_536
+
+/** Each call gives a fresh store, so that one part's index pages are let go before the next. */
+export type StoreOpener = () => ObjectStore
+
+export async function reindex(
+  open: StoreOpener,
+  firstLayer: number,
+  order: Uint32Array,
+  rows: WrittenRows,
+) {
+  const seed = crypto.getRandomValues(new Uint32Array(1))[0]
+  const { size, hash } = open()
+  const positions = positionsOf(size, order)
+  const graph = await renumberGraph(open(), firstLayer, positions, order.length, seed)
+  const { ids, entries } = await renumberObjects(open(), firstLayer, positions, rows)
+  const { nodes, outerNodes, outerObjects, introduced, replaced, paths } = graph
+  const shape: IndexShape = {
+    version: INDEX_VERSION,
+    seed,
+    objects: order.length,
+    appended: 0,
+    nodes: nodes.rows.length / nodes.stride,
+    parentWords: nodes.parents.length,
+    outerNodes: outerNodes.size,
+    changes: paths.length,
+    outerObjects: outerObjects.length / hash.words,
+  }
+  const sections: IndexSections = {
+    nodeSlots: [buildSlots(nodes.rows.view(), nodes.stride, shape.nodes, seed)],
+    nodes: [nodes.rows.view()],
+    parents: [nodes.parents.view()],
+    outerNodes: [outerNodes.view()],
+    introduced: [introduced.view()],
+    outerObjects: [outerObjects],
+    replaced: [replaced.view()],
+    paths: [paths.view()],
+    objectSlots: [buildSlots(ids, hash.words, order.length, seed)],
+    ids: [ids],
+    entries: [entries],
+  }
+  return { shape, sections }
+}
+
+async function renumberGraph(
+  store: ObjectStore,
+  firstLayer: number,
+  positions: Int32Array,
+  objects: number,
+  seed: number,
+) {
+  const { graph, hash } = store
+  const layers = store.layers.slice(firstLayer)
+  await Promise.all(layers.map(({ index }) => index.loadSections('nodes', 'parents')))
+  const kept: number[] = []
+  for (let node = layers[0].firstNode; node < graph.size; node++) {
+    if (positions[graph.object(node)] >= 0) kept.push(node)
+  }
+  const ordered = Array.from(
+    rowOrder(kept.length, (at) => graph.generation(kept[at])),
+    (at) => kept[at],
+  )
+  const rowOf = positionsOf(graph.size, Uint32Array.from(ordered))
+  await loadChanges(store, ordered, ['introduced', 'replaced', 'paths'])
+  const roots = await graph.roots(ordered)
+
+  const outer = new Map<number, number>()
+  function link(object: number): number {
+    if (object < 0) return NO_LINK
+    if (positions[object] >= 0) return positions[object]
+    if (object >= layers[0].firstObject)
+      throw new Error('a repack would drop an object that is still named')
+    if (!outer.has(object)) outer.set(object, objects + outer.size)
+    return outer.get(object) as number
+  }
+  const outerNodes = new IdTable(hash.words, 0, seed)
+  function nodeLink(node: number): number {
+    if (rowOf[node] >= 0) return rowOf[node]
+    if (node >= layers[0].firstNode)
+      throw new Error('a repack would drop a commit that is still named')
+    return ordered.length + outerNodes.intern(graph.id(node))
+  }
+
+  const changes = ordered.reduce((sum, node) => sum + graph.field(node, NODE.changeCount), 0)
+  const [introduced, replaced, paths] = [0, 1, 2].map(() => new WordList(changes))
+  const nodes = new NodeTable(hash.words, ordered.length)
+  for (const [row, node] of ordered.entries()) {
+    const firstChange = paths.length
+    forEachChange(store, node, (layer, at) => {
+      const word = changeWord(layer, 'introduced', at)
+      introduced.push((word & ~NO_LINK) | link(changedObject(store, layer, word)))
+      replaced.push(link(changedObject(store, layer, changeWord(layer, 'replaced', at))))
+      paths.push(changeWord(layer, 'paths', at))
+    })
+    nodes.add({
+      id: graph.id(node),
+      position: positions[graph.object(node)],
+      isTag: graph.isTag(node),
+      root: link(roots[row]),
+      generation: graph.generation(node),
+      time: graph.time(node),
+      parents: (graph.knownParents(node) ?? (await graph.parents(node))).map(nodeLink),
+      firstChange,
+      changeCount: paths.length - firstChange,
+    })
+  }
+
+  await store.loadIds(outer.keys())
+  const outerObjects = new Uint32Array(outer.size * hash.words)
+  for (const [object, at] of outer) store.id(object, outerObjects, (at - objects) * hash.words)
+  return { nodes, outerNodes, outerObjects, introduced, replaced, paths }
+}
+
+async function renumberObjects(
+  store: ObjectStore,
+  firstLayer: number,
+  positions: Int32Array,
+  rows: WrittenRows,
+) {
+  const { words } = store.hash
+  const ids = new Uint32Array((rows.length / 2) * words)
+  const entries = new Uint32Array((rows.length / 2) * ENTRY_WORDS)
+  for (const { index, start, firstObject, layer } of store.layers.slice(firstLayer)) {
+    for (let from = 0; from < layer.index.objects; from += ROWS_A_READ) {
+      const count = Math.min(ROWS_A_READ, layer.index.objects - from)
+      const [oldIds, oldEntries] = await Promise.all([
+        index.readOnce(start.ids + from * words, count * words),
+        index.readOnce(start.entries + from * ENTRY_WORDS, count * ENTRY_WORDS),
+      ])
+      for (let row = 0; row < count; row++) {
+        const position = positions[firstObject + from + row]
+        if (position < 0) continue
+        const [was, is] = [row * ENTRY_WORDS, position * ENTRY_WORDS]
+        ids.set(oldIds.subarray(row * words, (row + 1) * words), position * words)
+        entries[is + ENTRY.offset] = rows[position * 2]
+        entries[is + ENTRY.size] = oldEntries[was + ENTRY.size]
+        entries[is + ENTRY.info] = entryInfo(
+          infoType(oldEntries[was + ENTRY.info]),
+          rows[position * 2 + 1] - 1,
+        )
+      }
+    }
+  }
+  return { ids, entries }
+}

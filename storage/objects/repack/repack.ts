@@ -1,0 +1,221 @@
+// Rewrites the last layers of a store as one, in steps. All progress is in `RepackState` and in
+// scratch files that it names, so a step that is cut off is simply run again.
+import { FileWriter, writeFile } from '../../bucket/file-writer.ts'
+import { packKey, scratchKey } from '../../bucket/keys.ts'
+import { type FileSpan, MissingFile, readFile, streamSpans } from '../../bucket/read.ts'
+import { bytesOfWords, MiB } from '../../format/bytes.ts'
+import { randomName, toHex } from '../../format/object-id.ts'
+import { PACK_HEADER_BYTES, packHeader } from '../../format/pack-entry.ts'
+import type { Layer, PackContent, StoredPack } from '../layer.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import { PackOutput } from '../write/pack-output.ts'
+import { writeIndex } from '../write/write-index.ts'
+import { EntryWriter, type WrittenRows } from './entry-writer.ts'
+import { type Group, planRepack, type RepackPlan } from './plan.ts'
+import { reindex, type StoreOpener } from './reindex.ts'
+
+export interface RepackLimits {
+  /** Cloudflare's CDN caches files of up to 512 MB. */
+  packBytes: number
+  stepBytes: number
+  stepObjects: number
+  /** Bytes inflated and compared. */
+  stepWork: number
+}
+
+/** A step takes a few seconds of CPU. */
+export const REPACK_LIMITS: RepackLimits = {
+  packBytes: 480_000_000,
+  stepBytes: 64 * MiB,
+  stepObjects: 100_000,
+  stepWork: 512 * MiB,
+}
+
+export interface RepackState {
+  id: string
+  /** The index of the first layer that is replaced. */
+  firstLayer: number
+  /** Each group's content, and the position at which it ends. */
+  groups: { content: PackContent; end: number }[]
+  total: number
+  /** How many entries have been written. */
+  written: number
+  packs: StoredPack[]
+  /** The entries written since the last finished pack. A checksum cannot be saved half done. */
+  pieces: FileSpan[]
+  /** Scratch files with the plan and the rows so far, once a step has ended unfinished. */
+  planKey?: string
+  rowsKey?: string
+}
+
+export const repackScratch = (repository: string, id: string): string =>
+  scratchKey(repository, `repack/${id}/`)
+
+export class Repack {
+  readonly state: RepackState
+  readonly #open: StoreOpener
+  readonly #plan: RepackPlan
+  readonly #rows: WrittenRows
+  readonly #limits: RepackLimits
+
+  private constructor(
+    open: StoreOpener,
+    state: RepackState,
+    plan: RepackPlan,
+    rows: WrittenRows,
+    limits: RepackLimits,
+  ) {
+    this.#open = open
+    this.state = state
+    this.#plan = plan
+    this.#rows = rows
+    this.#limits = limits
+  }
+
+  static async start(
+    open: StoreOpener,
+    firstLayer: number,
+    all: Group[],
+    limits = REPACK_LIMITS,
+  ): Promise<Repack> {
+    const store = open()
+    const filled = all.filter(({ objects }) => objects.count() > 0)
+    const plan = await planRepack(store, store.layers.slice(firstLayer), filled)
+    let total = 0
+    const groups = filled.map(({ content, objects }) => {
+      total += objects.count()
+      return { content, end: total }
+    })
+    const state = { id: randomName(), firstLayer, groups, total, written: 0, packs: [], pieces: [] }
+    return new Repack(open, state, plan, new Uint32Array(total * 2), limits)
+  }
+
+  static async resume(
+    open: StoreOpener,
+    state: RepackState,
+    limits = REPACK_LIMITS,
+  ): Promise<Repack> {
+    const { bucket } = open()
+    const [plan, rows] = await Promise.all(
+      [state.planKey as string, state.rowsKey as string].map(async (key) => {
+        const bytes = await readFile(bucket, key)
+        if (!bytes) throw new MissingFile(key)
+        return new Uint32Array(bytes.buffer)
+      }),
+    )
+    const [order, instructions] = [plan.subarray(0, state.total), plan.subarray(state.total)]
+    return new Repack(open, structuredClone(state), { order, instructions }, rows, limits)
+  }
+
+  /** Every attempt writes under new names, so one that lands late cannot overwrite its successor's. */
+  #newKey({ repository }: ObjectStore): string {
+    return repackScratch(repository, this.state.id) + randomName()
+  }
+
+  /** Does one step's work. Returns the new layer once it is stored, or else `state` is to be saved. */
+  async step(): Promise<{ done: false } | { done: true; layer: Layer | undefined }> {
+    if (this.state.total === 0) return { done: true, layer: undefined }
+    if (await this.#writePacks(this.#open())) return { done: true, layer: await this.#finish() }
+    const { state } = this
+    const store = this.#open()
+    if (!state.planKey) {
+      state.planKey = this.#newKey(store)
+      await writeFile(
+        store.bucket,
+        state.planKey,
+        [this.#plan.order, this.#plan.instructions].map(bytesOfWords),
+      )
+    }
+    state.rowsKey = this.#newKey(store)
+    await writeFile(store.bucket, state.rowsKey, [bytesOfWords(this.#rows)])
+    return { done: false }
+  }
+
+  /** True if all are written, and the step has room left for the index. */
+  async #writePacks(store: ObjectStore): Promise<boolean> {
+    const { state } = this
+    if (state.written === state.total) return true
+    await Promise.all(
+      store.layers.slice(state.firstLayer).map(({ index }) => index.loadSections('entries')),
+    )
+    const entries = new EntryWriter(store, this.#plan, this.#rows, state.written)
+    const limits = this.#limits
+    const stopAt = state.written + limits.stepObjects
+    let bytes = 0
+    const hasRoom = (): boolean =>
+      state.written < stopAt && bytes < limits.stepBytes && entries.work < limits.stepWork
+
+    while (state.written < state.total && hasRoom()) {
+      const { content, end } = state.groups.find(
+        ({ end }) => end > state.written,
+      ) as RepackState['groups'][0]
+      const packStart = state.packs.reduce((sum, { objects }) => sum + objects, 0)
+      const before = state.pieces.reduce((sum, { length }) => sum + length, PACK_HEADER_BYTES)
+      await using piece = new FileWriter(store.bucket, this.#newKey(store))
+      const fits = (): boolean =>
+        state.written === packStart ||
+        before + piece.size + store.sizeOf(this.#plan.order[state.written]) < limits.packBytes
+      for (; state.written < end && hasRoom() && fits(); state.written++) {
+        for await (const chunk of await entries.entry(
+          state.written,
+          before + piece.size,
+          packStart,
+        )) {
+          await piece.write(chunk)
+          bytes += chunk.length
+        }
+      }
+      const isComplete = state.written === end || !fits()
+      const unsent = isComplete ? piece.unsent : undefined
+      if (!unsent) {
+        await piece.finish()
+        state.pieces.push({ key: piece.key, offset: 0, length: piece.size })
+      }
+      if (!isComplete) continue
+      bytes += before
+      state.packs.push(
+        await assemble(store, content, state.written - packStart, state.pieces, unsent),
+      )
+      state.pieces = []
+    }
+    return state.written === state.total && hasRoom()
+  }
+
+  async #finish(): Promise<Layer> {
+    const { firstLayer, packs } = this.state
+    const { shape, sections } = await reindex(this.#open, firstLayer, this.#plan.order, this.#rows)
+    const { bucket, hash, repository, layers } = this.#open()
+    const { sequence } = layers[layers.length - 1].layer
+    const layer = {
+      id: randomName(),
+      owner: repository,
+      sequence,
+      distinctThrough: sequence,
+      index: shape,
+      packs,
+    }
+    return writeIndex(bucket, hash, layer, sections)
+  }
+}
+
+async function assemble(
+  { bucket, hash, repository }: ObjectStore,
+  content: PackContent,
+  objects: number,
+  pieces: FileSpan[],
+  last: Uint8Array | undefined,
+): Promise<StoredPack> {
+  const name = randomName()
+  const output = new PackOutput(hash)
+  let checksum = ''
+  async function* pack(): AsyncGenerator<Uint8Array> {
+    output.add(packHeader(objects))
+    for await (const chunk of streamSpans(bucket, pieces)) yield* output.pass(chunk)
+    if (last) yield* output.pass(last)
+    const end = output.finish()
+    checksum = toHex(end, end.length - hash.bytes)
+    yield end
+  }
+  const bytes = await writeFile(bucket, packKey(repository, name), pack())
+  return { name, content, checksum, bytes, objects, ordered: true }
+}
