@@ -34,12 +34,25 @@ export function secretOf(request: Request): string | undefined {
   return password.join(':').trim() || (isTokenSecret(user) ? user : undefined)
 }
 
+/** By request, so that asking twice neither reads nor counts twice. */
+const identified = new WeakMap<Services, { secret?: string; caller: Promise<Caller> }>()
+
 /** A wrong or expired secret is refused, even where none was needed. */
-export async function identify(services: Services, secret: string | undefined): Promise<Caller> {
+export function identify(services: Services, secret: string | undefined): Promise<Caller> {
+  const known = identified.get(services)
+  if (known && known.secret === secret) return known.caller
+  const caller = lookUp(services, secret)
+  identified.set(services, { secret, caller })
+  return caller
+}
+
+async function lookUp(services: Services, secret: string | undefined): Promise<Caller> {
   if (!secret) {
     await services.limit('anonymous')
     return ANONYMOUS
   }
+  // Only the admin secret can be guessed. A limit would not slow that if the right guess still passed.
+  if (!isTokenSecret(secret)) await services.limit('login', { count: false })
   const caller = isSameSecret(secret, services.adminSecret)
     ? ADMIN
     : await tokenOf(services, secret)
@@ -48,11 +61,13 @@ export async function identify(services: Services, secret: string | undefined): 
 }
 
 async function tokenOf(services: Services, secret: string): Promise<Caller> {
-  const countFailure = (): Promise<void> => services.limit('login')
-  const token = isTokenSecret(secret)
-    ? await findToken(services.storage, secret, countFailure)
-    : await countFailure()
-  if (!token) throw unauthorized('the token is not valid')
+  // A token that is too new for KV is no failed login.
+  const guard = (): Promise<void> => services.limit('lookup')
+  const token = isTokenSecret(secret) && (await findToken(services.storage, secret, guard))
+  if (!token) {
+    await services.limit('login')
+    throw unauthorized('the token is not valid')
+  }
   if (token.expiresAt && Date.parse(token.expiresAt) <= Date.now()) {
     throw unauthorized(`the token expired at ${token.expiresAt}`)
   }
@@ -63,6 +78,12 @@ async function tokenOf(services: Services, secret: string): Promise<Caller> {
 export const isGranted = (caller: Caller, access: Access, name: string): boolean =>
   ACCESS_LEVELS.indexOf(caller.access) >= ACCESS_LEVELS.indexOf(access) &&
   caller.repos.some((scope) => scopeCovers(scope, name))
+
+export function requireGrant(caller: Caller, access: Access, name: string): void {
+  if (!caller.id) throw unauthorized('a token is needed')
+  if (isGranted(caller, access, name)) return
+  throw new HttpError(403, `this token has no ${access} access to ${name}`)
+}
 
 /** How the ref log names a caller. */
 export const actorOf = ({ id, name }: Caller): string => (id === name ? name : `${name} (${id})`)

@@ -1,14 +1,18 @@
 // From a URL's owner and repository to what the caller may see of it, or to the right refusal.
 import { findRepository } from '../../storage/directory/lookup.ts'
-import { foldName, nameProblem, segmentProblem } from '../../storage/directory/names.ts'
+import { foldName, nameProblem, namespaceProblem } from '../../storage/directory/names.ts'
 import type { Access } from '../../storage/directory/token.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import type { Repository } from '../../storage/repository.ts'
+import { MINUTE } from '../../storage/time.ts'
 import { HttpError } from '../http-error.ts'
 import type { AppContext, Services } from '../services.ts'
 import { type Caller, identify, isGranted, secretOf, unauthorized } from './caller.ts'
 import { RepositoryView } from './repository-view.ts'
+
+/** KV may show an old value for a minute, or a little more. */
+const KV_SETTLES_IN = 2 * MINUTE
 
 export interface Address {
   /** `owner/repo`, in lower case. */
@@ -23,10 +27,9 @@ export function parseAddress(owner: string, repo: string): Address {
   const name = `${foldName(owner)}/${bare}`
   const problem = nameProblem(name)
   if (problem) throw new HttpError(400, problem)
-  const flaw = namespace !== undefined && segmentProblem(namespace)
-  if (flaw || /\.\.|\.$|\.lock$/.test(namespace ?? '')) {
-    const reason = flaw || 'it is not allowed in a ref name'
-    throw new HttpError(400, `${quote(encodeText(namespace))} is not a valid namespace: ${reason}`)
+  const flaw = namespace !== undefined && namespaceProblem(namespace)
+  if (flaw) {
+    throw new HttpError(400, `${quote(encodeText(namespace))} is not a valid namespace: ${flaw}`)
   }
   return { name, namespace: namespace ?? '' }
 }
@@ -65,10 +68,19 @@ export function checkConfinement(caller: Caller, { name, namespace }: Address): 
 /** 308 keeps the method and body. Git follows it for the first request, and then uses the new URL. */
 function moved(request: Request, { name }: Address, to: string): HttpError {
   const url = new URL(request.url)
-  const at = url.pathname.startsWith('/api/repos/') ? '/api/repos/'.length : 1
-  url.pathname = url.pathname.slice(0, at) + to + url.pathname.slice(at + name.length)
+  const segments = url.pathname.split('/')
+  const at = url.pathname.startsWith('/api/repos/') ? 3 : 1
+  const suffix = decodeURIComponent(segments[at + 1]).slice(name.split('/')[1].length)
+  url.pathname = segments.toSpliced(at, 2, to + suffix).join('/')
   const headers = { location: url.pathname + url.search, 'cache-control': 'no-store' }
   return new HttpError(308, `${name} has been renamed to ${to}`, headers)
+}
+
+/** A rename changes the tokens that list the repository, and KV may still have one as it was. */
+async function afterRename(services: Services, caller: Caller, repository: Repository) {
+  const isRecent = Date.now() - (repository.state.renamedAt ?? 0) < KV_SETTLES_IN
+  if (!isRecent || !caller.id || isGranted(caller, 'read', repository.name)) return caller
+  return (await services.storage.directory().getToken(caller.id)) ?? caller
 }
 
 export interface Visit {
@@ -92,13 +104,17 @@ export async function visit(
   services.log.fields.repository = formatAddress(address)
   const identified = identify(services, secret)
   const guard = async (): Promise<void> => {
-    await identified
-    await services.limit('lookup')
+    const caller = await identified
+    await services.limit('lookup').catch((refusal) => {
+      // Only missing repositories are counted, so a 429 would tell them from private ones.
+      throw isGranted(caller, 'read', address.name) ? refusal : notFound(caller, address.name)
+    })
   }
-  const [caller, repository] = await Promise.all([
+  const [known, repository] = await Promise.all([
     identified,
     findRepository(services.storage, address.name, { guard, latest: access !== 'read' }),
   ])
+  const caller = repository ? await afterRename(services, known, repository) : known
   if (repository) {
     authorize(caller, repository, access, address.name)
     if (repository.name !== address.name) throw moved(c.req.raw, address, repository.name)

@@ -1,15 +1,22 @@
+import { isolateCache } from '../../storage/memory.ts'
+import { MINUTE } from '../../storage/time.ts'
 import { HttpError } from '../http-error.ts'
 
 const REFUSALS = {
   login: 'too many failed logins from this address',
   anonymous: 'too many requests without a token from this address',
-  lookup: 'too many requests for unknown repositories from this address',
+  lookup: 'too many requests for unknown repositories or tokens from this address',
 }
 
 export type LimitName = keyof typeof REFUSALS
 
-/** Counts one event for the request's address, and throws a 429 if there have been too many. */
-export type RateLimiter = (name: LimitName) => Promise<void>
+/**
+ * Counts one event for the request's address, and throws a 429 if there have been too many.
+ * With `count: false` it only throws, if this isolate has refused the address in the last minute.
+ */
+export type RateLimiter = (name: LimitName, options?: { count: boolean }) => Promise<void>
+
+const REFUSAL_BYTES = 200
 
 interface Counter {
   limit(options: { key: string }): Promise<{ success: boolean }>
@@ -29,11 +36,15 @@ export function rateLimiter(
 ): RateLimiter {
   // Cloudflare sets this header itself, so a loopback address means a local server.
   const address = request.headers.get('cf-connecting-ip') ?? '::1'
-  return async (name) => {
+  return async (name, { count } = { count: true }) => {
     if (address === '::1' || address.startsWith('127.')) return
-    const outcome = await counters[name]?.limit({ key: clientKey(address) })
-    if (outcome?.success === false) {
-      throw new HttpError(429, `${REFUSALS[name]}; wait a minute`, { 'retry-after': '60' })
-    }
+    const key = clientKey(address)
+    // The binding cannot be asked without counting, so its refusals are remembered here.
+    const refusal = `refused:${name}:${key}`
+    if (count) {
+      if ((await counters[name]?.limit({ key }))?.success !== false) return
+      isolateCache.set(refusal, Date.now() + MINUTE, REFUSAL_BYTES)
+    } else if (((isolateCache.get(refusal) as number | undefined) ?? 0) < Date.now()) return
+    throw new HttpError(429, `${REFUSALS[name]}; wait a minute`, { 'retry-after': '60' })
   }
 }

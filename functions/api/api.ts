@@ -1,18 +1,45 @@
+import { unauthorized } from '../access/caller.ts'
 import { explainError, HttpError } from '../http-error.ts'
-import { VERSION } from '../version.ts'
+import { readJsonBody } from '../json-body.ts'
+import { deletedRoutes } from './deleted.ts'
 import { importRoutes } from './imports.ts'
 import { maintenanceRoutes } from './maintenance.ts'
+import { serveOpenApi } from './openapi.ts'
+import { refRoutes } from './refs.ts'
 import { repositoryRoutes } from './repositories.ts'
-import { router } from './router.ts'
+import { callerOf, router } from './router.ts'
 import { tokenRoutes } from './tokens.ts'
 
 export const api = router()
 
-for (const routes of [repositoryRoutes, tokenRoutes, maintenanceRoutes, importRoutes]) {
+// The token is checked before any input is read, and the validators get a body of bounded size.
+api.use(async (c, next) => {
+  c.header('cache-control', 'no-store')
+  c.header('x-content-type-options', 'nosniff')
+  const caller = await callerOf(c)
+  const { url, method } = c.req.raw
+  if (method !== 'GET' && method !== 'HEAD') {
+    if (!caller.id) throw unauthorized('a token is needed')
+    const body = JSON.stringify(await readJsonBody(c.req.raw))
+    const headers = new Headers(c.req.raw.headers)
+    headers.set('content-type', 'application/json')
+    c.req.raw = new Request(url, { method, headers, body })
+  }
+  await next()
+})
+
+for (const routes of [
+  repositoryRoutes,
+  deletedRoutes,
+  refRoutes,
+  tokenRoutes,
+  maintenanceRoutes,
+  importRoutes,
+]) {
   api.route('/api', routes)
 }
 
-api.doc31('/api/openapi.json', { openapi: '3.1.0', info: { title: 'Packlane', version: VERSION } })
+serveOpenApi(api)
 
 api.notFound((c) => {
   throw new HttpError(404, `there is no route ${c.req.method} ${c.req.path}; see /api/openapi.json`)

@@ -1,43 +1,31 @@
 import { z } from '@hono/zod-openapi'
-import { foldName, nameProblem } from '../../storage/directory/names.ts'
-import type { RepositoryState } from '../../storage/refs/snapshot.ts'
-import { isGranted } from '../access/caller.ts'
-import { notFound, openView } from '../access/open-repository.ts'
+import { foldName } from '../../storage/directory/names.ts'
+import { openView } from '../access/open-repository.ts'
+import { forkRepository } from '../hosting/fork.ts'
+import { createRepository, renameRepository } from '../hosting/lifecycle.ts'
 import { HttpError } from '../http-error.ts'
-import { body, callerOf, json, Page, PageQuery, page, RepositoryParams, router } from './router.ts'
+import {
+  describeRepository,
+  NewRepository,
+  RepositoryName,
+  RepositorySchema,
+  RepositorySummary,
+} from './repository-schema.ts'
+import {
+  body,
+  callerOf,
+  isoTime,
+  json,
+  Page,
+  PageQuery,
+  page,
+  REPOSITORY_PATH,
+  RepositoryParams,
+  router,
+} from './router.ts'
 import { SettingsSchema } from './settings-schema.ts'
 
-export const RepositoryName = z
-  .string()
-  .superRefine((name, context) => {
-    const message = nameProblem(name)
-    if (message) context.addIssue({ code: 'custom', message })
-  })
-  .transform(foldName)
-
-const Summary = z.object({
-  id: z.string(),
-  name: z.string(),
-  cloneUrl: z.string(),
-  createdAt: z.string(),
-  visibility: SettingsSchema.shape.visibility,
-  description: z.string(),
-})
-
-export const RepositorySchema = Summary.extend(SettingsSchema.shape).openapi('Repository')
-
-export const describeRepository = (
-  origin: string,
-  { id, name, createdAt, settings }: RepositoryState,
-) => ({
-  id,
-  name,
-  cloneUrl: `${origin}/${name}.git`,
-  createdAt: new Date(createdAt).toISOString(),
-  ...settings,
-})
-
-const path = '/repos/{owner}/{repo}'
+export { describeRepository, RepositoryName, RepositorySchema }
 
 export const repositoryRoutes = router()
   .openapi(
@@ -45,19 +33,14 @@ export const repositoryRoutes = router()
       method: 'post',
       path: '/repos',
       summary: 'Create a repository',
-      request: { body: body(SettingsSchema.partial().extend({ name: RepositoryName })) },
+      request: { body: body(NewRepository) },
       responses: { 201: json(RepositorySchema, 'Created') },
     },
     async (c) => {
       const { name, ...settings } = c.req.valid('json')
       const caller = await callerOf(c)
-      if (!caller.id) throw notFound(caller, name)
-      const access = Object.keys(settings).some((key) => key !== 'objectFormat') ? 'admin' : 'write'
-      if (!isGranted(caller, access, name))
-        throw new HttpError(403, `this token has no ${access} access to ${name}`)
-      const state = await c.env.storage.directory().createRepository({ name, settings })
-      if (!state) throw new HttpError(409, `${name} already exists`)
-      return c.json(describeRepository(c.env.origin, state), 201)
+      const state = await createRepository(c.env, caller, name, settings)
+      return c.json(describeRepository(c.env.origin, state, caller), 201)
     },
   )
   .openapi(
@@ -66,7 +49,7 @@ export const repositoryRoutes = router()
       path: '/repos',
       summary: 'List the repositories that the caller can read',
       request: { query: PageQuery.extend({ q: z.string().optional() }) },
-      responses: { 200: json(Page(Summary), 'One page, by name') },
+      responses: { 200: json(Page(RepositorySummary), 'One page, by name') },
     },
     async (c) => {
       const { limit, cursor, q = '' } = c.req.valid('query')
@@ -75,7 +58,7 @@ export const repositoryRoutes = router()
       const found = (await c.env.storage.directory().listRepositories(query)).map((each) => ({
         ...each,
         cloneUrl: `${c.env.origin}/${each.name}.git`,
-        createdAt: new Date(each.createdAt).toISOString(),
+        createdAt: isoTime(each.createdAt),
       }))
       return c.json(
         page(found, limit, ({ name }) => name),
@@ -86,42 +69,77 @@ export const repositoryRoutes = router()
   .openapi(
     {
       method: 'get',
-      path,
+      path: REPOSITORY_PATH,
       summary: 'Show a repository',
       request: { params: RepositoryParams },
       responses: { 200: json(RepositorySchema, 'The repository') },
     },
-    async (c) =>
-      c.json(describeRepository(c.env.origin, (await openView(c)).repository.state), 200),
+    async (c) => {
+      const { repository, caller } = await openView(c)
+      return c.json(describeRepository(c.env.origin, repository.state, caller), 200)
+    },
   )
   .openapi(
     {
       method: 'patch',
-      path,
+      path: REPOSITORY_PATH,
       summary: 'Change settings',
       request: { params: RepositoryParams, body: body(SettingsSchema.partial()) },
       responses: { 200: json(RepositorySchema, 'The repository') },
     },
     async (c) => {
-      const { repository } = await openView(c, 'admin')
+      const { repository, caller } = await openView(c, 'admin')
       const { objectFormat = repository.hash.name, ...settings } = c.req.valid('json')
       if (objectFormat !== repository.hash.name)
         throw new HttpError(400, 'objectFormat is fixed at creation')
       const state = await c.env.storage.directory().configureRepository(repository.id, settings)
-      return c.json(describeRepository(c.env.origin, state), 200)
+      return c.json(describeRepository(c.env.origin, state, caller), 200)
+    },
+  )
+  .openapi(
+    {
+      method: 'post',
+      path: `${REPOSITORY_PATH}/rename`,
+      summary: 'Rename a repository; the old name redirects until it is used again',
+      request: { params: RepositoryParams, body: body(z.strictObject({ name: RepositoryName })) },
+      responses: { 200: json(RepositorySchema, 'The repository') },
+    },
+    async (c) => {
+      const view = await openView(c, 'admin')
+      const state = await renameRepository(view, c.req.valid('json').name)
+      return c.json(describeRepository(c.env.origin, state, view.caller), 200)
+    },
+  )
+  .openapi(
+    {
+      method: 'post',
+      path: `${REPOSITORY_PATH}/forks`,
+      summary: 'Fork a repository, with the refs that the caller sees',
+      request: { params: RepositoryParams, body: body(NewRepository) },
+      responses: { 201: json(RepositorySchema, 'The fork, ready for use') },
+    },
+    async (c) => {
+      const view = await openView(c)
+      const { name, ...settings } = c.req.valid('json')
+      const state = await forkRepository(view, name, settings)
+      return c.json(describeRepository(c.env.origin, state, view.caller), 201)
     },
   )
   .openapi(
     {
       method: 'delete',
-      path,
-      summary: 'Delete a repository',
+      path: REPOSITORY_PATH,
+      summary: 'Delete a repository; it can be restored for seven days',
       request: { params: RepositoryParams },
       responses: { 204: { description: 'Deleted' } },
     },
     async (c) => {
-      const { repository } = await openView(c, 'admin')
-      await c.env.storage.directory().deleteRepository(repository.id, repository.name)
+      const { repository, namespace } = await openView(c, 'admin')
+      if (namespace) {
+        const advice = `delete its refs with git, or all of ${repository.name} by that name`
+        throw new HttpError(400, `this name is a namespace: ${advice}`)
+      }
+      await c.env.storage.directory().deleteRepository(repository.id)
       return c.body(null, 204)
     },
   )

@@ -3,16 +3,13 @@ import { OpenAPIHono, z } from '@hono/zod-openapi'
 import type { Caller } from '../access/caller.ts'
 import { identify, secretOf } from '../access/caller.ts'
 import { HttpError } from '../http-error.ts'
+import { explainIssues } from '../json-body.ts'
 import type { AppContext, AppEnv } from '../services.ts'
 
 export const router = (): OpenAPIHono<AppEnv> =>
   new OpenAPIHono<AppEnv>({
     defaultHook: (result) => {
-      if (result.success) return
-      const problems = result.error.issues.map(({ path, message }) =>
-        path.length > 0 ? `${path.join('.')}: ${message}` : message,
-      )
-      throw new HttpError(400, problems.join('; '))
+      if (!result.success) throw new HttpError(400, explainIssues(result.error))
     },
   })
 
@@ -28,11 +25,26 @@ export const body = <Schema extends z.ZodType>(schema: Schema) => ({
   content: { 'application/json': { schema } },
 })
 
+export const REPOSITORY_PATH = '/repos/{owner}/{repo}'
+
 export const RepositoryParams = z.object({ owner: z.string(), repo: z.string() })
+
+export const Time = z.iso.datetime()
+
+export const isoTime = (time: number): string => new Date(time).toISOString()
 
 export const PageQuery = z.object({
   limit: z.coerce.number().int().min(1).max(1000).default(100),
-  cursor: z.string().optional(),
+  cursor: z.string().max(2000).optional(),
+})
+
+/** For lists whose cursor is a position or a row's id. */
+export const NumberedPageQuery = PageQuery.extend({
+  cursor: z
+    .string()
+    .regex(/^\d{1,15}$/, 'not a cursor of this list')
+    .transform(Number)
+    .optional(),
 })
 
 export const Page = <Item extends z.ZodType>(item: Item) =>

@@ -1,5 +1,5 @@
 import { z } from '@hono/zod-openapi'
-import { foldName, isValidScope, segmentProblem } from '../../storage/directory/names.ts'
+import { foldName, isValidScope, namespaceProblem } from '../../storage/directory/names.ts'
 import {
   ACCESS_LEVELS,
   hashSecret,
@@ -33,7 +33,7 @@ export const NewToken = z.strictObject({
   expiresAt: z.iso.datetime({ offset: true }).optional(),
   namespace: z
     .string()
-    .refine((name) => !segmentProblem(name), 'not a valid namespace')
+    .refine((name) => !namespaceProblem(name), 'not a valid namespace')
     .transform(foldName)
     .optional(),
   hideRefs: HideRules.optional(),
@@ -81,7 +81,22 @@ export async function issueToken(
   return { id: token.id, token: secret, expiresAt }
 }
 
+const Whoami = TokenSchema.omit({ createdAt: true, hideRefs: true })
+
 export const tokenRoutes = router()
+  .openapi(
+    {
+      method: 'get',
+      path: '/whoami',
+      summary: "Show the caller's token",
+      responses: { 200: json(Whoami, 'What the token allows') },
+    },
+    async (c) => {
+      const { id, name, access, repos, expiresAt, namespace, writeRefs } = await callerOf(c)
+      if (!id) throw unauthorized('a token is needed')
+      return c.json({ id, name, access, repos, expiresAt, namespace, writeRefs }, 200)
+    },
+  )
   .openapi(
     {
       method: 'post',

@@ -5,42 +5,39 @@ import type { Coordinator, NewRepository } from '../refs/coordinator.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
 import { type Remote, type StorageBindings, stubOf } from '../storage.ts'
 import { SECOND } from '../time.ts'
+import type { DeletedQuery, DeletedRepository } from './deleted.ts'
 import { nameKey, tokenKey } from './lookup.ts'
+import {
+  type Identity,
+  type ListedRepository,
+  NAME_SCHEMA,
+  NameTable,
+  type RepositoryQuery,
+} from './name-table.ts'
 import type { Token } from './token.ts'
+
+export type { ListedRepository }
 
 const RETRY_AFTER = 1.1 * SECOND
 
+// `outbox` holds the keys that KV may have wrong; `untold`, coordinators yet to learn their name.
 const MIGRATIONS = [
-  `CREATE TABLE repositories (
-    id TEXT PRIMARY KEY, name TEXT NOT NULL, visibility TEXT NOT NULL, description TEXT NOT NULL,
-    createdAt INTEGER NOT NULL, deletedAt INTEGER
-  );
-  CREATE UNIQUE INDEX live_names ON repositories (name) WHERE deletedAt IS NULL;
+  `${NAME_SCHEMA}
   CREATE TABLE tokens (id TEXT PRIMARY KEY, hash TEXT NOT NULL UNIQUE, token TEXT NOT NULL);
-  CREATE TABLE outbox (key TEXT PRIMARY KEY, value TEXT);`,
+  CREATE TABLE outbox (key TEXT PRIMARY KEY);
+  CREATE TABLE untold (id TEXT PRIMARY KEY);`,
 ]
 
-/** What a list of repositories shows, kept here so that a list needs no other read. */
-export type ListedRepository = {
-  id: string
-  name: string
-  visibility: 'private' | 'public'
-  description: string
-  createdAt: number
-}
+/** The repository under its new name, or why it could not have that. */
+export type Naming = RepositoryState | 'taken' | 'missing'
 
-export interface RepositoryQuery {
-  /** Private repositories are listed only within these scopes. */
-  scopes: string[]
-  /** Text that the name must contain. */
-  filter?: string
-  after?: string
-  limit: number
-}
-
-/** The one writer of names and tokens. Requests read its copies in KV. */
+/**
+ * The one writer of names and tokens. It decides in one synchronous step, and then brings the
+ * copies in KV and in the coordinators up to date. Its alarm finishes that if it fails.
+ */
 export class Directory extends DurableObject<StorageBindings> {
   readonly #sql = this.ctx.storage.sql
+  readonly #names = new NameTable(this.#sql)
 
   constructor(ctx: DurableObjectState, env: StorageBindings) {
     super(ctx, env)
@@ -51,48 +48,75 @@ export class Directory extends DurableObject<StorageBindings> {
     return stubOf(this.env.COORDINATOR, id)
   }
 
-  /** Copies a value to KV, or with null deletes it. If KV refuses, the alarm tries again. */
-  async #publish(key: string, value: unknown): Promise<void> {
-    const json = value === null ? null : JSON.stringify(value)
-    this.#sql.exec('INSERT OR REPLACE INTO outbox VALUES (?, ?)', key, json)
+  /** An alarm that is already set stays, or a stream of changes would put it off for ever. */
+  async #retryLater(): Promise<void> {
+    if ((await this.ctx.storage.getAlarm()) !== null) return
     await this.ctx.storage.setAlarm(Date.now() + RETRY_AFTER)
-    await this.#deliver(key, json)
   }
 
-  async #deliver(key: string, value: string | null): Promise<void> {
+  /** What KV should hold under `key`, as JSON; undefined for nothing. */
+  #valueOf(key: string): string | undefined {
+    const subject = key.slice(key.indexOf(':') + 1)
+    if (key === tokenKey(subject)) return JSON.stringify(this.findToken(subject))
+    const id = this.#names.holder(subject)
+    return id && JSON.stringify({ id })
+  }
+
+  #noteStale(keys: string[]): Promise<void> {
+    for (const key of keys) this.#sql.exec('INSERT OR IGNORE INTO outbox VALUES (?)', key)
+    return this.#retryLater()
+  }
+
+  async #publish(...keys: string[]): Promise<void> {
+    await this.#noteStale(keys)
+    await Promise.all(keys.map((key) => this.#deliver(key)))
+  }
+
+  async #deliver(key: string): Promise<void> {
+    const value = this.#valueOf(key)
     try {
-      await (value === null ? this.env.KV.delete(key) : this.env.KV.put(key, value))
-      this.#sql.exec('DELETE FROM outbox WHERE key = ? AND value IS ?', key, value)
+      await (value ? this.env.KV.put(key, value) : this.env.KV.delete(key))
+      // If a later write overtook this one, KV could be left with a token that has been revoked.
+      if (this.#valueOf(key) === value) {
+        this.#sql.exec('DELETE FROM outbox WHERE key = ?', key)
+        return
+      }
     } catch (error) {
       console.warn(`a write to KV failed and will be retried: ${error}`)
     }
+    await this.#noteStale([key])
   }
 
   override async alarm(): Promise<void> {
-    const pending = () =>
-      this.#sql.exec<{ key: string; value: string | null }>('SELECT * FROM outbox').toArray()
-    for (const { key, value } of pending()) await this.#deliver(key, value)
-    if (pending().length > 0) await this.ctx.storage.setAlarm(Date.now() + RETRY_AFTER)
+    const column = (query: string): string[] =>
+      Array.from(this.#sql.exec(query).raw<[string]>(), ([value]) => value)
+    const untold = (): string[] => column('SELECT id FROM untold')
+    for (const key of column('SELECT key FROM outbox')) await this.#deliver(key)
+    for (const id of untold()) {
+      await this.#tell(id).catch((error) => console.warn(`naming ${id} will be retried: ${error}`))
+    }
+    if (untold().length > 0) await this.#retryLater()
   }
 
+  /** The repository that has this name, or that had it until a rename. */
   findName(name: string): string | undefined {
-    const query = 'SELECT id FROM repositories WHERE name = ? AND deletedAt IS NULL'
-    return this.#sql.exec<{ id: string }>(query, name).toArray()[0]?.id
+    return this.#names.holder(name) ?? this.#names.formerHolder(name)
   }
 
   /** Undefined if the name is taken. The coordinator comes first, so no name leads to nothing. */
-  async createRepository(repository: Omit<NewRepository, 'id'>, id = randomName()) {
+  async createRepository(
+    repository: Omit<NewRepository, 'id'>,
+    id = randomName(),
+  ): Promise<RepositoryState | undefined> {
     const { name } = repository
-    if (this.findName(name)) return undefined
+    if (this.#names.holder(name)) return undefined
     const state = await this.#coordinator(id).create({ ...repository, id })
-    if (this.findName(name)) {
+    if (this.#names.holder(name)) {
       await this.#coordinator(id).setIdentity(name, Date.now())
       return undefined
     }
-    const { visibility, description } = state.settings
-    const insert = 'INSERT INTO repositories VALUES (?, ?, ?, ?, ?, NULL)'
-    this.#sql.exec(insert, id, name, visibility, description, state.createdAt)
-    await this.#publish(nameKey(name), { id })
+    this.#names.add(state)
+    await this.#publish(nameKey(name))
     return state
   }
 
@@ -101,50 +125,92 @@ export class Directory extends DurableObject<StorageBindings> {
     id: string,
     settings: Parameters<Coordinator['configure']>[0],
   ): Promise<RepositoryState> {
-    if (settings.visibility === 'private') {
-      this.#sql.exec("UPDATE repositories SET visibility = 'private' WHERE id = ?", id)
-    }
+    if (settings.visibility === 'private') this.#names.describe(id, { visibility: 'private' })
     const state = await this.#coordinator(id).configure(settings)
-    const { visibility, description } = state.settings
-    const update = 'UPDATE repositories SET visibility = ?, description = ? WHERE id = ?'
-    this.#sql.exec(update, visibility, description, id)
+    this.#names.describe(id, state.settings)
     return state
   }
 
+  /** Gives the coordinator its identity. Calls can overtake each other, so it looks again after. */
+  async #tell(id: string): Promise<RepositoryState | 'missing'> {
+    let state: RepositoryState | 'missing' = 'missing'
+    for (let told: Identity | undefined; ; ) {
+      const identity = this.#names.identity(id)
+      if (!identity || JSON.stringify(identity) === JSON.stringify(told)) break
+      state = await this.#coordinator(id).setIdentity(
+        identity.name,
+        identity.deletedAt ?? undefined,
+      )
+      told = identity
+    }
+    this.#sql.exec('DELETE FROM untold WHERE id = ?', id)
+    return state
+  }
+
+  async #setIdentity(id: string, before: Identity, after: Identity): Promise<Naming> {
+    if (!after.deletedAt && (this.#names.holder(after.name) ?? id) !== id) return 'taken'
+    const keys = new Set([nameKey(before.name), nameKey(after.name)])
+    this.ctx.storage.transactionSync(() => {
+      this.#names.setIdentity(id, after)
+      this.#sql.exec('INSERT OR IGNORE INTO untold VALUES (?)', id)
+      if (before.deletedAt || before.name === after.name) return
+      this.#names.redirect(before.name, id)
+      for (const hash of this.#moveScopes(before.name, after.name)) keys.add(tokenKey(hash))
+    })
+    const [state] = await Promise.all([this.#tell(id), this.#publish(...keys)])
+    return state
+  }
+
+  /** A token that lists a repository keeps it through a rename. Returns the hashes of those changed. */
+  #moveScopes(from: string, to: string): string[] {
+    const query = `SELECT hash, token FROM tokens
+      WHERE EXISTS (SELECT 1 FROM json_each(token, '$.repos') WHERE value = ?)`
+    const rows = this.#sql.exec<{ hash: string; token: string }>(query, from).toArray()
+    for (const row of rows) {
+      const token: Token = JSON.parse(row.token)
+      token.repos = [...new Set(token.repos.map((scope) => (scope === from ? to : scope)))]
+      this.#sql.exec('UPDATE tokens SET token = ? WHERE id = ?', JSON.stringify(token), token.id)
+    }
+    return rows.map(({ hash }) => hash)
+  }
+
+  /** `from` is the name that the caller's access was checked against. */
+  async renameRepository(id: string, from: string, to: string): Promise<Naming> {
+    if (this.#names.holder(from) !== id) return 'missing'
+    return this.#setIdentity(id, { name: from, deletedAt: null }, { name: to, deletedAt: null })
+  }
+
   /** Frees the name at once. Maintenance removes the data later. */
-  async deleteRepository(id: string, name: string): Promise<void> {
-    const deletedAt = Date.now()
-    await this.#coordinator(id).setIdentity(name, deletedAt)
-    this.#sql.exec('UPDATE repositories SET deletedAt = ? WHERE id = ?', deletedAt, id)
-    if (!this.findName(name)) await this.#publish(nameKey(name), null)
+  async deleteRepository(id: string): Promise<void> {
+    const identity = this.#names.identity(id)
+    if (!identity) return
+    const deletedAt = identity.deletedAt ?? Date.now()
+    await this.#setIdentity(id, identity, { ...identity, deletedAt })
+  }
+
+  async restoreRepository(id: string, name: string): Promise<Naming> {
+    const [deleted] = this.listDeleted({ scopes: ['*'], id, limit: 1 })
+    return deleted ? this.#setIdentity(id, deleted, { name, deletedAt: null }) : 'missing'
   }
 
   /** Called when a deleted repository's data is about to go. False if it is not deleted after all. */
   forgetRepository(id: string): boolean {
-    this.#sql.exec('DELETE FROM repositories WHERE id = ? AND deletedAt IS NOT NULL', id)
-    return this.#sql.exec('SELECT 1 FROM repositories WHERE id = ?', id).toArray().length === 0
+    if (this.#names.identity(id)?.deletedAt === null) return false
+    this.#names.forget(id)
+    return true
   }
 
-  listRepositories({
-    scopes,
-    filter = '',
-    after = '',
-    limit,
-  }: RepositoryQuery): ListedRepository[] {
-    const query = `SELECT id, name, visibility, description, createdAt FROM repositories
-      WHERE deletedAt IS NULL AND name > ? AND instr(name, ?) > 0
-        AND (visibility = 'public' OR EXISTS (
-          SELECT 1 FROM json_each(?) WHERE value = name OR value = '*'
-            OR value = substr(name, 1, instr(name, '/')) || '*'))
-      ORDER BY name LIMIT ?`
-    return this.#sql
-      .exec<ListedRepository>(query, after, filter, JSON.stringify(scopes), limit)
-      .toArray()
+  listRepositories(query: RepositoryQuery): ListedRepository[] {
+    return this.#names.list(query)
+  }
+
+  listDeleted(query: DeletedQuery): DeletedRepository[] {
+    return this.#names.listDeleted(query)
   }
 
   async addToken(hash: string, token: Token): Promise<void> {
     this.#sql.exec('INSERT INTO tokens VALUES (?, ?, ?)', token.id, hash, JSON.stringify(token))
-    await this.#publish(tokenKey(hash), token)
+    await this.#publish(tokenKey(hash))
   }
 
   #tokens(clause: string, ...values: (string | number)[]): Token[] {
@@ -168,6 +234,6 @@ export class Directory extends DurableObject<StorageBindings> {
     const [row] = this.#sql
       .exec<{ hash: string }>('DELETE FROM tokens WHERE id = ? RETURNING hash', id)
       .toArray()
-    if (row) await this.#publish(tokenKey(row.hash), null)
+    if (row) await this.#publish(tokenKey(row.hash))
   }
 }

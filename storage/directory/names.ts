@@ -29,6 +29,11 @@ export function segmentProblem(segment: string): string | undefined {
   return /^[.-]/.test(segment) ? "a part of it begins with '.' or '-'" : undefined
 }
 
+/** A namespace is also a part of ref names. */
+export const namespaceProblem = (namespace: string): string | undefined =>
+  segmentProblem(namespace) ??
+  (/\.\.|\.$|\.lock$/i.test(namespace) ? 'it is not allowed in a ref name' : undefined)
+
 function problemOf(name: string): string | undefined {
   const segments = name.split('/')
   if (segments.length !== 2) return 'it must be owner/repo'

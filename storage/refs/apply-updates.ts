@@ -3,6 +3,7 @@ import { type ByteString, decodeText, encodeText, formatBytes } from '../format/
 import { HEADS } from '../format/ref-name.ts'
 import { encodeTarget, type RefValue, refLine, SYMBOLIC } from '../format/ref-table.ts'
 import { formatCount, MAX_REF_TABLE_BYTES, MAX_REFS } from '../limits.ts'
+import type { RefMove } from './push-outbox.ts'
 import { oidOfValue, type RefStore } from './ref-store.ts'
 import type { RepositoryState } from './snapshot.ts'
 import type { RefUpdate, Transaction } from './transaction.ts'
@@ -20,6 +21,8 @@ export class RefUpdater {
   readonly #state: RepositoryState
   readonly #totals: RefTotals
   readonly #transaction: Transaction
+  /** The updates that changed something. */
+  readonly moves: RefMove[] = []
 
   constructor(refs: RefStore, state: RepositoryState, totals: RefTotals, transaction: Transaction) {
     this.#refs = refs
@@ -64,7 +67,9 @@ export class RefUpdater {
     const refusal = current ? undefined : (this.#refs.conflict(name, scope) ?? this.#excess())
     if (refusal) return refusal
     this.#write(name, current, target ? encodeTarget(target) : '')
-    this.#refs.log({ time: Date.now(), actor, name, old: oid ?? null, new: target?.oid ?? null })
+    const move = { name, old: oid ?? null, new: target?.oid ?? null }
+    this.#refs.log({ time: Date.now(), actor, ...move })
+    this.moves.push(move)
     return undefined
   }
 

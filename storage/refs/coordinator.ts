@@ -3,30 +3,22 @@ import type { ByteString } from '../format/bytes.ts'
 import { RefTable } from '../format/ref-table.ts'
 import { migrate } from '../migrate.ts'
 import type { Layer } from '../objects/layer.ts'
-import { type StorageBindings, wakeJobs } from '../storage.ts'
-import { DAY, MINUTE, SECOND } from '../time.ts'
+import type { JobName, StorageBindings } from '../storage.ts'
+import { DAY, MINUTE } from '../time.ts'
 import { ATOMIC_REFUSAL, type RefTotals, RefUpdater } from './apply-updates.ts'
 import { FileLedger, LEDGER_SCHEMA } from './file-ledger.ts'
+import { LOCK_SCHEMA, type Lock, type LockQuery, LockStore } from './lock-store.ts'
+import { Publisher } from './publisher.ts'
+import { OUTBOX_SCHEMA, type PushEvent, PushOutbox, type Webhook } from './push-outbox.ts'
 import { REF_SCHEMA, RefStore } from './ref-store.ts'
 import { DEFAULT_SETTINGS, type Settings } from './settings.ts'
-import {
-  applyChanges,
-  type Changes,
-  encodeSnapshot,
-  type RepositoryState,
-  type Snapshot,
-  snapshotKey,
-  withDefaults,
-} from './snapshot.ts'
+import { type Changes, type RepositoryState, snapshotKey, withDefaults } from './snapshot.ts'
 import type { CommitResult, RefLogEntry, RefLogQuery, Transaction } from './transaction.ts'
 
-/** KV takes one write a second to a key. */
-const PUBLISH_EVERY = 1.1 * SECOND
-const PUBLISH_RETRY = 5 * SECOND
 const RESULTS_KEPT_FOR = 10 * MINUTE
 
 const MIGRATIONS = [
-  `${REF_SCHEMA} ${LEDGER_SCHEMA}
+  `${REF_SCHEMA} ${LEDGER_SCHEMA} ${OUTBOX_SCHEMA} ${LOCK_SCHEMA}
   CREATE TABLE results (id TEXT PRIMARY KEY, time INTEGER NOT NULL, refusals TEXT NOT NULL);`,
 ]
 
@@ -47,6 +39,7 @@ export interface NewRepository {
   /** For a fork: the layers it borrows, and its refs as sorted lines. */
   layers?: Layer[]
   refs?: ByteString
+  lfsLenders?: string[]
 }
 
 export interface Replacement {
@@ -75,9 +68,10 @@ class Rollback extends Error {}
 export class Coordinator extends DurableObject<StorageBindings> {
   readonly #refs = new RefStore(this.ctx.storage.sql)
   readonly #ledger = new FileLedger(this.ctx.storage.sql)
+  readonly #outbox = new PushOutbox(this.ctx.storage.sql)
+  readonly #locks = new LockStore(this.ctx.storage.sql)
+  readonly #publisher = new Publisher(this.ctx.storage, this.env)
   #root: Root | undefined
-  #published: Snapshot | undefined
-  #publishedAt = 0
 
   constructor(ctx: DurableObjectState, env: StorageBindings) {
     super(ctx, env)
@@ -100,13 +94,8 @@ export class Coordinator extends DurableObject<StorageBindings> {
       this.ctx.storage.kv.put('root', root)
     })
     this.#root = root
-    await this.#publishSoon()
+    await this.#publisher.schedule()
     return root.state
-  }
-
-  async #publishSoon(): Promise<void> {
-    if ((await this.ctx.storage.getAlarm()) !== null) return
-    await this.ctx.storage.setAlarm(Math.max(Date.now(), this.#publishedAt + PUBLISH_EVERY))
   }
 
   /** Does nothing if the repository exists, so that an interrupted creation can be repeated. */
@@ -116,6 +105,7 @@ export class Coordinator extends DurableObject<StorageBindings> {
     settings,
     layers = [],
     refs = '',
+    lfsLenders,
   }: NewRepository): Promise<RepositoryState> {
     if (this.#root) return this.#root.state
     const state: RepositoryState = {
@@ -128,6 +118,7 @@ export class Coordinator extends DurableObject<StorageBindings> {
       layers,
       prunes: 0,
       cdnPacks: [],
+      lfsLenders,
     }
     const empty: Root = {
       state,
@@ -171,11 +162,13 @@ export class Coordinator extends DurableObject<StorageBindings> {
     let refusals: (string | null)[] = []
     try {
       await this.#change((root) => {
-        refusals = new RefUpdater(this.#refs, root.state, root.totals, transaction).apply()
+        const updater = new RefUpdater(this.#refs, root.state, root.totals, transaction)
+        refusals = updater.apply()
         const refused = refusals.flatMap((reason, at) => (reason ? [[at, reason]] : []))
         if (transaction.atomic ? refused.length > 0 : refused.length === updates.length) {
           throw new Rollback()
         }
+        this.#outbox.queue(transaction.actor, updater.moves)
         root.state.pushedAt = Date.now()
         if (layer) root.state.layers.push({ ...layer, sequence: root.state.version })
         const result = JSON.stringify(Object.fromEntries(refused))
@@ -194,7 +187,10 @@ export class Coordinator extends DurableObject<StorageBindings> {
 
   /** The directory decides names; this copy lets a reader notice a stale one from KV. */
   setIdentity(name: string, deletedAt?: number): Promise<RepositoryState> {
-    return this.#change((root) => Object.assign(root.state, { name, deletedAt }))
+    return this.#change(({ state }) => {
+      if (state.name !== name) state.renamedAt = Date.now()
+      Object.assign(state, { name, deletedAt })
+    })
   }
 
   setCdnPacks(cdnPacks: string[]): Promise<RepositoryState> {
@@ -252,13 +248,49 @@ export class Coordinator extends DurableObject<StorageBindings> {
   }
 
   release(borrower: string): void {
-    this.#ledger.release(borrower)
+    if (this.#root) this.#ledger.release(borrower)
+  }
+
+  /** Called once a fork has its own copy of every LFS object that it needs. */
+  async forgetLfsLenders(): Promise<void> {
+    await this.#change(({ state }) => delete state.lfsLenders)
+  }
+
+  webhooks(): Webhook[] {
+    return this.#root ? this.#outbox.webhooks() : []
+  }
+
+  addWebhook(webhook: Webhook): boolean {
+    return this.#outbox.addWebhook(webhook)
+  }
+
+  removeWebhook(id: string): boolean {
+    return this.#outbox.removeWebhook(id)
+  }
+
+  /** Drops the events that the caller has stored, and returns the next ones. */
+  takePushEvents(storedThrough: number, limit: number): PushEvent[] {
+    if (!this.#root) return []
+    this.#outbox.forgetEvents(storedThrough)
+    return this.#outbox.events(limit)
+  }
+
+  addLock(lock: Lock): Lock | undefined {
+    return this.#locks.add(lock)
+  }
+
+  listLocks(query: LockQuery): Lock[] {
+    return this.#locks.list(query)
+  }
+
+  removeLock(id: string): void {
+    this.#locks.remove(id)
   }
 
   /** Writes the snapshot to KV again, from the database. */
   async republish(): Promise<void> {
-    this.#published = undefined
-    await this.#publishSoon()
+    this.#publisher.forget()
+    await this.#publisher.schedule()
   }
 
   /** The last step in the life of a deleted repository. */
@@ -268,24 +300,12 @@ export class Coordinator extends DurableObject<StorageBindings> {
     await this.ctx.storage.deleteAll()
   }
 
-  /** Publishes the snapshot, and tells the background jobs that something has changed. */
   override async alarm(): Promise<void> {
-    const changes = this.changesSince(this.#published?.state.version ?? 0)
+    const changes = this.changesSince(this.#publisher.version)
     if (!changes) return
-    const snapshot = applyChanges(this.#published, changes)
-    const { id, version } = snapshot.state
-    this.#publishedAt = Date.now()
     this.ctx.storage.sql.exec('DELETE FROM results WHERE time < ?', Date.now() - RESULTS_KEPT_FOR)
-    try {
-      await Promise.all([
-        this.env.KV.put(snapshotKey(id), encodeSnapshot(snapshot), { metadata: { version } }),
-        wakeJobs(this.env, snapshot.state),
-      ])
-      this.#published = snapshot
-    } catch (error) {
-      // The runtime would give up after six retries.
-      console.error(`publishing ${id} failed: ${error}`)
-      await this.ctx.storage.setAlarm(Date.now() + PUBLISH_RETRY)
-    }
+    const jobs: JobName[] = []
+    if (this.#outbox.events(1).length > 0) jobs.push('webhooks')
+    await this.#publisher.publish(changes, jobs)
   }
 }

@@ -18,6 +18,7 @@ export interface RepositoryState {
   createdAt: number
   /** When refs last changed. */
   pushedAt?: number
+  renamedAt?: number
   deletedAt?: number
   settings: Settings
   layers: Layer[]
@@ -25,6 +26,8 @@ export interface RepositoryState {
   prunes: number
   /** The packs whose copy in the CDN bucket is complete. */
   cdnPacks: string[]
+  /** In a new fork, the repositories whose LFS objects it reads until it has copied them. */
+  lfsLenders?: string[]
 }
 
 export interface Snapshot {

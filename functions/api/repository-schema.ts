@@ -1,0 +1,56 @@
+import { z } from '@hono/zod-openapi'
+import { foldName, nameProblem } from '../../storage/directory/names.ts'
+import { countObjects, layerBytes } from '../../storage/objects/layer.ts'
+import type { RepositoryState } from '../../storage/refs/snapshot.ts'
+import { type Caller, isGranted } from '../access/caller.ts'
+import { isoTime, Time } from './router.ts'
+import { SettingsSchema } from './settings-schema.ts'
+
+export const RepositoryName = z
+  .string()
+  .superRefine((name, context) => {
+    const message = nameProblem(name)
+    if (message) context.addIssue({ code: 'custom', message })
+  })
+  .transform(foldName)
+
+export const NewRepository = SettingsSchema.partial().extend({ name: RepositoryName })
+
+export const RepositorySummary = z.object({
+  id: z.string(),
+  name: z.string(),
+  cloneUrl: z.string(),
+  createdAt: Time,
+  visibility: SettingsSchema.shape.visibility,
+  description: z.string(),
+})
+
+export const RepositorySchema = RepositorySummary.extend({
+  pushedAt: Time.nullable(),
+  size: z.object({ bytes: z.int(), objects: z.int(), packs: z.int() }),
+  ...SettingsSchema.partial({ hideRefs: true, protectedRefs: true, promisorRemotes: true }).shape,
+}).openapi('Repository')
+
+/** Some settings name hidden refs or hold a token, so only an admin's answer has them. */
+export function describeRepository(
+  origin: string,
+  { id, name, createdAt, pushedAt, layers, settings }: RepositoryState,
+  caller?: Caller,
+): z.infer<typeof RepositorySchema> {
+  const { hideRefs, protectedRefs, promisorRemotes, ...plain } = settings
+  const isAdmin = caller && isGranted(caller, 'admin', name)
+  return {
+    id,
+    name,
+    cloneUrl: `${origin}/${name}.git`,
+    createdAt: isoTime(createdAt),
+    pushedAt: pushedAt ? isoTime(pushedAt) : null,
+    size: {
+      bytes: layers.reduce((sum, layer) => sum + layerBytes(layer), 0),
+      objects: countObjects(layers),
+      packs: layers.flatMap(({ packs }) => packs).length,
+    },
+    ...plain,
+    ...(isAdmin && { hideRefs, protectedRefs, promisorRemotes }),
+  }
+}

@@ -1,0 +1,113 @@
+// The directory's repositories and their former names, in SQLite. Callers supply the transaction.
+import type { RepositoryState } from '../refs/snapshot.ts'
+import { type DeletedQuery, type DeletedRepository, RESTORE_WINDOW } from './deleted.ts'
+
+export const NAME_SCHEMA = `
+  CREATE TABLE repositories (
+    id TEXT PRIMARY KEY, name TEXT NOT NULL, visibility TEXT NOT NULL, description TEXT NOT NULL,
+    createdAt INTEGER NOT NULL, deletedAt INTEGER
+  );
+  CREATE UNIQUE INDEX live_names ON repositories (name) WHERE deletedAt IS NULL;
+  CREATE TABLE former_names (name TEXT PRIMARY KEY, id TEXT NOT NULL) WITHOUT ROWID;`
+
+/** Its one parameter is a list of scopes, as JSON. */
+const IN_SCOPES = `EXISTS (SELECT 1 FROM json_each(?) WHERE value = name OR value = '*'
+  OR value = substr(name, 1, instr(name, '/')) || '*')`
+
+/** What a list of repositories shows, kept here so that a list needs no other read. */
+export type ListedRepository = {
+  id: string
+  name: string
+  visibility: 'private' | 'public'
+  description: string
+  createdAt: number
+}
+
+export interface RepositoryQuery {
+  /** Private repositories are listed only within these scopes. */
+  scopes: string[]
+  /** Text that the name must contain. */
+  filter?: string
+  after?: string
+  limit: number
+}
+
+export type Identity = { name: string; deletedAt: number | null }
+
+export class NameTable {
+  readonly #sql: SqlStorage
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql
+  }
+
+  /** The repository that has this name now. */
+  holder(name: string): string | undefined {
+    const query = 'SELECT id FROM repositories WHERE name = ? AND deletedAt IS NULL'
+    return this.#sql.exec<{ id: string }>(query, name).toArray()[0]?.id
+  }
+
+  /** The repository that was renamed from this name, if none has taken it since. */
+  formerHolder(name: string): string | undefined {
+    const query = 'SELECT id FROM former_names WHERE name = ?'
+    return this.#sql.exec<{ id: string }>(query, name).toArray()[0]?.id
+  }
+
+  identity(id: string): Identity | undefined {
+    const query = 'SELECT name, deletedAt FROM repositories WHERE id = ?'
+    return this.#sql.exec<Identity>(query, id).toArray()[0]
+  }
+
+  add({ id, name, settings, createdAt }: RepositoryState): void {
+    const insert = 'INSERT INTO repositories VALUES (?, ?, ?, ?, ?, NULL)'
+    this.#sql.exec(insert, id, name, settings.visibility, settings.description, createdAt)
+    this.#endRedirect(name)
+  }
+
+  setIdentity(id: string, { name, deletedAt }: Identity): void {
+    const update = 'UPDATE repositories SET name = ?, deletedAt = ? WHERE id = ?'
+    this.#sql.exec(update, name, deletedAt, id)
+    this.#endRedirect(name)
+  }
+
+  redirect(name: string, id: string): void {
+    this.#sql.exec('INSERT OR REPLACE INTO former_names VALUES (?, ?)', name, id)
+  }
+
+  #endRedirect(name: string): void {
+    this.#sql.exec('DELETE FROM former_names WHERE name = ?', name)
+  }
+
+  describe(id: string, shown: Partial<Pick<ListedRepository, 'visibility' | 'description'>>): void {
+    const update = `UPDATE repositories
+      SET visibility = coalesce(?, visibility), description = coalesce(?, description) WHERE id = ?`
+    this.#sql.exec(update, shown.visibility ?? null, shown.description ?? null, id)
+  }
+
+  forget(id: string): void {
+    this.#sql.exec('DELETE FROM repositories WHERE id = ?', id)
+    this.#sql.exec('DELETE FROM former_names WHERE id = ?', id)
+  }
+
+  list({ scopes, filter = '', after = '', limit }: RepositoryQuery): ListedRepository[] {
+    const query = `SELECT id, name, visibility, description, createdAt FROM repositories
+      WHERE deletedAt IS NULL AND name > ? AND instr(name, ?) > 0
+        AND (visibility = 'public' OR ${IN_SCOPES})
+      ORDER BY name LIMIT ?`
+    const values = [after, filter, JSON.stringify(scopes), limit]
+    return this.#sql.exec<ListedRepository>(query, ...values).toArray()
+  }
+
+  /** Those that can still be restored, latest deletion first. */
+  listDeleted({ scopes, id, name, after, limit }: DeletedQuery): DeletedRepository[] {
+    const query = `SELECT id, name, description, createdAt, deletedAt FROM repositories
+      WHERE deletedAt > ? AND (deletedAt, id) < (?, ?)
+        AND id = coalesce(?, id) AND name = coalesce(?, name) AND ${IN_SCOPES}
+      ORDER BY deletedAt DESC, id DESC LIMIT ?`
+    const start = [after?.deletedAt ?? Number.MAX_SAFE_INTEGER, after?.id ?? '']
+    const values = [...start, id ?? null, name ?? null, JSON.stringify(scopes), limit]
+    return this.#sql
+      .exec<DeletedRepository>(query, Date.now() - RESTORE_WINDOW, ...values)
+      .toArray()
+  }
+}

@@ -1,0 +1,61 @@
+// Git LFS locks. They need one writer, as refs do, but readers of the snapshot never need them.
+
+export const LOCK_SCHEMA = `
+  CREATE TABLE locks (
+    id TEXT PRIMARY KEY, namespace TEXT NOT NULL, path TEXT NOT NULL,
+    ownerId TEXT NOT NULL, ownerName TEXT NOT NULL, lockedAt INTEGER NOT NULL,
+    UNIQUE (namespace, path)
+  ) WITHOUT ROWID;`
+
+/** git-lfs reads every lock before each push. */
+export const MAX_LOCKS = 10_000
+
+export type Lock = {
+  id: string
+  /** Empty outside a namespace. Each namespace has locks of its own. */
+  namespace: string
+  path: string
+  /** The id and name of the token that took it. */
+  ownerId: string
+  ownerName: string
+  lockedAt: number
+}
+
+export interface LockQuery extends Partial<Pick<Lock, 'id' | 'namespace' | 'path'>> {
+  /** Only locks with a higher id. */
+  after?: string
+  limit: number
+}
+
+export class LockStore {
+  readonly #sql: SqlStorage
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql
+  }
+
+  /** Returns the path's lock, which may be an earlier one; undefined if there are too many. */
+  add(lock: Lock): Lock | undefined {
+    const { id, namespace, path, ownerId, ownerName, lockedAt } = lock
+    const [earlier] = this.list({ namespace, path, limit: 1 })
+    if (earlier) return earlier
+    const { count } = this.#sql.exec<{ count: number }>('SELECT count(*) AS count FROM locks').one()
+    if (count >= MAX_LOCKS) return undefined
+    const insert = 'INSERT INTO locks VALUES (?, ?, ?, ?, ?, ?)'
+    this.#sql.exec(insert, id, namespace, path, ownerId, ownerName, lockedAt)
+    return lock
+  }
+
+  list({ after = '', limit, ...wanted }: LockQuery): Lock[] {
+    const columns = (['id', 'namespace', 'path'] as const).filter(
+      (key) => wanted[key] !== undefined,
+    )
+    const conditions = columns.map((column) => `AND ${column} = ?`).join(' ')
+    const query = `SELECT * FROM locks WHERE id > ? ${conditions} ORDER BY id LIMIT ?`
+    return this.#sql.exec<Lock>(query, after, ...columns.map((key) => wanted[key]), limit).toArray()
+  }
+
+  remove(id: string): void {
+    this.#sql.exec('DELETE FROM locks WHERE id = ?', id)
+  }
+}
