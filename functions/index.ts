@@ -6,6 +6,7 @@ import type { Services } from './services.ts'
 
 export { Directory } from '../storage/directory/directory.ts'
 export { Coordinator } from '../storage/refs/coordinator.ts'
+export { PackCache } from './downloads/pack-cache.ts'
 export { JobRunner } from './jobs/job-runner.ts'
 
 export default {

@@ -33,7 +33,7 @@ export interface StorageBindings {
 }
 
 /** Each kind of job has a runner of its own for each repository, so that none waits for another. */
-export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks'
+export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks' | 'lfs'
 
 export const stubOf = <Stub>(namespace: DurableObjectNamespace, name: string): Stub =>
   namespace.getByName(name) as Stub

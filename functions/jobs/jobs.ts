@@ -2,6 +2,7 @@ import type { JobName } from '../../storage/storage.ts'
 import { CdnJob } from './cdn/cdn-job.ts'
 import { ImportJob } from './import/import-job.ts'
 import type { Job, JobContext } from './job.ts'
+import { LfsJob } from './lfs/lfs-job.ts'
 import { MaintenanceJob } from './maintenance/maintenance-job.ts'
 import { WebhooksJob } from './webhooks/webhooks-job.ts'
 
@@ -9,5 +10,6 @@ export const JOBS = {
   maintenance: MaintenanceJob,
   cdn: CdnJob,
   import: ImportJob,
+  lfs: LfsJob,
   webhooks: WebhooksJob,
 } satisfies Record<JobName, new (context: JobContext) => Job>

@@ -1,5 +1,6 @@
 // Keeps a repository's layers few and its packs pre-built, and deletes what is no longer needed.
 import { MissingFile } from '../../../storage/bucket/read.ts'
+import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { Lease } from '../../../storage/memory.ts'
 import { layerBytes } from '../../../storage/objects/layer.ts'
@@ -25,7 +26,6 @@ const QUIET = 5 * SECOND
 const LONGEST_BURST = 5 * MINUTE
 /** Replaced packs are kept for a day, so the larger a repository, the rarer its automatic repacks. */
 const REST_PER_MIB = 2 * SECOND
-const RESTORABLE_FOR = 7 * DAY
 /** A tip that was just replaced can be fetched by id, which needs its log entry. */
 const LEAST_LOG_AGE = 10 * MINUTE
 const PURGE_RETRY = 5 * SECOND
@@ -213,7 +213,7 @@ export class MaintenanceJob implements Job {
       await writeManifest(repository)
       this.#update({ assessedVersion: repository.state.version })
     }
-    if (Date.now() < deletedAt + RESTORABLE_FOR) return deletedAt + RESTORABLE_FOR
+    if (Date.now() < deletedAt + RESTORE_WINDOW) return deletedAt + RESTORE_WINDOW
     const { freed, isComplete } = await sweep(repository, this.#record.freed)
     this.#update({ freed })
     if (!isComplete || !(await repository.storage.directory().forgetRepository(repository.id))) {

@@ -62,8 +62,11 @@ async function releaseBorrowers(
   const waiting: FreedBorrowers = {}
   let remaining = 0
   for (const id of borrowers) {
-    const fork = await Repository.open(repository.storage, id, { latest: true })
-    const borrows = fork?.state.layers.some(({ owner }) => owner === repository.id)
+    // `<fork>:lfs` stands for a fork's copying of LFS objects, which releases itself when it is done.
+    const [forkId, job] = id.split(':')
+    const fork = await Repository.open(repository.storage, forkId, { latest: true })
+    const borrows =
+      fork && (!!job || fork.state.layers.some(({ owner }) => owner === repository.id))
     const since = freed[id] ?? Date.now()
     // A fork that does not exist may be one that is just being created.
     if (!borrows && (Date.now() - since >= GRACE || (isPurge && fork))) {
