@@ -1,6 +1,8 @@
 import { unauthorized } from '../access/caller.ts'
 import { explainError, HttpError } from '../http-error.ts'
 import { readJsonBody } from '../json-body.ts'
+import { backupRoutes } from './backup.ts'
+import { contentRoutes } from './contents.ts'
 import { deletedRoutes } from './deleted.ts'
 import { importRoutes } from './imports.ts'
 import { maintenanceRoutes } from './maintenance.ts'
@@ -9,6 +11,7 @@ import { refRoutes } from './refs.ts'
 import { repositoryRoutes } from './repositories.ts'
 import { callerOf, router } from './router.ts'
 import { tokenRoutes } from './tokens.ts'
+import { webhookRoutes } from './webhooks.ts'
 
 export const api = router()
 
@@ -32,7 +35,10 @@ for (const routes of [
   repositoryRoutes,
   deletedRoutes,
   refRoutes,
+  contentRoutes,
   tokenRoutes,
+  webhookRoutes,
+  backupRoutes,
   maintenanceRoutes,
   importRoutes,
 ]) {

@@ -48,7 +48,7 @@ const Undo = z
 
 type StoredRef = Partial<Ref> & { name: ByteString; target?: ByteString }
 
-export const storedRefs = ({ refs }: Repository, prefix = '', from = prefix): Iterable<StoredRef> =>
+const storedRefs = ({ refs }: Repository, prefix = '', from = prefix): Iterable<StoredRef> =>
   refs
     .list(prefix, from)
     .map(([name, value]) =>

@@ -55,3 +55,14 @@ export function page<Item>(found: Item[], limit: number, cursorOf: (item: Item) 
   const items = found.slice(0, limit)
   return { items, nextCursor: found.length > limit ? cursorOf(items[limit - 1]) : null }
 }
+
+/** A page of a list whose cursor is a position in it. */
+export function pageAt<Item>(
+  all: Iterable<Item>,
+  { limit, cursor = 0 }: z.output<typeof NumberedPageQuery>,
+): { items: Item[]; nextCursor: string | null } {
+  const found = Iterator.from(all)
+    .drop(cursor)
+    .take(limit + 1)
+  return page([...found], limit, () => `${cursor + limit}`)
+}

@@ -13,13 +13,20 @@ import type { AppContext, Services } from '../services.ts'
 import { body, callerOf, json, Page, PageQuery, page, router } from './router.ts'
 import { HideRules, RefPatterns } from './settings-schema.ts'
 
+export const TokenName = z
+  .string()
+  .trim()
+  .min(1)
+  .max(100)
+  .regex(/^\P{Cc}*$/u, 'control characters are not allowed')
+
+export const Namespace = z
+  .string()
+  .refine((name) => !namespaceProblem(name), 'not a valid namespace')
+  .transform(foldName)
+
 export const NewToken = z.strictObject({
-  name: z
-    .string()
-    .trim()
-    .min(1)
-    .max(100)
-    .regex(/^\P{Cc}*$/u, 'control characters are not allowed'),
+  name: TokenName,
   access: z.enum(ACCESS_LEVELS),
   repos: z
     .array(
@@ -31,11 +38,7 @@ export const NewToken = z.strictObject({
     .min(1)
     .max(100),
   expiresAt: z.iso.datetime({ offset: true }).optional(),
-  namespace: z
-    .string()
-    .refine((name) => !namespaceProblem(name), 'not a valid namespace')
-    .transform(foldName)
-    .optional(),
+  namespace: Namespace.optional(),
   hideRefs: HideRules.optional(),
   writeRefs: RefPatterns.optional(),
 })

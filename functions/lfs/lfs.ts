@@ -1,4 +1,36 @@
 import { Hono } from 'hono'
+import { identify, secretOf } from '../access/caller.ts'
+import { explainError, HttpError } from '../http-error.ts'
 import type { AppEnv } from '../services.ts'
+import { batch } from './batch.ts'
+import { lfsJson } from './lfs-http.ts'
+import { createLock, listLocks, unlock, verifyLocks } from './locks.ts'
+import { downloadObject, uploadObject, verifyObject } from './transfer.ts'
 
 export const lfs = new Hono<AppEnv>()
+  .basePath('/:owner/:repo/info/lfs')
+  // A batch says in its body what access it needs. The token and the rate limit come before that.
+  .use(async (c, next) => {
+    c.env.log.fields.command = 'lfs'
+    await identify(c.env, secretOf(c.req.raw))
+    await next()
+  })
+  .post('/objects/batch', batch)
+  .post('/objects/verify/:staged{[0-9a-f]{32}}', verifyObject)
+  .get('/objects/:oid', downloadObject)
+  .put('/objects/:oid', uploadObject)
+  .get('/locks', listLocks)
+  .post('/locks', createLock)
+  .post('/locks/verify', verifyLocks)
+  .post('/locks/:id/unlock', unlock)
+  .notFound(() => {
+    throw new HttpError(404, 'this is not a route of the Git LFS API')
+  })
+  .onError((error, c) => {
+    const { message, status, headers } = explainError(error, c.env.log)
+    const challenge = headers['www-authenticate']
+    return lfsJson(c, { message }, status, {
+      ...headers,
+      ...(challenge && { 'lfs-authenticate': challenge }),
+    })
+  })

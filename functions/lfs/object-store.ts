@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import type { Bucket, StoredFile } from '../../storage/bucket/bucket.ts'
 import { FileWriter, PART_BYTES } from '../../storage/bucket/file-writer.ts'
-import { lfsPrefix } from '../../storage/bucket/keys.ts'
+import { lfsPrefix, scratchKey } from '../../storage/bucket/keys.ts'
 import { READ_CHUNK_BYTES } from '../../storage/bucket/read.ts'
 import { type Chunks, MiB } from '../../storage/format/bytes.ts'
 import { InvalidData } from '../../storage/format/invalid-data.ts'
@@ -21,6 +21,10 @@ export interface LfsObject {
 export const isLfsOid = (text: string): boolean => /^[0-9a-f]{64}$/.test(text)
 
 export const lfsKey = (repository: string, oid: string): string => lfsPrefix(repository) + oid
+
+/** Where a direct upload waits to be hashed. Maintenance sweeps those that never are. */
+export const stagingKey = (repository: string, name: string): string =>
+  scratchKey(repository, `lfs-${name}`)
 
 /** Under this name a fork holds its LFS lenders, which it releases apart from those of its layers. */
 export const lfsBorrower = (fork: string): string => `${fork}:lfs`
@@ -52,7 +56,7 @@ export async function storeLfsObject(
   chunks: Chunks,
 ): Promise<void> {
   const key = lfsKey(repository, oid)
-  using _lease = await Lease.acquire(2 * Math.min(size, PART_BYTES) + READ_CHUNK_BYTES)
+  using _lease = await Lease.acquire(Math.min(size, PART_BYTES) + Math.min(size, READ_CHUNK_BYTES))
   await using writer = new FileWriter(bucket, key)
   const hash = createHash('sha256')
   for await (const chunk of chunks) {

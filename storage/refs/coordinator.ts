@@ -306,6 +306,7 @@ export class Coordinator extends DurableObject<StorageBindings> {
     this.ctx.storage.sql.exec('DELETE FROM results WHERE time < ?', Date.now() - RESULTS_KEPT_FOR)
     const jobs: JobName[] = []
     if (this.#outbox.events(1).length > 0) jobs.push('webhooks')
+    if (changes.state.lfsLenders) jobs.push('lfs')
     await this.#publisher.publish(changes, jobs)
   }
 }

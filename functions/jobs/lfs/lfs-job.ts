@@ -1,5 +1,100 @@
-import type { Job } from '../job.ts'
+// Gives a new fork its own copy of the LFS objects that its history points at, and of no others:
+// what only the source's hidden refs name stays behind.
+import { streamSpan } from '../../../storage/bucket/read.ts'
+import { MiB } from '../../../storage/format/bytes.ts'
+import { BLOB } from '../../../storage/format/object.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
+import { SYMBOLIC } from '../../../storage/format/ref-table.ts'
+import { Lease } from '../../../storage/memory.ts'
+import { migrate } from '../../../storage/migrate.ts'
+import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
+import { oidOfValue } from '../../../storage/refs/ref-store.ts'
+import { Repository } from '../../../storage/repository.ts'
+import { findAmong, lfsBorrower, lfsKey, storeLfsObject } from '../../lfs/object-store.ts'
+import { POINTER_BYTES, parsePointer } from '../../lfs/pointer.ts'
+import { planningBytes } from '../../upload-pack/memory-needs.ts'
+import type { Job, JobContext } from '../job.ts'
+
+const MIGRATIONS = ['CREATE TABLE wanted (oid TEXT PRIMARY KEY) WITHOUT ROWID']
+
+const OBJECTS_A_STEP = 200
+const BYTES_A_STEP = 1024 * MiB
+const LOG_PAGE = 1000
+
+/** The refs, and what they were: an undo can bring that back. */
+async function tipsOf(repository: Repository): Promise<Oid[]> {
+  const values = repository.refs.list().filter(([, value]) => !value.startsWith(SYMBOLIC))
+  const tips = new Set(values.map(([, value]) => oidOfValue(value)))
+  for (let before: number | undefined; ; ) {
+    const page = await repository.coordinator.readLog({ before, limit: LOG_PAGE })
+    for (const { old } of page) if (old) tips.add(old)
+    if (page.length < LOG_PAGE) return [...tips]
+    before = page[LOG_PAGE - 1].id
+  }
+}
+
+async function* pointedAt(repository: Repository): AsyncGenerator<string> {
+  const store = repository.objects
+  using _lease = await Lease.acquire(planningBytes(store, { readsTrees: true }))
+  const reached = (await selectReachable(store, await tipsOf(repository))).objects.toArray()
+  await store.loadEntries(reached)
+  const candidates = reached.filter((object) => {
+    const size = store.sizeOf(object)
+    return store.type(object) === BLOB && size >= POINTER_BYTES.least && size <= POINTER_BYTES.most
+  })
+  for await (const [, content] of store.reader.readAll(candidates)) {
+    const pointer = parsePointer(content)
+    if (pointer) yield pointer.oid
+  }
+}
 
 export class LfsJob implements Job {
-  async step(): Promise<undefined> {}
+  readonly #context: JobContext
+
+  constructor(context: JobContext) {
+    this.#context = context
+    migrate(context.storage, MIGRATIONS)
+  }
+
+  async step(): Promise<number | undefined> {
+    const { deployment, repository: id, storage } = this.#context
+    const repository = await Repository.open(deployment.storage, id, { latest: true })
+    // Set once the list of wanted objects is complete, and kept until the lenders are released.
+    const lenders = storage.kv.get<string[]>('lenders')
+    if (!lenders) {
+      if (!repository?.state.lfsLenders) return undefined
+      for await (const oid of pointedAt(repository)) {
+        storage.sql.exec('INSERT OR IGNORE INTO wanted VALUES (?)', oid)
+      }
+      storage.kv.put('lenders', repository.state.lfsLenders)
+      return Date.now()
+    }
+    if (repository && (await this.#copySome(lenders))) return Date.now()
+    if (repository?.state.lfsLenders) await repository.coordinator.forgetLfsLenders()
+    for (const lender of lenders) {
+      await deployment.storage.coordinator(lender).release(lfsBorrower(id))
+    }
+    storage.kv.delete('lenders')
+    return undefined
+  }
+
+  /** False if there was nothing left to copy. */
+  async #copySome(lenders: string[]): Promise<boolean> {
+    const { deployment, repository: id, storage } = this.#context
+    const { bucket } = deployment.storage
+    const query = 'SELECT oid FROM wanted LIMIT ?'
+    const wanted = storage.sql.exec<{ oid: string }>(query, OBJECTS_A_STEP).toArray()
+    let bytes = 0
+    for (const { oid } of wanted) {
+      const file = await findAmong(bucket, [id, ...lenders], oid)
+      if (file && file.key !== lfsKey(id, oid)) {
+        const chunks = streamSpan(bucket, file.key, { offset: 0, length: file.size })
+        await storeLfsObject(bucket, id, { oid, size: file.size }, chunks)
+        bytes += file.size
+      }
+      storage.sql.exec('DELETE FROM wanted WHERE oid = ?', oid)
+      if (bytes >= BYTES_A_STEP) break
+    }
+    return wanted.length > 0
+  }
 }

@@ -1,0 +1,124 @@
+// What a backup needs beyond settings: every ref's objects, and the lists of LFS objects and locks.
+import { z } from '@hono/zod-openapi'
+import { lfsPrefix } from '../../storage/bucket/keys.ts'
+import { decodeRef, SYMBOLIC } from '../../storage/format/ref-table.ts'
+import type { Lock } from '../../storage/refs/lock-store.ts'
+import { openView } from '../access/open-repository.ts'
+import { bundleResponse } from '../downloads/bundle.ts'
+import { HttpError } from '../http-error.ts'
+import { LockPath, lockedAlready, takeLock } from '../lfs/locks.ts'
+import {
+  body,
+  isoTime,
+  json,
+  Page,
+  PageQuery,
+  page,
+  REPOSITORY_PATH,
+  RepositoryParams,
+  router,
+  Time,
+} from './router.ts'
+import { Namespace, TokenName } from './tokens.ts'
+
+const NewLock = z.strictObject({
+  path: LockPath,
+  namespace: z.union([z.literal(''), Namespace]).optional(),
+  owner: z.strictObject({ id: TokenName, name: TokenName }),
+  lockedAt: Time.optional(),
+})
+
+const LockSchema = NewLock.required().extend({ id: z.string() }).openapi('Lock')
+
+const describeLock = ({ ownerId, ownerName, ...lock }: Lock): z.infer<typeof LockSchema> => ({
+  ...lock,
+  owner: { id: ownerId, name: ownerName },
+  lockedAt: isoTime(lock.lockedAt),
+})
+
+export const backupRoutes = router()
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/bundle`,
+      summary: 'Download a bundle of every stored ref, hidden and namespaced ones too',
+      request: { params: RepositoryParams },
+      responses: {
+        200: { description: 'A Git bundle' },
+        204: { description: 'There are no refs' },
+      },
+    },
+    async (c) => {
+      const view = (await openView(c, 'admin')).with({ namespace: '' })
+      c.env.log.fields.command = 'download bundle'
+      const head = view.ref('HEAD')
+      const stored = view.repository.refs
+        .list()
+        .filter(([, value]) => !value.startsWith(SYMBOLIC))
+        .map(([name, value]) => decodeRef(name, value))
+      const refs = [...(head ? [head] : []), ...stored]
+      return refs.length > 0 ? bundleResponse(c, view, refs) : c.body(null, 204)
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/lfs/objects`,
+      summary: 'List LFS objects',
+      request: { params: RepositoryParams, query: PageQuery.pick({ cursor: true }) },
+      responses: {
+        200: json(Page(z.object({ oid: z.string(), size: z.int() })), 'Up to 1000, by oid'),
+      },
+    },
+    async (c) => {
+      const { repository } = await openView(c, 'admin')
+      if (repository.state.lfsLenders) {
+        const message = 'this fork is still copying its LFS objects; try again shortly'
+        throw new HttpError(409, message, { 'retry-after': '2' })
+      }
+      const prefix = lfsPrefix(repository.id)
+      const { files, cursor } = await c.env.storage.bucket.list(prefix, c.req.valid('query').cursor)
+      const items = files.map(({ key, size }) => ({ oid: key.slice(prefix.length), size }))
+      return c.json({ items, nextCursor: cursor ?? null }, 200)
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/lfs/locks`,
+      summary: 'List LFS locks, of every namespace',
+      request: { params: RepositoryParams, query: PageQuery },
+      responses: { 200: json(Page(LockSchema), 'One page') },
+    },
+    async (c) => {
+      const { repository } = await openView(c, 'admin')
+      const { limit, cursor } = c.req.valid('query')
+      const found = await repository.coordinator.listLocks({ after: cursor, limit: limit + 1 })
+      return c.json(
+        page(found.map(describeLock), limit, ({ id }) => id),
+        200,
+      )
+    },
+  )
+  .openapi(
+    {
+      method: 'post',
+      path: `${REPOSITORY_PATH}/lfs/locks`,
+      summary: "Lock a path in somebody's name, as a restore does",
+      request: { params: RepositoryParams, body: body(NewLock) },
+      responses: { 201: json(LockSchema, 'Locked') },
+    },
+    async (c) => {
+      const { repository } = await openView(c, 'admin')
+      const { path, namespace = '', owner, lockedAt } = c.req.valid('json')
+      const { lock, isNew } = await takeLock(repository, {
+        namespace,
+        path,
+        ownerId: owner.id,
+        ownerName: owner.name,
+        lockedAt: lockedAt ? Date.parse(lockedAt) : Date.now(),
+      })
+      if (!isNew) throw new HttpError(409, lockedAlready(lock))
+      return c.json(describeLock(lock), 201)
+    },
+  )

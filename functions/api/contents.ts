@@ -1,0 +1,196 @@
+// Commits, trees and files. A revision or a path can hold slashes, so both go in the query.
+import { isUtf8 } from 'node:buffer'
+import { z } from '@hono/zod-openapi'
+import { asBuffer, type ByteString, encodeText, MiB } from '../../storage/format/bytes.ts'
+import { quote } from '../../storage/format/invalid-data.ts'
+import { Lease } from '../../storage/memory.ts'
+import { formatAddress, openView } from '../access/open-repository.ts'
+import type { RepositoryView } from '../access/repository-view.ts'
+import { type Commit, type Identity, readCommits } from '../browse/commit.ts'
+import { CommitFiles, type StoredEntry } from '../browse/files.ts'
+import { listHistory } from '../browse/history.ts'
+import { browsingBytes } from '../browse/history-index.ts'
+import { type Revision, resolveRevision } from '../browse/revision.ts'
+import { readableName } from '../browse/text.ts'
+import { isoDate } from '../hosting/iso-date.ts'
+import { HttpError } from '../http-error.ts'
+import type { AppContext } from '../services.ts'
+import {
+  json,
+  NumberedPageQuery,
+  Page,
+  PageQuery,
+  pageAt,
+  REPOSITORY_PATH,
+  RepositoryParams,
+  router,
+} from './router.ts'
+
+const MAX_INLINE_FILE_BYTES = 1 * MiB
+/** A message may be 64 KiB, and a page is held whole. */
+const MOST_COMMITS_A_PAGE = 100
+const ENTRY_TYPES = { blob: 'blob', tree: 'tree', submodule: 'commit' } as const
+
+const Person = z.object({ name: z.string(), email: z.string(), date: z.string() })
+
+const CommitSchema = z
+  .object({
+    oid: z.string(),
+    tree: z.string(),
+    parents: z.array(z.string()),
+    author: Person,
+    committer: Person,
+    message: z.string(),
+  })
+  .openapi('Commit')
+
+const EntrySchema = z
+  .object({ name: z.string(), mode: z.string(), type: z.enum(ENTRY_TYPES), oid: z.string() })
+  .openapi('TreeEntry')
+
+const FileSchema = z
+  .object({
+    path: z.string(),
+    oid: z.string(),
+    mode: z.string(),
+    size: z.int(),
+    encoding: z.enum(['utf-8', 'base64']).nullable(),
+    content: z.string().nullable(),
+    rawUrl: z.string(),
+  })
+  .openapi('File')
+
+const rev = z.string().min(1).max(2000).default('HEAD')
+const path = z.string().max(4096).default('')
+
+/** The cursor holds the first page's commit, so that a push between two pages shifts nothing. */
+const CommitsQuery = PageQuery.extend({
+  rev,
+  path,
+  cursor: z
+    .string()
+    .regex(/^[0-9a-f]+-\d{1,9}$/, 'not a cursor of this list')
+    .optional(),
+})
+
+const person = (identity: Identity): z.infer<typeof Person> => ({
+  name: identity.name,
+  email: identity.email,
+  date: isoDate(identity),
+})
+
+function describeCommit(commit: Commit): z.infer<typeof CommitSchema> {
+  const { oid, tree, parents, author, committer, message } = commit
+  return { oid, tree, parents, author: person(author), committer: person(committer), message }
+}
+
+const octal = (mode: number): string => mode.toString(8).padStart(6, '0')
+
+const escapePath = (bytes: ByteString): string =>
+  bytes.replace(/[^\w./~-]/g, (byte) => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`)
+
+async function atRevision<Result>(
+  c: AppContext,
+  name: string,
+  read: (view: RepositoryView, revision: Revision) => Promise<Result>,
+): Promise<Result> {
+  const view = await openView(c)
+  using _lease = await Lease.acquire(browsingBytes(view.store))
+  return await read(view, await resolveRevision(view, encodeText(name)))
+}
+
+async function contentOf({ store }: RepositoryView, { object, size }: StoredEntry) {
+  if (size > MAX_INLINE_FILE_BYTES) return { encoding: null, content: null }
+  const bytes = asBuffer(await store.reader.read(object))
+  const encoding = isUtf8(bytes) && !bytes.includes(0) ? ('utf-8' as const) : ('base64' as const)
+  return { encoding, content: bytes.toString(encoding) }
+}
+
+export const contentRoutes = router()
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/commits`,
+      summary: 'List the history of a revision, or of a path in it',
+      request: { params: RepositoryParams, query: CommitsQuery },
+      responses: { 200: json(Page(CommitSchema), 'Up to 100, newest first') },
+    },
+    async (c) => {
+      const query = c.req.valid('query')
+      const [name = query.rev, skipped = 0] = query.cursor?.split('-') ?? []
+      const [skip, limit] = [Number(skipped), Math.min(query.limit, MOST_COMMITS_A_PAGE)]
+      return atRevision(c, name, async ({ store }, { node, oid }) => {
+        const path = encodeText(query.path)
+        const { nodes, hasMore } = await listHistory(store, node, { path, skip, limit })
+        const items = (await readCommits(store, nodes)).map(describeCommit)
+        return c.json({ items, nextCursor: hasMore ? `${oid}-${skip + limit}` : null }, 200)
+      })
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/commit`,
+      summary: 'Show a commit',
+      request: { params: RepositoryParams, query: z.object({ rev }) },
+      responses: { 200: json(CommitSchema, 'The commit') },
+    },
+    (c) =>
+      atRevision(c, c.req.valid('query').rev, async ({ store }, { node }) =>
+        c.json(describeCommit((await readCommits(store, [node]))[0]), 200),
+      ),
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/tree`,
+      summary: 'List a folder',
+      request: { params: RepositoryParams, query: NumberedPageQuery.extend({ rev, path }) },
+      responses: { 200: json(Page(EntrySchema), "One page, in Git's order") },
+    },
+    (c) => {
+      const query = c.req.valid('query')
+      return atRevision(c, query.rev, async ({ store }, { node }) => {
+        const files = new CommitFiles(store, node)
+        const folder = await files.require(encodeText(query.path))
+        if (folder.kind !== 'tree')
+          throw new HttpError(400, `${quote(folder.path)} is not a folder`)
+        const { items, nextCursor } = pageAt(await files.list(folder), query)
+        const described = items.map(({ name, mode, kind, oid }) => ({
+          name: readableName(name),
+          mode: octal(mode),
+          type: ENTRY_TYPES[kind],
+          oid,
+        }))
+        return c.json({ items: described, nextCursor }, 200)
+      })
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/file`,
+      summary: 'Read a file',
+      request: { params: RepositoryParams, query: z.object({ rev, path: path.unwrap().min(1) }) },
+      responses: { 200: json(FileSchema, 'The file, with its content if that is up to 1 MiB') },
+    },
+    (c) => {
+      const query = c.req.valid('query')
+      return atRevision(c, query.rev, async (view, revision) => {
+        const file = await new CommitFiles(view.store, revision.node).require(
+          encodeText(query.path),
+        )
+        if (file.kind !== 'blob') throw new HttpError(400, `${quote(file.path)} is not a file`)
+        const address = formatAddress({ name: view.repository.name, namespace: view.namespace })
+        const described = {
+          path: readableName(file.path),
+          oid: file.oid,
+          mode: octal(file.mode),
+          size: file.size,
+          ...(await contentOf(view, file)),
+          rawUrl: `${c.env.origin}/${address}/raw/${revision.oid}/${escapePath(file.path)}`,
+        }
+        return c.json(described, 200)
+      })
+    },
+  )

@@ -1,0 +1,129 @@
+// What has been, and is still to be, sent to a repository's webhooks.
+import type { PushEvent } from '../../../storage/refs/push-outbox.ts'
+import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/time.ts'
+
+export const DELIVERY_SCHEMA = `
+  CREATE TABLE deliveries (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL, webhook TEXT NOT NULL, push TEXT,
+    createdAt INTEGER NOT NULL, attempts INTEGER NOT NULL DEFAULT 0, lastAttemptAt INTEGER,
+    nextAttemptAt INTEGER, status INTEGER, error TEXT, body TEXT
+  );
+  CREATE INDEX pending ON deliveries (webhook, nextAttemptAt) WHERE nextAttemptAt IS NOT NULL;
+  CREATE INDEX finished ON deliveries (lastAttemptAt) WHERE nextAttemptAt IS NULL;`
+
+/** The waits after each failure. Together they outlast a receiver that is down for a day. */
+export const RETRY_DELAYS = [
+  2 * SECOND,
+  10 * SECOND,
+  1 * MINUTE,
+  5 * MINUTE,
+  30 * MINUTE,
+  2 * HOUR,
+  6 * HOUR,
+  16 * HOUR,
+]
+export const DELIVERIES_KEPT_FOR = 7 * DAY
+
+const COLUMNS =
+  'number, id, webhook, push, createdAt, attempts, lastAttemptAt, nextAttemptAt, status, error'
+
+export interface Outcome {
+  /** Null if the receiver did not answer. */
+  status: number | null
+  /** Null on success. */
+  error: string | null
+}
+
+export interface Delivery extends Outcome {
+  /** Rises with each delivery. */
+  number: number
+  /** The receiver gets it too, and can drop repeats by it. */
+  id: string
+  webhook: string
+  /** Null for a ping. */
+  push: PushEvent | null
+  createdAt: number
+  attempts: number
+  lastAttemptAt: number | null
+  /** Null once it has succeeded or been given up. */
+  nextAttemptAt: number | null
+}
+
+/** When to try again after this many failures; null for never. */
+export const retryTime = (failures: number, now: number): number | null =>
+  failures > RETRY_DELAYS.length ? null : now + RETRY_DELAYS[failures - 1]
+
+export class DeliveryLog {
+  readonly #sql: SqlStorage
+
+  constructor(sql: SqlStorage) {
+    this.#sql = sql
+  }
+
+  #deliveries(query: string, ...values: unknown[]): Delivery[] {
+    const rows = this.#sql.exec<{ push: string | null }>(query, ...values)
+    return Array.from(rows, (row) => ({ ...row, push: JSON.parse(row.push ?? 'null') }) as Delivery)
+  }
+
+  add(webhook: string, push: PushEvent | null): Delivery {
+    const insert = `INSERT INTO deliveries (id, webhook, push, createdAt, nextAttemptAt)
+      VALUES (?1, ?2, ?3, ?4, ?4) RETURNING ${COLUMNS}`
+    const json = push && JSON.stringify(push)
+    return this.#deliveries(insert, crypto.randomUUID(), webhook, json, Date.now())[0]
+  }
+
+  /** Newest first. */
+  list(webhook: string, limit: number, before = Number.MAX_SAFE_INTEGER): Delivery[] {
+    const query = `SELECT ${COLUMNS} FROM deliveries WHERE webhook = ? AND number < ?
+      ORDER BY number DESC LIMIT ?`
+    return this.#deliveries(query, webhook, before, limit)
+  }
+
+  /** The webhooks that have something pending, and when it is due. Earliest first. */
+  waiting(): { webhook: string; time: number }[] {
+    const query = `SELECT webhook, min(nextAttemptAt) AS time FROM deliveries
+      WHERE nextAttemptAt IS NOT NULL GROUP BY webhook ORDER BY time`
+    return this.#sql.exec<{ webhook: string; time: number }>(query).toArray()
+  }
+
+  nextDue(webhook: string): Delivery | undefined {
+    const query = `SELECT ${COLUMNS} FROM deliveries WHERE webhook = ? AND nextAttemptAt <= ?
+      ORDER BY nextAttemptAt, number LIMIT 1`
+    return this.#deliveries(query, webhook, Date.now())[0]
+  }
+
+  body({ number }: Delivery): string | undefined {
+    const query = 'SELECT body FROM deliveries WHERE number = ?'
+    return this.#sql.exec<{ body: string | null }>(query, number).toArray()[0]?.body ?? undefined
+  }
+
+  setBody({ number }: Delivery, body: string): void {
+    this.#sql.exec('UPDATE deliveries SET body = ? WHERE number = ?', body, number)
+  }
+
+  record({ number, attempts }: Delivery, { status, error }: Outcome): void {
+    const next = error ? retryTime(attempts + 1, Date.now()) : null
+    const update = `UPDATE deliveries
+      SET attempts = ?, lastAttemptAt = ?, nextAttemptAt = ?, status = ?, error = ? WHERE number = ?`
+    this.#sql.exec(update, attempts + 1, Date.now(), next, status, error, number)
+  }
+
+  makeDue(webhook: string, id: string): Delivery | undefined {
+    const update = `UPDATE deliveries SET nextAttemptAt = ? WHERE webhook = ? AND id = ?
+      RETURNING ${COLUMNS}`
+    return this.#deliveries(update, Date.now(), webhook, id)[0]
+  }
+
+  forgetWebhook(webhook: string): void {
+    this.#sql.exec('DELETE FROM deliveries WHERE webhook = ?', webhook)
+  }
+
+  /** Drops old results, and returns when the next ones will be old. */
+  expire(): number | undefined {
+    const finished = 'FROM deliveries WHERE nextAttemptAt IS NULL'
+    this.#sql.exec(`DELETE ${finished} AND lastAttemptAt <= ?`, Date.now() - DELIVERIES_KEPT_FOR)
+    const query = `SELECT min(lastAttemptAt) AS time ${finished}`
+    const { time } = this.#sql.exec<{ time: number | null }>(query).one()
+    return time === null ? undefined : Math.max(time + DELIVERIES_KEPT_FOR, Date.now() + HOUR)
+  }
+}

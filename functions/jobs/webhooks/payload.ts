@@ -1,0 +1,154 @@
+// The body of GitHub's `push` and `ping` events, with the fields that have a meaning here.
+import { createHash } from 'node:crypto'
+import { decodeText, encodeText, KiB } from '../../../storage/format/bytes.ts'
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { idWords, type Oid } from '../../../storage/format/object-id.ts'
+import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
+import { Lease } from '../../../storage/memory.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { PushEvent, Webhook } from '../../../storage/refs/push-outbox.ts'
+import type { Repository } from '../../../storage/repository.ts'
+import { SECOND } from '../../../storage/time.ts'
+import { type Identity, readCommits } from '../../browse/commit.ts'
+import { listHistory } from '../../browse/history.ts'
+import { browsingBytes, loadHistoryIndex } from '../../browse/history-index.ts'
+import { readableName } from '../../browse/text.ts'
+import { diffCommits } from '../../browse/tree-diff.ts'
+import { isoDate } from '../../hosting/iso-date.ts'
+import { kindOfMove } from '../../hosting/ref-log.ts'
+
+// A body is kept in one row, which holds 2 MB.
+const MOST_COMMITS = 20
+const MOST_FILES_A_COMMIT = 1000
+const MOST_PATH_BYTES_A_COMMIT = 48 * KiB
+const LONGEST_MESSAGE = 4 * KiB
+
+/** GitHub's ids are numbers, and receivers in typed languages refuse anything else. */
+const numericId = (text: string): number =>
+  createHash('sha256').update(text).digest().readUIntBE(0, 6)
+
+const account = (name: string) => ({ id: numericId(name), login: name, name, type: 'User' })
+
+function describeRepository({ id, name, settings, state }: Repository, origin: string) {
+  const [owner, repo] = name.split('/')
+  return {
+    id: numericId(id),
+    node_id: id,
+    name: repo,
+    full_name: name,
+    owner: account(owner),
+    private: settings.visibility === 'private',
+    visibility: settings.visibility,
+    description: settings.description || null,
+    url: `${origin}/${name}`,
+    html_url: `${origin}/${name}`,
+    clone_url: `${origin}/${name}.git`,
+    default_branch: settings.defaultBranch,
+    master_branch: settings.defaultBranch,
+    created_at: Math.floor(state.createdAt / SECOND),
+    pushed_at: Math.floor((state.pushedAt ?? state.createdAt) / SECOND),
+  }
+}
+
+async function changedPaths(store: ObjectStore, node: number) {
+  const [parent] = await store.graph.parents(node)
+  const { changes } = await diffCommits(store, parent, node, MOST_FILES_A_COMMIT)
+  const paths = { added: [] as string[], removed: [] as string[], modified: [] as string[] }
+  let bytes = 0
+  const note = (list: string[], entry?: { path: string }): void => {
+    if (!entry) return
+    const path = readableName(entry.path)
+    bytes += encodeText(JSON.stringify(path)).length
+    if (bytes <= MOST_PATH_BYTES_A_COMMIT) list.push(path)
+  }
+  for (const { before, after } of changes) {
+    if (before?.path === after?.path) {
+      note(paths.modified, after)
+    } else {
+      note(paths.added, after)
+      note(paths.removed, before)
+    }
+  }
+  return paths
+}
+
+async function describeCommits(store: ObjectStore, nodes: number[], url: string) {
+  const person = ({ name, email }: Identity) => ({ name, email })
+  const described = []
+  for (const [at, commit] of (await readCommits(store, nodes)).entries()) {
+    described.push({
+      id: commit.oid,
+      tree_id: commit.tree,
+      distinct: true,
+      message: commit.message.slice(0, LONGEST_MESSAGE).toWellFormed().trimEnd(),
+      timestamp: isoDate(commit.committer),
+      url: `${url}/commit/${commit.oid}`,
+      author: person(commit.author),
+      committer: person(commit.committer),
+      ...(await changedPaths(store, nodes[at])),
+    })
+  }
+  return described
+}
+
+/** Undefined for a tree or a blob, and for a commit that has been pruned since. */
+async function commitOf(store: ObjectStore, oid?: Oid | null): Promise<number | undefined> {
+  const [found = NOT_FOUND] = oid ? await store.findNodes(idWords([oid])) : []
+  const node = found === NOT_FOUND ? undefined : await store.graph.peel(found)
+  return node === undefined || store.graph.isTag(node) ? undefined : node
+}
+
+/** A new branch brings the commits that the default branch lacks, and a tag brings none. */
+async function pushedCommits(repository: Repository, push: PushEvent, url: string) {
+  const store = repository.objects
+  const tip = await commitOf(store, push.new)
+  if (tip === undefined) return { commits: [], head_commit: null }
+  await loadHistoryIndex(store)
+  const head = HEADS + encodeText(repository.settings.defaultBranch)
+  const base = push.old ?? (push.name === head ? undefined : repository.refs.get(head))
+  const query = { excluding: await commitOf(store, base), limit: MOST_COMMITS }
+  const nodes = push.name.startsWith(TAGS) ? [] : (await listHistory(store, tip, query)).nodes
+  const described = await describeCommits(store, nodes.length > 0 ? nodes : [tip], url)
+  return { commits: nodes.length > 0 ? described.toReversed() : [], head_commit: described[0] }
+}
+
+export async function pushPayload(
+  repository: Repository,
+  { origin }: Webhook,
+  push: PushEvent,
+): Promise<object> {
+  using _lease = await Lease.acquire(browsingBytes(repository.objects))
+  const url = `${origin}/${repository.name}`
+  const kind = await kindOfMove(repository.objects, push)
+  const [before, after] = [push.old ?? repository.hash.zero, push.new ?? repository.hash.zero]
+  // The ref log has a token's id after its name.
+  const pusher = push.actor.replace(/ \(\w+\)$/, '')
+  return {
+    ref: decodeText(push.name),
+    before,
+    after,
+    created: kind === 'create',
+    deleted: kind === 'delete',
+    forced: kind === 'force',
+    base_ref: null,
+    compare:
+      push.old && push.new
+        ? `${url}/compare/${before}...${after}`
+        : `${url}/commit/${push.new ?? push.old}`,
+    ...(await pushedCommits(repository, push, url)),
+    repository: describeRepository(repository, origin),
+    pusher: { name: pusher, email: null },
+    sender: account(pusher),
+  }
+}
+
+export function pingPayload(repository: Repository, { id, origin }: Webhook): object {
+  // Outside a push event, GitHub gives these two in another form.
+  const { created_at, pushed_at, ...described } = describeRepository(repository, origin)
+  return {
+    zen: 'Bytes first, then one commit.',
+    hook_id: numericId(id),
+    hook: { id: numericId(id), type: 'Repository', name: 'web', active: true, events: ['push'] },
+    repository: described,
+  }
+}

@@ -1,0 +1,59 @@
+// One request to a receiver, with the headers that GitHub sends.
+import { Buffer } from 'node:buffer'
+import { createHmac } from 'node:crypto'
+import { unescape as percentDecode } from 'node:querystring'
+import type { Webhook } from '../../../storage/refs/push-outbox.ts'
+import { SECOND } from '../../../storage/time.ts'
+import { addressProblem } from '../../access/address-guard.ts'
+import { VERSION } from '../../version.ts'
+import type { Delivery, Outcome } from './delivery-log.ts'
+
+const TIMEOUT_SECONDS = 10
+
+/** `fetch` does not turn a URL's user name and password into a header, as curl does. */
+export function splitLogin(address: string): { url: string; authorization?: string } {
+  const url = new URL(address)
+  if (!url.username && !url.password) return { url: url.href }
+  const login = Buffer.from(percentDecode(`${url.username}:${url.password}`)).toString('base64')
+  Object.assign(url, { username: '', password: '' })
+  return { url: url.href, authorization: `Basic ${login}` }
+}
+
+export async function send(
+  webhook: Webhook,
+  delivery: Delivery,
+  body: string,
+  allowedOrigins: string[],
+): Promise<Outcome> {
+  // The allowed origins may have changed since the webhook was added.
+  const problem = addressProblem(webhook.url, allowedOrigins)
+  if (problem) return { status: null, error: problem }
+  const { url, authorization } = splitLogin(webhook.url)
+  const signature = (hash: string): string =>
+    `${hash}=${createHmac(hash, webhook.secret).update(body).digest('hex')}`
+  const headers = {
+    'content-type': 'application/json',
+    // Some receivers look for this prefix.
+    'user-agent': `GitHub-Hookshot/packlane-${VERSION}`,
+    'x-github-event': delivery.push ? 'push' : 'ping',
+    'x-github-delivery': delivery.id,
+    'x-github-hook-id': webhook.id,
+    'x-hub-signature': signature('sha1'),
+    'x-hub-signature-256': signature('sha256'),
+    ...(authorization && { authorization }),
+  }
+  const signal = AbortSignal.timeout(TIMEOUT_SECONDS * SECOND)
+  try {
+    const response = await fetch(url, { method: 'POST', headers, body, signal, redirect: 'manual' })
+    await Promise.allSettled([response.body?.cancel()])
+    const { ok, status } = response
+    const advice = status < 400 ? ', and redirects are not followed' : ''
+    return { status, error: ok ? null : `the receiver answered ${status}${advice}` }
+  } catch {
+    // The runtime's own message can quote the URL, whose query may hold a secret.
+    const error = signal.aborted
+      ? `the receiver did not answer in ${TIMEOUT_SECONDS} seconds`
+      : 'the receiver could not be reached'
+    return { status: null, error }
+  }
+}

@@ -1,0 +1,75 @@
+// The basic transfer: one request an object. git-lfs's docs/api/basic-transfers.md.
+import { z } from 'zod'
+import { discard } from '../../storage/bucket/file-writer.ts'
+import { streamSpan } from '../../storage/bucket/read.ts'
+import { openView } from '../access/open-repository.ts'
+import { packResponse } from '../downloads/packs.ts'
+import { HttpError } from '../http-error.ts'
+import { declaredLength, drain, openBody } from '../protocol/request-body.ts'
+import type { AppContext } from '../services.ts'
+import { lfsJson, readLfsBody, validated } from './lfs-http.ts'
+import {
+  findLfsObject,
+  isLfsOid,
+  lfsKey,
+  MAX_LFS_OBJECT_BYTES,
+  stagingKey,
+  storeLfsObject,
+} from './object-store.ts'
+
+const Oid = z.string().refine(isLfsOid, 'not a SHA-256 in lower-case hex')
+const LfsObject = z.object({ oid: Oid, size: z.int().min(0).max(MAX_LFS_OBJECT_BYTES) })
+
+export async function downloadObject(c: AppContext): Promise<Response> {
+  c.env.log.fields.command = 'lfs download'
+  const { repository } = await openView(c)
+  const file = await findLfsObject(repository, validated(Oid, c.req.param('oid')))
+  if (!file) throw new HttpError(404, 'the object has not been uploaded to this repository')
+  const stored = { key: file.key, bytes: file.size }
+  const cacheControl = 'private, no-store, no-transform'
+  const response = await packResponse(repository.storage.bucket, stored, c.req.raw, cacheControl)
+  response.headers.set('content-type', 'application/octet-stream')
+  response.headers.set('x-content-type-options', 'nosniff')
+  c.env.log.bytesInline = Number(response.headers.get('content-length'))
+  return response
+}
+
+export async function uploadObject(c: AppContext): Promise<Response> {
+  c.env.log.fields.command = 'lfs upload'
+  const { repository } = await openView(c, 'write')
+  const size = Number(c.req.query('size') ?? declaredLength(c.req.raw))
+  const object = validated(LfsObject, { oid: c.req.param('oid'), size })
+  const body = openBody(c.req.raw)
+  try {
+    // One byte more than was promised shows a body that is too long.
+    await storeLfsObject(repository.storage.bucket, repository.id, object, body.take(size + 1))
+  } finally {
+    await drain(body)
+  }
+  return lfsJson(c, object)
+}
+
+/**
+ * After a direct upload. Its URL can be used again until it expires, so the bytes are copied as
+ * they are hashed, to a key that no client can write.
+ */
+export async function verifyObject(c: AppContext): Promise<Response> {
+  c.env.log.fields.command = 'lfs verify'
+  const { repository } = await openView(c, 'write')
+  const { bucket } = repository.storage
+  const object = await readLfsBody(c, LfsObject)
+  const key = stagingKey(repository.id, c.req.param('staged') ?? '')
+  const staged = await bucket.head(key)
+  const stored = await bucket.head(lfsKey(repository.id, object.oid))
+  const file = stored ?? staged
+  if (!file) throw new HttpError(404, 'the upload has not arrived in the bucket')
+  if (file.size !== object.size) {
+    throw new HttpError(422, `the content has ${file.size} bytes, not ${object.size}`)
+  }
+  if (!stored) {
+    const chunks = streamSpan(bucket, key, { offset: 0, length: file.size })
+    await storeLfsObject(bucket, repository.id, object, chunks)
+  }
+  await discard(bucket, [key])
+  return lfsJson(c, object)
+}
