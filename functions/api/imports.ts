@@ -1,3 +1,144 @@
-import { router } from './router.ts'
+import { z } from '@hono/zod-openapi'
+import type { ByteReader } from '../../storage/format/byte-reader.ts'
+import { Lease } from '../../storage/memory.ts'
+import { isGranted } from '../access/caller.ts'
+import { openView } from '../access/open-repository.ts'
+import type { RepositoryView } from '../access/repository-view.ts'
+import { HttpError } from '../http-error.ts'
+import { type ImportRequest, type ImportStatus, partCount, partKey, partLength } from '../jobs/import/import-record.ts'
+import { parseRemote } from '../jobs/import/remote-http.ts'
+import type { JobClient } from '../jobs/job-client.ts'
+import { drain, openBody } from '../protocol/request-body.ts'
+import { openDestination } from '../receive-pack/destination.ts'
+import type { AppContext } from '../services.ts'
+import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
+import { describeImport, ImportSchema, NewImport } from './import-schemas.ts'
+import { mirrorRoutes } from './mirrors.ts'
+import { body, json, Page, RepositoryParams, router } from './router.ts'
+
+/** An import tells of its source and its refs, so only its own token and admins see it. */
+const isShown = ({ caller, repository }: RepositoryView, status: ImportStatus): boolean =>
+  status.caller === caller.id || (isGranted(caller, 'admin', repository.name) && !caller.namespace)
+
+interface OpenImport {
+  view: RepositoryView
+  job: JobClient<'import'>
+  status: ImportStatus
+}
+
+async function openImport(c: AppContext, id: string): Promise<OpenImport> {
+  const view = await openView(c, 'write')
+  const job = c.env.job(view.repository.id, 'import')
+  const status = await job.find(id)
+  if (!status || !isShown(view, status)) throw new HttpError(404, `there is no import ${id}`)
+  return { view, job, status }
+}
+
+async function readPart(reader: ByteReader, length: number): Promise<Uint8Array> {
+  const bytes = new Uint8Array(length)
+  for await (const chunk of reader.take(length)) bytes.set(chunk, reader.offset - chunk.length)
+  if (reader.offset < length || (await reader.fill(1))) {
+    throw new HttpError(400, `this part must have exactly ${length} bytes`)
+  }
+  return bytes
+}
+
+async function uploadPart(c: AppContext, id: string, number: number): Promise<ImportStatus> {
+  const { view, job, status } = await openImport(c, id)
+  const { upload } = status.source
+  if (!upload || number > partCount(upload.bytes)) throw new HttpError(400, `the import has no part ${number}`)
+  if (status.caller !== view.caller.id) throw new HttpError(403, 'another token began this upload')
+  const reader = openBody(c.req.raw)
+  // The answer to an earlier try may have been lost.
+  if (status.parts.includes(number)) {
+    await drain(reader)
+    return status
+  }
+  if (status.state !== 'uploading') throw new HttpError(409, `the import is ${status.state}`)
+  const length = partLength(upload.bytes, number)
+  using _lease = await Lease.acquire(2 * length)
+  await c.env.storage.bucket.put(partKey(view.repository.id, id, number), await readPart(reader, length))
+  return (await job.addPart(id, number)) ?? status
+}
+
+const path = '/repos/{owner}/{repo}/imports'
+const ImportParams = RepositoryParams.extend({ id: z.string().max(64) })
 
 export const importRoutes = router()
+  .openapi(
+    {
+      method: 'post',
+      path,
+      summary: 'Start an import from a URL or an uploaded bundle, or find the same one unfinished',
+      request: { params: RepositoryParams, body: body(NewImport) },
+      responses: { 202: json(ImportSchema, 'The import') },
+    },
+    async (c) => {
+      const { url = '', username, password, upload, ...options } = c.req.valid('json')
+      const destination = await openDestination(c)
+      const source: ImportRequest['source'] = upload
+        ? { upload: { bytes: upload.bytes, fingerprint: upload.fingerprint } }
+        : { remote: parseRemote(url, username, password) }
+      const format = source.remote ? await objectFormatOf(c.env, source.remote) : upload?.objectFormat
+      const job = await prepareDestination(c.env, destination, format ?? 'sha1')
+      const { caller, address } = destination
+      const status = await job.start({ caller: caller.id, namespace: address.namespace, source, options })
+      if (!status) throw queueIsFull()
+      return c.json(describeImport(status), 202)
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path,
+      summary: 'List unfinished and recent imports',
+      request: { params: RepositoryParams },
+      responses: { 200: json(Page(ImportSchema), 'Newest first, on one page') },
+    },
+    async (c) => {
+      const view = await openView(c, 'write')
+      const all = await c.env.job(view.repository.id, 'import').list()
+      const items = all.filter((status) => isShown(view, status)).map(describeImport)
+      return c.json({ items, nextCursor: null }, 200)
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: `${path}/{id}`,
+      summary: "Show an import's progress or result",
+      request: { params: ImportParams },
+      responses: { 200: json(ImportSchema, 'The import') },
+    },
+    async (c) => c.json(describeImport((await openImport(c, c.req.valid('param').id)).status), 200),
+  )
+  .openapi(
+    {
+      method: 'put',
+      path: `${path}/{id}/parts/{number}`,
+      summary: 'Upload one part of the bundle; the last to arrive starts the import',
+      request: {
+        params: ImportParams.extend({ number: z.coerce.number().int().min(1) }),
+        body: { content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } } },
+      },
+      responses: { 200: json(ImportSchema, 'The import') },
+    },
+    async (c) => {
+      const { id, number } = c.req.valid('param')
+      return c.json(describeImport(await uploadPart(c, id, number)), 200)
+    },
+  )
+  .openapi(
+    {
+      method: 'delete',
+      path: `${path}/{id}`,
+      summary: 'Cancel an import',
+      request: { params: ImportParams },
+      responses: { 200: json(ImportSchema, 'The import, unchanged if it had already finished') },
+    },
+    async (c) => {
+      const { job, status } = await openImport(c, c.req.valid('param').id)
+      return c.json(describeImport((await job.cancel(status.id)) ?? status), 200)
+    },
+  )
+  .route('/', mirrorRoutes)

@@ -1,5 +1,6 @@
 // A repository's visible branches and tags as one file that git can clone: gitformat-bundle(5).
-import { type ByteString, fromByteString } from '../../storage/format/bytes.ts'
+import { encodeBundleHeader } from '../../storage/format/bundle.ts'
+import { fromByteString } from '../../storage/format/bytes.ts'
 import { HEADS, TAGS } from '../../storage/format/ref-name.ts'
 import type { Ref } from '../../storage/format/ref-table.ts'
 import { Lease } from '../../storage/memory.ts'
@@ -12,13 +13,6 @@ import type { AppContext } from '../services.ts'
 import { streamedBody } from '../streamed-body.ts'
 import { planningBytes } from '../upload-pack/memory-needs.ts'
 import { packChunks } from '../upload-pack/prepare-pack.ts'
-
-/** Version 2 is read by more tools, but only version 3 can name a hash other than SHA-1. */
-function bundleHeader({ hash }: RepositoryView, refs: Ref[]): ByteString {
-  const signature =
-    hash.name === 'sha1' ? '# v2 git bundle\n' : `# v3 git bundle\n@object-format=${hash.name}\n`
-  return `${signature}${refs.map(({ oid, name }) => `${oid} ${name}\n`).join('')}\n`
-}
 
 async function select({ store }: RepositoryView, refs: Ref[]): Promise<Selection> {
   using _lease = await Lease.acquire(planningBytes(store))
@@ -49,7 +43,7 @@ export async function bundleResponse(
 ): Promise<Response> {
   const selection = await select(view, refs)
   async function* bundle(): AsyncGenerator<Uint8Array> {
-    yield fromByteString(bundleHeader(view, refs))
+    yield fromByteString(encodeBundleHeader(view.hash, refs.map(({ name, oid }) => [name, oid])))
     yield* packChunks(view.store, selection.objects, selection, { offsetDeltas: true, thin: false })
   }
   const headers = {

@@ -1,5 +1,210 @@
-import type { Job } from '../job.ts'
+// A repository's queue of imports, and its mirror, which adds one to the queue on a schedule.
+import { discard } from '../../../storage/bucket/file-writer.ts'
+import { InvalidData } from '../../../storage/format/invalid-data.ts'
+import { randomName } from '../../../storage/format/object-id.ts'
+import { Repository } from '../../../storage/repository.ts'
+import { DAY, HOUR, MINUTE } from '../../../storage/time.ts'
+import { HttpError } from '../../http-error.ts'
+import type { Job, JobContext } from '../job.ts'
+import { type ImportProgress, type ImportRecord, type ImportRequest, type ImportStatus, type Mirror, partCount, partKey } from './import-record.ts'
+
+import { runImportStep } from './run-import.ts'
+
+export const MAX_UNFINISHED_IMPORTS = 8
+const FINISHED_IMPORTS_KEPT = 20
+const MAX_ATTEMPTS = 5
+/** Maintenance sweeps scratch files after a day. */
+const UPLOAD_LASTS = 20 * HOUR
+/** A deleted repository can be restored for this long, and its mirror with it. */
+const DELETED_MIRROR_LASTS = 7 * DAY
+
+const IMPORT_PREFIX = 'v1:import:'
+const MIRROR_KEY = 'v1:mirror'
+
+const isUnfinished = ({ state }: ImportRecord): boolean => state === 'uploading' || state === 'running'
+
+const identityOf = ({ caller, namespace, source, options, isMirror }: ImportRequest): string =>
+  JSON.stringify([caller, namespace, source, options, isMirror])
 
 export class ImportJob implements Job {
-  async step(): Promise<undefined> {}
+  readonly #context: JobContext
+  readonly #kv: SyncKvStorage
+  /** The import whose step is running in this instance. */
+  #active: { id: string; progress?: ImportProgress; isCancelled?: boolean } | undefined
+
+  constructor(context: JobContext) {
+    this.#context = context
+    this.#kv = context.storage.kv
+  }
+
+  /** Newest first. */
+  list(): ImportStatus[] {
+    return Array.from(this.#kv.list<ImportRecord>({ prefix: IMPORT_PREFIX }), ([, record]) => this.#status(record)).sort((a, b) => b.createdAt - a.createdAt)
+  }
+
+  async find(id: string): Promise<ImportStatus | undefined> {
+    const record = this.#record(id)
+    // A step that was killed would be repeated anyway, but somebody is waiting for this one.
+    if (record?.state === 'running' && !this.#active && !this.#context.failure()) {
+      await this.#context.schedule()
+    }
+    return record && this.#status(record)
+  }
+
+  /** Asking again for an unfinished import continues it. Undefined if the queue is full. */
+  async start(request: ImportRequest): Promise<ImportStatus | undefined> {
+    const all = this.list()
+    const unfinished = all.filter(isUnfinished)
+    // A mirror's run that has begun may have listed the source before the change that prompts this.
+    const same = unfinished.find((each) => identityOf(each) === identityOf(request) && !(each.isMirror && (each.attempts || each.fetched)))
+    if (same) return same
+    const isFull = unfinished.length >= MAX_UNFINISHED_IMPORTS
+    const abandoned = isFull && unfinished.findLast(({ state, caller }) => state === 'uploading' && caller === request.caller)
+    if (isFull && !abandoned) return undefined
+    const record: ImportRecord = {
+      ...request,
+      id: randomName(8),
+      state: request.source.upload ? 'uploading' : 'running',
+      // The queue's order, so it must rise even while the clock stands still.
+      createdAt: Math.max(Date.now(), (all[0]?.createdAt ?? 0) + 1),
+      parts: [],
+      attempts: 0,
+    }
+    this.#save(record)
+    if (abandoned) await this.cancel(abandoned.id)
+    await this.#context.schedule()
+    return record
+  }
+
+  /** Notes a part that is in the bucket. The last one starts the import. */
+  async addPart(id: string, number: number): Promise<ImportStatus | undefined> {
+    const record = this.#record(id)
+    if (record?.state !== 'uploading' || !record.source.upload) return record
+    record.parts = [...new Set([...record.parts, number])].sort((a, b) => a - b)
+    const isComplete = record.parts.length === partCount(record.source.upload.bytes)
+    if (isComplete) record.state = 'running'
+    this.#save(record)
+    if (isComplete) await this.#context.schedule()
+    return record
+  }
+
+  /** A running step stops when it next reports progress. Refs that it has changed stay changed. */
+  async cancel(id: string): Promise<ImportStatus | undefined> {
+    if (this.#active?.id === id) this.#active.isCancelled = true
+    await this.#finish(id, { state: 'cancelled' })
+    return this.#record(id)
+  }
+
+  mirror(): Mirror | undefined {
+    return this.#kv.get<Mirror>(MIRROR_KEY)
+  }
+
+  /** Without an argument, stops mirroring. */
+  async setMirror(mirror?: Omit<Mirror, 'nextSyncAt'>): Promise<void> {
+    if (mirror) this.#kv.put(MIRROR_KEY, { ...mirror, nextSyncAt: Date.now() })
+    else this.#kv.delete(MIRROR_KEY)
+    for (const { id } of this.list().filter(({ isMirror }) => isMirror)) await this.cancel(id)
+    await this.syncMirror()
+  }
+
+  /** Undefined if there is no mirror, or if the queue is full. */
+  async syncMirror(): Promise<ImportStatus | undefined> {
+    const mirror = this.#postponeMirror()
+    if (!mirror) return undefined
+    const { caller, namespace, remote, refs } = mirror
+    const options = { refs, force: true, prune: true }
+    return this.start({ caller, namespace, source: { remote }, options, isMirror: true })
+  }
+
+  async step(): Promise<number | undefined> {
+    for (const { id, state, createdAt } of this.list()) {
+      if (state !== 'uploading' || createdAt + UPLOAD_LASTS > Date.now()) continue
+      await this.#finish(id, { state: 'failed', error: 'the upload was not completed in time' })
+    }
+    if ((this.mirror()?.nextSyncAt ?? Infinity) <= Date.now()) await this.#syncOnSchedule()
+    const next = this.list().findLast(({ state }) => state === 'running')
+    if (next) await this.#advance(next)
+    const times = this.list().filter(isUnfinished).map(({ state, createdAt }) => (state === 'running' ? Date.now() : createdAt + UPLOAD_LASTS))
+    const soonest = Math.min(...times, this.mirror()?.nextSyncAt ?? Infinity)
+    return Number.isFinite(soonest) ? soonest : undefined
+  }
+
+  #postponeMirror(): Mirror | undefined {
+    const mirror = this.mirror()
+    if (mirror) this.#kv.put(MIRROR_KEY, { ...mirror, nextSyncAt: Date.now() + mirror.intervalMinutes * MINUTE })
+    return mirror
+  }
+
+  async #syncOnSchedule(): Promise<void> {
+    const { deployment, repository: id } = this.#context
+    const repository = await Repository.open(deployment.storage, id, { latest: true })
+    const deletedAt = repository ? repository.state.deletedAt : 0
+    if (deletedAt === undefined) await this.syncMirror()
+    else if (deletedAt + DELETED_MIRROR_LASTS > Date.now()) this.#postponeMirror()
+    else await this.setMirror()
+  }
+
+  async #advance(record: ImportRecord): Promise<void> {
+    const { id, attempts } = record
+    if (attempts >= MAX_ATTEMPTS) {
+      const cause = record.error ?? 'the server ran out of time or memory'
+      return this.#finish(id, { state: 'failed', error: `gave up after ${attempts} attempts: ${cause}` })
+    }
+    this.#update(id, { attempts: attempts + 1 })
+    this.#active = { id }
+    const active = this.#active
+    try {
+      const changes = await runImportStep(this.#context, record, (phase, done, total) => {
+        if (active.isCancelled) throw new InvalidData('the import was cancelled')
+        active.progress = { phase, done, total }
+      })
+      if (changes.state) await this.#finish(id, { ...changes, error: undefined })
+      else this.#update(id, { ...changes, attempts: 0, error: undefined })
+    } catch (error) {
+      if (active.isCancelled) return
+      if (error instanceof InvalidData || (error instanceof HttpError && error.status < 500)) {
+        return await this.#finish(id, { state: 'failed', error: error.message })
+      }
+      this.#update(id, { error: error instanceof HttpError ? error.message : 'the server failed; see its log' })
+      // The runner tries again, a little later each time.
+      if (attempts + 1 < MAX_ATTEMPTS) throw error
+      console.error(`import ${id} failed:`, error)
+    } finally {
+      this.#active = undefined
+    }
+  }
+
+  #record(id: string): ImportRecord | undefined {
+    return this.#kv.get<ImportRecord>(IMPORT_PREFIX + id)
+  }
+
+  #status(record: ImportRecord): ImportStatus {
+    const isActive = this.#active?.id === record.id && record.state === 'running'
+    return isActive ? { ...record, progress: this.#active?.progress } : record
+  }
+
+  #save(record: ImportRecord): void {
+    this.#kv.put(IMPORT_PREFIX + record.id, record)
+  }
+
+  /** Returns the record as it was, or undefined if it has finished, and so stays as it is. */
+  #update(id: string, changes: Partial<ImportRecord>): ImportRecord | undefined {
+    const record = this.#record(id)
+    if (!record || !isUnfinished(record)) return undefined
+    this.#save({ ...record, ...changes })
+    return record
+  }
+
+  /** Ends an import, and drops its credentials and its files. */
+  async #finish(id: string, changes: Partial<ImportRecord>): Promise<void> {
+    const remote = this.#record(id)?.source.remote
+    const stripped = remote && { source: { remote: { url: remote.url } } }
+    const record = this.#update(id, { ...changes, ...stripped, finishedAt: Date.now() })
+    if (!record) return
+    const finished = this.list().filter((each) => !isUnfinished(each) && each.id !== id)
+    for (const old of finished.slice(FINISHED_IMPORTS_KEPT - 1)) this.#kv.delete(IMPORT_PREFIX + old.id)
+    const { deployment, repository } = this.#context
+    const keys = (remote ? [1] : record.parts).map((number) => partKey(repository, id, number))
+    await discard(deployment.storage.bucket, keys)
+  }
 }

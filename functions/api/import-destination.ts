@@ -1,0 +1,27 @@
+// What starting an import and starting a mirror share.
+import type { ObjectFormat } from '../../storage/format/object-id.ts'
+import type { Visit } from '../access/open-repository.ts'
+import { HttpError } from '../http-error.ts'
+import { MAX_UNFINISHED_IMPORTS } from '../jobs/import/import-job.ts'
+import { type Remote, RemoteHttp } from '../jobs/import/remote-http.ts'
+import { RemoteRepository } from '../jobs/import/remote-repository.ts'
+import type { JobClient } from '../jobs/job-client.ts'
+import { checkObjectFormat } from '../protocol/session.ts'
+import { createForPush } from '../receive-pack/destination.ts'
+import type { Services } from '../services.ts'
+
+export const queueIsFull = (): HttpError =>
+  new HttpError(409, `${MAX_UNFINISHED_IMPORTS} imports are unfinished; wait for one, or cancel one`)
+
+/** Asked before anything is created, so that a wrong URL or password leaves nothing behind. */
+export async function objectFormatOf(services: Services, remote: Remote): Promise<ObjectFormat> {
+  using http = new RemoteHttp(remote, services.allowedOrigins)
+  return (await RemoteRepository.connect(http)).hash.name
+}
+
+/** The destination's import job. A missing repository is created, as it is by a push. */
+export async function prepareDestination(services: Services, destination: Visit, format: ObjectFormat): Promise<JobClient<'import'>> {
+  const repository = destination.repository ?? (await createForPush(services, destination.address.name, format))
+  checkObjectFormat(format, repository.hash)
+  return services.job(repository.id, 'import')
+}

@@ -1,0 +1,113 @@
+import { z } from '@hono/zod-openapi'
+import { encodeText, formatBytes } from '../../storage/format/bytes.ts'
+import { HEADS, isValidRefName } from '../../storage/format/ref-name.ts'
+import { MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
+import { IMPORT_PART_BYTES, type ImportStatus, MAX_BUNDLE_BYTES, type Mirror, partCount } from '../jobs/import/import-record.ts'
+import { DEFAULT_REF_PATTERNS } from '../jobs/import/ref-selection.ts'
+
+const MAX_REF_PATTERNS = 100
+const LONGEST_INTERVAL_MINUTES = 30 * 24 * 60
+
+const isRefName = (name: string): boolean => isValidRefName(encodeText(name))
+
+const RefPatterns = z
+  .array(z.string().max(MAX_REF_NAME_BYTES).regex(/^refs\/[^\s\0]+$/, 'must begin with refs/, as in refs/heads/*'))
+  .min(1)
+  .max(MAX_REF_PATTERNS)
+  .default(DEFAULT_REF_PATTERNS)
+
+const remoteFields = {
+  url: z.string().max(2048),
+  username: z.string().max(256).optional(),
+  password: z.string().max(4096).optional(),
+}
+
+export const NewImport = z
+  .strictObject({
+    ...remoteFields,
+    url: remoteFields.url.optional(),
+    upload: z
+      .strictObject({
+        bytes: z.int().min(1).max(MAX_BUNDLE_BYTES, `over the limit of ${formatBytes(MAX_BUNDLE_BYTES)}`),
+        fingerprint: z.string().min(1).max(128),
+        objectFormat: z.enum(['sha1', 'sha256']).default('sha1'),
+      })
+      .optional(),
+    refs: RefPatterns,
+    force: z.boolean().default(false),
+    prune: z.boolean().default(false),
+    defaultBranch: z.string().max(MAX_REF_NAME_BYTES).refine((name) => isRefName(HEADS + name), 'not a valid branch name').optional(),
+  })
+  .refine(({ url, upload }) => (url === undefined) !== (upload === undefined), 'give either url or upload')
+
+export const NewMirror = z.strictObject({
+  ...remoteFields,
+  refs: RefPatterns,
+  intervalMinutes: z.int().min(1).max(LONGEST_INTERVAL_MINUTES).default(60),
+})
+
+export const ImportSchema = z
+  .object({
+    id: z.string(),
+    state: z.enum(['uploading', 'running', 'done', 'failed', 'cancelled']),
+    url: z.string().nullable(),
+    mirror: z.boolean(),
+    upload: z.object({ bytes: z.int(), partBytes: z.int(), missingParts: z.array(z.int()) }).nullable(),
+    progress: z.object({ phase: z.string(), done: z.number(), total: z.number() }).nullable(),
+    result: z
+      .object({
+        created: z.int(),
+        updated: z.int(),
+        deleted: z.int(),
+        unchanged: z.int(),
+        refused: z.int(),
+        refusals: z.array(z.object({ ref: z.string(), reason: z.string() })),
+      })
+      .nullable(),
+    error: z.string().nullable(),
+    createdAt: z.string(),
+    finishedAt: z.string().nullable(),
+  })
+  .openapi('Import')
+
+export const MirrorSchema = z
+  .object({
+    url: z.string(),
+    hasCredentials: z.boolean(),
+    refs: z.array(z.string()),
+    intervalMinutes: z.int(),
+    nextSyncAt: z.string(),
+    lastSync: ImportSchema.nullable(),
+  })
+  .openapi('Mirror')
+
+export function describeImport(status: ImportStatus): z.output<typeof ImportSchema> {
+  const { upload, remote } = status.source
+  const numbers = Array.from({ length: partCount(upload?.bytes ?? 0) }, (_, at) => at + 1)
+  const missingParts = numbers.filter((number) => !status.parts.includes(number))
+  return {
+    id: status.id,
+    state: status.state,
+    url: remote?.url ?? null,
+    mirror: status.isMirror ?? false,
+    upload: upload ? { bytes: upload.bytes, partBytes: IMPORT_PART_BYTES, missingParts } : null,
+    progress: status.progress ?? null,
+    result: status.result ?? null,
+    error: status.error ?? null,
+    createdAt: new Date(status.createdAt).toISOString(),
+    finishedAt: status.finishedAt ? new Date(status.finishedAt).toISOString() : null,
+  }
+}
+
+/** `imports` is newest first. */
+export function describeMirror(mirror: Mirror, imports: ImportStatus[]): z.output<typeof MirrorSchema> {
+  const last = imports.find(({ isMirror }) => isMirror)
+  return {
+    url: mirror.remote.url,
+    hasCredentials: mirror.remote.authorization !== undefined,
+    refs: mirror.refs,
+    intervalMinutes: mirror.intervalMinutes,
+    nextSyncAt: new Date(mirror.nextSyncAt).toISOString(),
+    lastSync: last ? describeImport(last) : null,
+  }
+}

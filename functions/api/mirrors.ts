@@ -1,0 +1,90 @@
+import { isGranted } from '../access/caller.ts'
+import { openView } from '../access/open-repository.ts'
+import { HttpError } from '../http-error.ts'
+import { parseRemote } from '../jobs/import/remote-http.ts'
+import type { JobClient } from '../jobs/job-client.ts'
+import type { Mirror } from '../jobs/import/import-record.ts'
+import { openDestination } from '../receive-pack/destination.ts'
+import type { AppContext } from '../services.ts'
+import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
+import { describeImport, describeMirror, ImportSchema, MirrorSchema, NewMirror } from './import-schemas.ts'
+import { body, json, RepositoryParams, router } from './router.ts'
+
+async function mirrorOf(job: JobClient<'import'>): Promise<Mirror> {
+  const mirror = await job.mirror()
+  if (!mirror) throw new HttpError(404, 'the repository is not a mirror')
+  return mirror
+}
+
+const jobOf = async (c: AppContext): Promise<JobClient<'import'>> =>
+  c.env.job((await openView(c, 'admin')).repository.id, 'import')
+
+const path = '/repos/{owner}/{repo}/mirror'
+const params = RepositoryParams
+
+export const mirrorRoutes = router()
+  .openapi(
+    {
+      method: 'put',
+      path,
+      summary: 'Keep a repository as a copy of another, starting now',
+      request: { params, body: body(NewMirror) },
+      responses: { 200: json(MirrorSchema, 'The mirror') },
+    },
+    async (c) => {
+      const { url, username, password, ...schedule } = c.req.valid('json')
+      const destination = await openDestination(c)
+      const { caller, address } = destination
+      if (!isGranted(caller, 'admin', address.name)) {
+        throw new HttpError(403, `this token has no admin access to ${address.name}`)
+      }
+      const remote = parseRemote(url, username, password)
+      const job = await prepareDestination(c.env, destination, await objectFormatOf(c.env, remote))
+      await job.setMirror({ caller: caller.id, namespace: address.namespace, remote, ...schedule })
+      return c.json(describeMirror(await mirrorOf(job), await job.list()), 200)
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path,
+      summary: 'Show a mirror and its last run',
+      request: { params },
+      responses: { 200: json(MirrorSchema, 'The mirror') },
+    },
+    async (c) => {
+      const job = await jobOf(c)
+      return c.json(describeMirror(await mirrorOf(job), await job.list()), 200)
+    },
+  )
+  .openapi(
+    {
+      method: 'post',
+      path: `${path}/sync`,
+      summary: 'Update a mirror now',
+      request: { params },
+      responses: { 202: json(ImportSchema, 'The run, which is an import') },
+    },
+    async (c) => {
+      const job = await jobOf(c)
+      await mirrorOf(job)
+      const status = await job.syncMirror()
+      if (!status) throw queueIsFull()
+      return c.json(describeImport(status), 202)
+    },
+  )
+  .openapi(
+    {
+      method: 'delete',
+      path,
+      summary: 'Stop mirroring, and forget the credentials',
+      request: { params },
+      responses: { 204: { description: 'Stopped' } },
+    },
+    async (c) => {
+      const job = await jobOf(c)
+      await mirrorOf(job)
+      await job.setMirror()
+      return c.body(null, 204)
+    },
+  )

@@ -1,0 +1,119 @@
+// The last step of every import: a bundle in the bucket goes through the same checks as a push.
+// Only what differs from the repository is done, so the step can be repeated.
+import type { Bucket } from '../../../storage/bucket/bucket.ts'
+import { type FileSpan, streamSpans } from '../../../storage/bucket/read.ts'
+import { readBundleHeader } from '../../../storage/format/bundle.ts'
+import { ByteReader } from '../../../storage/format/byte-reader.ts'
+import { type ByteString, decodeText } from '../../../storage/format/bytes.ts'
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { idWords } from '../../../storage/format/object-id.ts'
+import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
+import { type Progress, ReceivedPack } from '../../../storage/objects/ingest/ingest.ts'
+import type { Layer } from '../../../storage/objects/layer.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { isAncestor } from '../../../storage/objects/select/reach.ts'
+import { isGranted } from '../../access/caller.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { checkObjectFormat } from '../../protocol/session.ts'
+import type { Command } from '../../receive-pack/push-request.ts'
+import { updateRefs, usableObjects } from '../../receive-pack/update-refs.ts'
+import type { ImportOptions, ImportResult } from './import-record.ts'
+import { type ImportPlan, missingObjects, noteRefusal, planBatches } from './plan-updates.ts'
+
+interface StoredBundle {
+  spans: FileSpan[]
+  headerBytes: number
+}
+
+async function* readInTurn(bucket: Bucket, spans: FileSpan[], progress?: Progress): AsyncGenerator<Uint8Array> {
+  const total = spans.reduce((sum, { length }) => sum + length, 0)
+  let done = 0
+  for (const span of spans) {
+    for await (const chunk of streamSpans(bucket, [span])) {
+      done += chunk.length
+      progress?.('Reading objects', done, total)
+      yield chunk
+    }
+  }
+}
+
+async function readPlan(view: RepositoryView, spans: FileSpan[], options: ImportOptions): Promise<ImportPlan & StoredBundle> {
+  const reader = new ByteReader(readInTurn(view.store.bucket, spans))
+  const { hash, refs } = await readBundleHeader(reader).finally(() => reader.close())
+  checkObjectFormat(hash.name, view.hash)
+  return { ...planBatches(view, refs, options), spans, headerBytes: reader.offset }
+}
+
+/** Undefined if the bundle has no objects. */
+async function ingest(view: RepositoryView, { spans, headerBytes }: StoredBundle, progress: Progress): Promise<Layer | undefined> {
+  const packBytes = spans.reduce((sum, { length }) => sum + length, -headerBytes)
+  if (packBytes === 0) return undefined
+  const reader = new ByteReader(readInTurn(view.store.bucket, spans, progress))
+  try {
+    for await (const _header of reader.take(headerBytes));
+    using pack = await ReceivedPack.read(view.store, reader, packBytes)
+    return await pack.store({ finder: usableObjects(view), progress })
+  } finally {
+    await reader.close()
+  }
+}
+
+/** In a push it is git that refuses these, unless it is given `--force`. */
+async function lossOf(store: ObjectStore, { name, old, new: next }: Command): Promise<string | undefined> {
+  if (!old || !next) return undefined
+  if (name.startsWith(TAGS)) return 'the tag exists with another value; use force to move it'
+  const [from, to] = await store.findNodes(idWords([old, next]))
+  const isFastForward = from !== NOT_FOUND && to !== NOT_FOUND && (await isAncestor(store.graph, from, to))
+  return isFastForward ? undefined : 'not a fast-forward; use force to overwrite the ref'
+}
+
+/**
+ * A first push chooses the default branch too. To change it later takes an admin who asks for an
+ * exact copy. It is set before the refs move, so that the old default can be pruned with them.
+ */
+async function followHead({ repository, caller }: RepositoryView, head: ByteString, { prune }: ImportOptions): Promise<void> {
+  const defaultBranch = decodeText(head.slice(HEADS.length))
+  if (defaultBranch === repository.settings.defaultBranch) return
+  const isFirst = repository.refs.list(HEADS).next().done
+  if (isFirst || (prune && isGranted(caller, 'admin', repository.name))) {
+    await repository.storage.directory().configureRepository(repository.id, { defaultBranch })
+  }
+}
+
+export async function applyBundle(
+  destination: RepositoryView,
+  spans: FileSpan[],
+  options: ImportOptions,
+  progress: Progress,
+): Promise<ImportResult> {
+  const plan = await readPlan(destination, spans, options)
+  const { batches, head, result } = plan
+  let { repository } = destination
+  // With no ref to change, HEAD may still have moved.
+  if (batches.length === 0) batches.push({ namespace: destination.namespace, commands: [] })
+  for (const [index, { namespace, commands }] of batches.entries()) {
+    if (index > 0) repository = await repository.latest()
+    const view = destination.with({ repository, namespace })
+    const startedAt = Date.now()
+    const needsPack = (await missingObjects(view, commands)).length > 0
+    const layer = needsPack ? await ingest(view, plan, progress) : undefined
+    progress('Updating refs', index, batches.length)
+
+    const store = layer ? view.store.with(layer) : view.store
+    const safe: Command[] = []
+    for (const command of commands) {
+      const loss = options.force ? undefined : await lossOf(store, command)
+      if (loss) noteRefusal(result, view.scope + command.name, loss)
+      else safe.push(command)
+    }
+    if (head && index === 0 && !destination.namespace) await followHead(view, head, options)
+    const refusals = await updateRefs(view, safe, { layer, startedAt })
+    for (const [at, { name, old, new: next }] of safe.entries()) {
+      const reason = refusals[at]
+      if (reason) noteRefusal(result, view.scope + name, reason)
+      else if (!next) result.deleted++
+      else result[old ? 'updated' : 'created']++
+    }
+  }
+  return result
+}

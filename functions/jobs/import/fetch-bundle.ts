@@ -1,0 +1,80 @@
+// The first step of an import from a URL: the source's refs, and the objects that are new, go to
+// the bucket as a bundle. From there on it is like an upload, and a retry need not download again.
+import { PART_BYTES, writeFile } from '../../../storage/bucket/file-writer.ts'
+import { encodeBundleHeader } from '../../../storage/format/bundle.ts'
+import { type ByteString, decodeText, formatBytes, fromByteString } from '../../../storage/format/bytes.ts'
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { idWords, type Oid } from '../../../storage/format/object-id.ts'
+import { HEADS } from '../../../storage/format/ref-name.ts'
+import { MAX_PACK_BYTES, overLimit } from '../../../storage/limits.ts'
+import { Lease } from '../../../storage/memory.ts'
+import type { Progress } from '../../../storage/objects/ingest/ingest.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { checkObjectFormat } from '../../protocol/session.ts'
+import { type ImportRecord, partKey } from './import-record.ts'
+import { missingObjects, planBatches } from './plan-updates.ts'
+import type { RemoteHttp } from './remote-http.ts'
+import { RemoteRepository } from './remote-repository.ts'
+
+const MOST_TIPS_OFFERED = 1024
+/** A branch that was rewritten shares only its older commits with the source. */
+const MOST_BRANCHES_FOLLOWED = 16
+const DEEPEST_ANCESTOR_OFFERED = 1024
+const BYTES_A_REF = 300
+
+/** The commits 1, 2, 4, ... first parents behind a tip. */
+async function someAncestors({ store }: RepositoryView, tip: Oid): Promise<Oid[]> {
+  const ancestors: Oid[] = []
+  let [node] = await store.findNodes(idWords([tip]))
+  for (let depth = 1; node !== NOT_FOUND && depth <= DEEPEST_ANCESTOR_OFFERED; depth++) {
+    node = (await store.graph.parents(node))[0] ?? NOT_FOUND
+    if (node !== NOT_FOUND && Number.isInteger(Math.log2(depth))) ancestors.push(store.graph.oid(node))
+  }
+  return ancestors
+}
+
+/** Only what the caller may read is offered, as the caller chooses who is told. */
+async function chooseHaves(view: RepositoryView, source: Map<ByteString, Oid>): Promise<Oid[]> {
+  const readable = view.with({ service: 'uploadpack' })
+  const moved = readable.refs(HEADS).filter(({ name, oid }) => source.get(name) !== oid).take(MOST_TIPS_OFFERED).toArray()
+  const haves = new Set(moved.map(({ oid }) => oid))
+  for (const { oid } of readable.refs().take(MOST_TIPS_OFFERED)) haves.add(oid)
+  for (const { oid } of moved.slice(0, MOST_BRANCHES_FOLLOWED)) {
+    for (const ancestor of await someAncestors(view, oid)) haves.add(ancestor)
+  }
+  return [...haves]
+}
+
+export async function fetchBundle(
+  view: RepositoryView,
+  { id, options }: ImportRecord,
+  http: RemoteHttp,
+  progress: Progress,
+): Promise<ImportRecord['fetched']> {
+  progress('Listing refs', 0, 0)
+  const remote = await RemoteRepository.connect(http)
+  checkObjectFormat(remote.hash.name, view.hash)
+  const { refs, head } = await remote.listRefs(options.refs)
+  using _lease = await Lease.acquire(2 * PART_BYTES + refs.size * BYTES_A_REF)
+  const wants = new Set<Oid>()
+  for (const { namespace, commands } of planBatches(view, refs, options).batches) {
+    for (const oid of await missingObjects(view.with({ namespace }), commands)) wants.add(oid)
+  }
+
+  async function* bundle(): AsyncGenerator<Uint8Array> {
+    yield fromByteString(encodeBundleHeader(view.hash, refs))
+    if (wants.size === 0) return
+    let bytes = 0
+    progress('Downloading', 0, 0)
+    for await (const chunk of remote.fetch([...wants], await chooseHaves(view, refs))) {
+      bytes += chunk.length
+      if (bytes > MAX_PACK_BYTES) {
+        throw overLimit("the source's pack is too large", formatBytes(MAX_PACK_BYTES), 'import a local clone')
+      }
+      progress('Downloading', bytes, 0)
+      yield chunk
+    }
+  }
+  const bytes = await writeFile(view.store.bucket, partKey(view.repository.id, id, 1), bundle())
+  return { bytes, defaultBranch: head?.startsWith(HEADS) ? decodeText(head.slice(HEADS.length)) : undefined }
+}
