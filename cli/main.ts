@@ -1,5 +1,7 @@
 import { Command, CommanderError } from 'commander'
 import manifest from '../package.json' with { type: 'json' }
+import { importCommand } from './commands/import.ts'
+import { mirrorCommand } from './commands/import-mirror.ts'
 import { serveCommand } from './commands/serve.ts'
 import { EXIT, Failure } from './failure.ts'
 import { note } from './terminal/output.ts'
@@ -8,6 +10,8 @@ const program = new Command('packlane')
   .description(manifest.description)
   .version(manifest.version)
   .addCommand(serveCommand)
+  .addCommand(importCommand)
+  .addCommand(mirrorCommand)
 
 function throwOnMisuse(command: Command): void {
   command.exitOverride().showHelpAfterError('(--help shows the usage)')

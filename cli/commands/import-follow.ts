@@ -41,7 +41,8 @@ export async function withRetries<Result>(call: () => Promise<Result>): Promise<
     } catch (error) {
       if (!mayPass(error)) throw error
       const { message, exitCode } = error as Failure
-      if (attempt === ATTEMPTS) throw new Failure(`${message}; run the command again to continue`, exitCode)
+      if (attempt === ATTEMPTS)
+        throw new Failure(`${message}; run the command again to continue`, exitCode)
       if (attempt === 1) note(`${message}; trying again`)
       await sleep(FIRST_RETRY * 2 ** (attempt - 1))
     }
@@ -51,7 +52,10 @@ export async function withRetries<Result>(call: () => Promise<Result>): Promise<
 export const bytesOf = (done: number, total: number): string =>
   total > 0 ? `${formatBytes(done)} of ${formatBytes(total)}` : formatBytes(done)
 
-export async function followImport({ api, path }: RepositoryClient, started: Import): Promise<Import> {
+export async function followImport(
+  { api, path }: RepositoryClient,
+  started: Import,
+): Promise<Import> {
   using progress = new Progress()
   let status = started
   for (let wait = FIRST_POLL; ['uploading', 'running'].includes(status.state); wait *= 1.5) {

@@ -8,8 +8,18 @@ import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { DEFAULT_REF_PATTERNS, refSelector } from '../../functions/jobs/import/ref-selection.ts'
 import { encodeBundleHeader } from '../../storage/format/bundle.ts'
-import { type ByteString, decodeText, encodeText, fromByteString } from '../../storage/format/bytes.ts'
-import { HASHES, type HashAlgorithm, type ObjectFormat, type Oid } from '../../storage/format/object-id.ts'
+import {
+  type ByteString,
+  decodeText,
+  encodeText,
+  fromByteString,
+} from '../../storage/format/bytes.ts'
+import {
+  HASHES,
+  type HashAlgorithm,
+  type ObjectFormat,
+  type Oid,
+} from '../../storage/format/object-id.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import type { RepositoryClient } from '../client/connect.ts'
 import { Failure } from '../failure.ts'
@@ -29,13 +39,21 @@ interface LocalRepository {
 }
 
 async function openLocal(path: string, patterns: string[]): Promise<LocalRepository> {
-  const query = ['rev-parse', '--is-shallow-repository', '--show-object-format', '--show-prefix', '--absolute-git-dir']
+  const query = [
+    'rev-parse',
+    '--is-shallow-repository',
+    '--show-object-format',
+    '--show-prefix',
+    '--absolute-git-dir',
+  ]
   const { status, stdout, stderr } = await attemptGit(query, { cwd: path })
   if (status !== 0) throw new Failure(`${path} is not a Git repository: ${stderr.trim()}`)
   const [isShallow, format, prefix, cwd] = stdout.split('\n')
   // Git looks upward for a repository, and that may not be one that the user means to send.
-  if (prefix) throw new Failure(`${path} is a folder inside a repository; give the repository's own path`)
-  if (isShallow === 'true') throw new Failure(`${path} is a shallow clone; run \`git fetch --unshallow\` in it first`)
+  if (prefix)
+    throw new Failure(`${path} is a folder inside a repository; give the repository's own path`)
+  if (isShallow === 'true')
+    throw new Failure(`${path} is a shallow clone; run \`git fetch --unshallow\` in it first`)
   const options = { cwd, encoding: 'latin1' } as const
   const listing = await git(['for-each-ref', '--format=%(refname) %(objectname)'], options)
   const isSelected = refSelector(patterns)
@@ -50,12 +68,20 @@ async function openLocal(path: string, patterns: string[]): Promise<LocalReposit
 }
 
 /** Those of the server's refs whose objects are here too, so that their history can be left out. */
-async function commonRefs({ cwd }: LocalRepository, { api, name }: RepositoryClient): Promise<Refs> {
+async function commonRefs(
+  { cwd }: LocalRepository,
+  { api, name }: RepositoryClient,
+): Promise<Refs> {
   const response = await api.fetch(`/${name}.git/info/refs?service=git-receive-pack`)
   const advertisement = Buffer.from(await response.arrayBuffer()).toString('latin1')
-  const refs = Array.from(advertisement.matchAll(/^(?:0000)?[0-9a-f]{4}([0-9a-f]+) (refs\/[^\0\n]+)/gm), ([, oid, ref]): [ByteString, Oid] => [ref, oid])
+  const refs = Array.from(
+    advertisement.matchAll(/^(?:0000)?[0-9a-f]{4}([0-9a-f]+) (refs\/[^\0\n]+)/gm),
+    ([, oid, ref]): [ByteString, Oid] => [ref, oid],
+  )
   const input = refs.map(([, oid]) => `${oid}\n`).join('')
-  const present = new Set((await git(['cat-file', '--batch-check=%(objectname)'], { cwd, input })).split('\n'))
+  const present = new Set(
+    (await git(['cat-file', '--batch-check=%(objectname)'], { cwd, input })).split('\n'),
+  )
   return new Map(refs.filter(([, oid]) => present.has(oid)))
 }
 
@@ -63,7 +89,11 @@ const revisions = (wanted: Iterable<Oid>, common: Refs): string =>
   [...wanted, ...common.values().map((oid) => `^${oid}`)].map((line) => `${line}\n`).join('')
 
 /** A commit part of the way along the default branch, if all that is new is too much for one step. */
-async function nextSlice({ cwd, refs, head }: LocalRepository, common: Refs, sliceBytes: number): Promise<Oid | undefined> {
+async function nextSlice(
+  { cwd, refs, head }: LocalRepository,
+  common: Refs,
+  sliceBytes: number,
+): Promise<Oid | undefined> {
   const tip = head && refs.get(head)
   if (!tip) return undefined
   const list = (flags: string[], wanted: Iterable<Oid>): Promise<string> =>
@@ -76,14 +106,30 @@ async function nextSlice({ cwd, refs, head }: LocalRepository, common: Refs, sli
   while (count > 1 && !(await fits([commits[count - 1]]))) count = Math.ceil(count / 2)
   const [from, to] = [common.get(head), commits[count - 1]]
   if (!from || !to) return to
-  return (await attemptGit(['merge-base', '--is-ancestor', from, to], { cwd })).status === 0 ? to : undefined
+  return (await attemptGit(['merge-base', '--is-ancestor', from, to], { cwd })).status === 0
+    ? to
+    : undefined
 }
 
-async function writeBundle(cwd: string, file: string, header: ByteString, input: string): Promise<void> {
+async function writeBundle(
+  cwd: string,
+  file: string,
+  header: ByteString,
+  input: string,
+): Promise<void> {
   await using draft = await open(`${file}.draft`, 'w', 0o600)
   await draft.writeFile(fromByteString(header))
   const progress = process.stderr.isTTY ? '--all-progress' : '--quiet'
-  const args = ['--git-dir', cwd, 'pack-objects', '--revs', '--thin', '--delta-base-offset', '--stdout', progress]
+  const args = [
+    '--git-dir',
+    cwd,
+    'pack-objects',
+    '--revs',
+    '--thin',
+    '--delta-base-offset',
+    '--stdout',
+    progress,
+  ]
   const child = spawn('git', args, { stdio: ['pipe', draft.fd, 'inherit'] })
   child.stdin?.on('error', () => child.stdin?.destroy()).end(input)
   const [status] = await once(child, 'close')
@@ -91,10 +137,16 @@ async function writeBundle(cwd: string, file: string, header: ByteString, input:
   await rename(`${file}.draft`, file)
 }
 
-const digest = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 32)
+const digest = (text: string): string =>
+  createHash('sha256').update(text).digest('hex').slice(0, 32)
 
 /** Git does not make the same pack twice, so the bundle is kept until its import has ended. */
-async function sendRefs(local: LocalRepository, common: Refs, destination: RepositoryClient, options: ImportOptions): Promise<Import> {
+async function sendRefs(
+  local: LocalRepository,
+  common: Refs,
+  destination: RepositoryClient,
+  options: ImportOptions,
+): Promise<Import> {
   const header = encodeBundleHeader(local.hash, local.refs)
   const input = revisions(local.refs.values(), common)
   const cache = process.env.XDG_CACHE_HOME || join(homedir(), '.cache')
@@ -111,7 +163,12 @@ async function sendRefs(local: LocalRepository, common: Refs, destination: Repos
   return status
 }
 
-export async function importLocal(path: string, destination: RepositoryClient, options: ImportOptions, sliceBytes: number): Promise<Import> {
+export async function importLocal(
+  path: string,
+  destination: RepositoryClient,
+  options: ImportOptions,
+  sliceBytes: number,
+): Promise<Import> {
   const local = await openLocal(path, options.refs ?? DEFAULT_REF_PATTERNS)
   if (options.defaultBranch) local.head = HEADS + encodeText(options.defaultBranch)
   if (local.refs.size === 0) throw new Failure(`${path} has no refs to import`)
@@ -123,6 +180,13 @@ export async function importLocal(path: string, destination: RepositoryClient, o
     if (!slice) return sendRefs(local, common, destination, { ...options, defaultBranch })
     note(`Importing ${defaultBranch} up to ${slice.slice(0, 12)}`)
     const sliceOptions = { refs: [decodeText(head)], force: options.force, defaultBranch }
-    checkImport(await sendRefs({ ...local, refs: new Map([[head, slice]]) }, common, destination, sliceOptions))
+    checkImport(
+      await sendRefs(
+        { ...local, refs: new Map([[head, slice]]) },
+        common,
+        destination,
+        sliceOptions,
+      ),
+    )
   }
 }

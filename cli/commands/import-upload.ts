@@ -20,7 +20,9 @@ export interface ImportOptions {
   defaultBranch?: string
 }
 
-async function describeBundle(file: string): Promise<{ bytes: number; fingerprint: string; objectFormat: string }> {
+async function describeBundle(
+  file: string,
+): Promise<{ bytes: number; fingerprint: string; objectFormat: string }> {
   const reader = new ByteReader(createReadStream(file))
   try {
     const { hash } = await readBundleHeader(reader)
@@ -38,7 +40,11 @@ async function describeBundle(file: string): Promise<{ bytes: number; fingerprin
   }
 }
 
-async function sendParts({ api, path }: RepositoryClient, file: FileHandle, { id, upload }: Import): Promise<void> {
+async function sendParts(
+  { api, path }: RepositoryClient,
+  file: FileHandle,
+  { id, upload }: Import,
+): Promise<void> {
   if (!upload) return
   const { bytes, partBytes, missingParts } = upload
   const lengthOf = (number: number): number => Math.min(partBytes, bytes - (number - 1) * partBytes)
@@ -51,8 +57,14 @@ async function sendParts({ api, path }: RepositoryClient, file: FileHandle, { id
       progress.update('Uploading', bytesOf(sent, bytes))
       const body = Buffer.alloc(lengthOf(number))
       await file.read(body, 0, body.length, (number - 1) * partBytes)
-      const request = { method: 'PUT', headers: { 'content-type': 'application/octet-stream' }, body }
-      const response = await withRetries(() => api.fetch(`/api${path}/imports/${id}/parts/${number}`, request))
+      const request = {
+        method: 'PUT',
+        headers: { 'content-type': 'application/octet-stream' },
+        body,
+      }
+      const response = await withRetries(() =>
+        api.fetch(`/api${path}/imports/${id}/parts/${number}`, request),
+      )
       await response.arrayBuffer()
       sent += body.length
     }
@@ -61,7 +73,11 @@ async function sendParts({ api, path }: RepositoryClient, file: FileHandle, { id
 }
 
 /** The server knows the bundle by its digest, and keeps the parts that an earlier run sent. */
-export async function uploadBundle(destination: RepositoryClient, file: string, options: ImportOptions): Promise<Import> {
+export async function uploadBundle(
+  destination: RepositoryClient,
+  file: string,
+  options: ImportOptions,
+): Promise<Import> {
   const { api, path } = destination
   const upload = await describeBundle(file)
   const started = await api.call<Import>('POST', `${path}/imports`, { ...options, upload })

@@ -4,7 +4,12 @@ import { InvalidArgumentError } from 'commander'
 import { MiB } from '../../storage/format/bytes.ts'
 import { withoutSecrets } from '../client/address.ts'
 import type { ApiClient } from '../client/api-client.ts'
-import { type ClientOptions, clientCommand, connectTo, type RepositoryClient } from '../client/connect.ts'
+import {
+  type ClientOptions,
+  clientCommand,
+  connectTo,
+  type RepositoryClient,
+} from '../client/connect.ts'
 import { usageError } from '../failure.ts'
 import { report } from '../terminal/output.ts'
 import { readSecret } from '../terminal/prompt.ts'
@@ -37,26 +42,46 @@ function parseSize(text: string): number {
 }
 
 /** The password is never an argument, since other users can read those. */
-async function credentials({ username }: CommandOptions): Promise<{ username?: string; password?: string }> {
-  const password = process.env.PACKLANE_SOURCE_PASSWORD || (username && (await readSecret(`Password for ${username}`)))
+async function credentials({
+  username,
+}: CommandOptions): Promise<{ username?: string; password?: string }> {
+  const password =
+    process.env.PACKLANE_SOURCE_PASSWORD ||
+    (username && (await readSecret(`Password for ${username}`)))
   return { username, password: password?.replace(/\r?\n$/, '') }
 }
 
-async function startFromUrl(url: string, { api, path }: RepositoryClient, options: CommandOptions): Promise<Import> {
+async function startFromUrl(
+  url: string,
+  { api, path }: RepositoryClient,
+  options: CommandOptions,
+): Promise<Import> {
   const { ref: refs, force, prune, defaultBranch, mirror: intervalMinutes } = options
-  if (intervalMinutes && defaultBranch) throw usageError("a mirror follows its source's default branch")
+  if (intervalMinutes && defaultBranch)
+    throw usageError("a mirror follows its source's default branch")
   const source = { url, refs, ...(await credentials(options)) }
-  if (!intervalMinutes) return api.call('POST', `${path}/imports`, { ...source, force, prune, defaultBranch })
-  const { lastSync } = await api.call<Mirror>('PUT', `${path}/mirror`, { ...source, intervalMinutes })
+  if (!intervalMinutes)
+    return api.call('POST', `${path}/imports`, { ...source, force, prune, defaultBranch })
+  const { lastSync } = await api.call<Mirror>('PUT', `${path}/mirror`, {
+    ...source,
+    intervalMinutes,
+  })
   return lastSync ?? api.call('POST', `${path}/mirror/sync`)
 }
 
-async function runImport(source: string, destination: RepositoryClient, options: CommandOptions): Promise<Import> {
-  if (/^https?:\/\//i.test(source)) return followImport(destination, await startFromUrl(source, destination, options))
+async function runImport(
+  source: string,
+  destination: RepositoryClient,
+  options: CommandOptions,
+): Promise<Import> {
+  if (/^https?:\/\//i.test(source))
+    return followImport(destination, await startFromUrl(source, destination, options))
   const path = source.startsWith('file:///') ? fileURLToPath(source) : source
   const found = statSync(path, { throwIfNoEntry: false })
-  if (!found) throw usageError(`'${withoutSecrets(source)}' is not a folder, a bundle or an https URL`)
-  if (options.mirror || options.username) throw usageError('--mirror and --username need a URL as the source')
+  if (!found)
+    throw usageError(`'${withoutSecrets(source)}' is not a folder, a bundle or an https URL`)
+  if (options.mirror || options.username)
+    throw usageError('--mirror and --username need a URL as the source')
   const { ref: refs, force, prune, defaultBranch } = options
   const chosen = { refs, force, prune, defaultBranch }
   return found.isDirectory()
@@ -65,7 +90,12 @@ async function runImport(source: string, destination: RepositoryClient, options:
 }
 
 /** Imports a bundle of any size, by default with all its refs. Throws if any is refused. */
-export async function importBundle(api: ApiClient, file: string, name: string, options: ImportOptions = {}): Promise<void> {
+export async function importBundle(
+  api: ApiClient,
+  file: string,
+  name: string,
+  options: ImportOptions = {},
+): Promise<void> {
   const destination = { api, name, path: `/repos/${name}` }
   checkImport(await uploadBundle(destination, file, { refs: ['refs/*'], ...options }))
 }
@@ -82,12 +112,28 @@ export const importCommand = clientCommand('import')
   .option('--force', 'overwrite refs even where that is not a fast-forward')
   .option('--prune', 'delete refs that match the patterns and that the source lacks')
   .option('--default-branch <name>', "use this in place of the source's HEAD")
-  .option('--username <name>', 'log in to the URL; the password is asked for, or is $PACKLANE_SOURCE_PASSWORD')
-  .option('--mirror <interval>', 'keep it an exact copy of the URL, every 15m, 6h, 1d, ...', parseInterval)
-  .option('--slice-size <MiB>', 'send a longer local history in slices of about this size', parseSize, DEFAULT_SLICE_MIB)
+  .option(
+    '--username <name>',
+    'log in to the URL; the password is asked for, or is $PACKLANE_SOURCE_PASSWORD',
+  )
+  .option(
+    '--mirror <interval>',
+    'keep it an exact copy of the URL, every 15m, 6h, 1d, ...',
+    parseInterval,
+  )
+  .option(
+    '--slice-size <MiB>',
+    'send a longer local history in slices of about this size',
+    parseSize,
+    DEFAULT_SLICE_MIB,
+  )
   .action(async (source: string, repository: string, options: CommandOptions) => {
     const destination = connectTo(repository, options)
     const status = await runImport(source, destination, options)
     checkImport(status)
-    report(options, status, `Imported into ${destination.api.cloneUrl(destination.name)} (${summarize(status)})`)
+    report(
+      options,
+      status,
+      `Imported into ${destination.api.cloneUrl(destination.name)} (${summarize(status)})`,
+    )
   })

@@ -11,7 +11,10 @@ import { createForPush } from '../receive-pack/destination.ts'
 import type { Services } from '../services.ts'
 
 export const queueIsFull = (): HttpError =>
-  new HttpError(409, `${MAX_UNFINISHED_IMPORTS} imports are unfinished; wait for one, or cancel one`)
+  new HttpError(
+    409,
+    `${MAX_UNFINISHED_IMPORTS} imports are unfinished; wait for one, or cancel one`,
+  )
 
 /** Asked before anything is created, so that a wrong URL or password leaves nothing behind. */
 export async function objectFormatOf(services: Services, remote: Remote): Promise<ObjectFormat> {
@@ -20,8 +23,13 @@ export async function objectFormatOf(services: Services, remote: Remote): Promis
 }
 
 /** The destination's import job. A missing repository is created, as it is by a push. */
-export async function prepareDestination(services: Services, destination: Visit, format: ObjectFormat): Promise<JobClient<'import'>> {
-  const repository = destination.repository ?? (await createForPush(services, destination.address.name, format))
+export async function prepareDestination(
+  services: Services,
+  destination: Visit,
+  format: ObjectFormat,
+): Promise<JobClient<'import'>> {
+  const repository =
+    destination.repository ?? (await createForPush(services, destination.address.name, format))
   checkObjectFormat(format, repository.hash)
   return services.job(repository.id, 'import')
 }

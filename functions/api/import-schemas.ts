@@ -2,7 +2,13 @@ import { z } from '@hono/zod-openapi'
 import { encodeText, formatBytes } from '../../storage/format/bytes.ts'
 import { HEADS, isValidRefName } from '../../storage/format/ref-name.ts'
 import { MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
-import { IMPORT_PART_BYTES, type ImportStatus, MAX_BUNDLE_BYTES, type Mirror, partCount } from '../jobs/import/import-record.ts'
+import {
+  IMPORT_PART_BYTES,
+  type ImportStatus,
+  MAX_BUNDLE_BYTES,
+  type Mirror,
+  partCount,
+} from '../jobs/import/import-record.ts'
 import { DEFAULT_REF_PATTERNS } from '../jobs/import/ref-selection.ts'
 
 const MAX_REF_PATTERNS = 100
@@ -11,7 +17,12 @@ const LONGEST_INTERVAL_MINUTES = 30 * 24 * 60
 const isRefName = (name: string): boolean => isValidRefName(encodeText(name))
 
 const RefPatterns = z
-  .array(z.string().max(MAX_REF_NAME_BYTES).regex(/^refs\/[^\s\0]+$/, 'must begin with refs/, as in refs/heads/*'))
+  .array(
+    z
+      .string()
+      .max(MAX_REF_NAME_BYTES)
+      .regex(/^refs\/[^\s\0]+$/, 'must begin with refs/, as in refs/heads/*'),
+  )
   .min(1)
   .max(MAX_REF_PATTERNS)
   .default(DEFAULT_REF_PATTERNS)
@@ -28,7 +39,10 @@ export const NewImport = z
     url: remoteFields.url.optional(),
     upload: z
       .strictObject({
-        bytes: z.int().min(1).max(MAX_BUNDLE_BYTES, `over the limit of ${formatBytes(MAX_BUNDLE_BYTES)}`),
+        bytes: z
+          .int()
+          .min(1)
+          .max(MAX_BUNDLE_BYTES, `over the limit of ${formatBytes(MAX_BUNDLE_BYTES)}`),
         fingerprint: z.string().min(1).max(128),
         objectFormat: z.enum(['sha1', 'sha256']).default('sha1'),
       })
@@ -36,9 +50,16 @@ export const NewImport = z
     refs: RefPatterns,
     force: z.boolean().default(false),
     prune: z.boolean().default(false),
-    defaultBranch: z.string().max(MAX_REF_NAME_BYTES).refine((name) => isRefName(HEADS + name), 'not a valid branch name').optional(),
+    defaultBranch: z
+      .string()
+      .max(MAX_REF_NAME_BYTES)
+      .refine((name) => isRefName(HEADS + name), 'not a valid branch name')
+      .optional(),
   })
-  .refine(({ url, upload }) => (url === undefined) !== (upload === undefined), 'give either url or upload')
+  .refine(
+    ({ url, upload }) => (url === undefined) !== (upload === undefined),
+    'give either url or upload',
+  )
 
 export const NewMirror = z.strictObject({
   ...remoteFields,
@@ -52,7 +73,9 @@ export const ImportSchema = z
     state: z.enum(['uploading', 'running', 'done', 'failed', 'cancelled']),
     url: z.string().nullable(),
     mirror: z.boolean(),
-    upload: z.object({ bytes: z.int(), partBytes: z.int(), missingParts: z.array(z.int()) }).nullable(),
+    upload: z
+      .object({ bytes: z.int(), partBytes: z.int(), missingParts: z.array(z.int()) })
+      .nullable(),
     progress: z.object({ phase: z.string(), done: z.number(), total: z.number() }).nullable(),
     result: z
       .object({
@@ -100,7 +123,10 @@ export function describeImport(status: ImportStatus): z.output<typeof ImportSche
 }
 
 /** `imports` is newest first. */
-export function describeMirror(mirror: Mirror, imports: ImportStatus[]): z.output<typeof MirrorSchema> {
+export function describeMirror(
+  mirror: Mirror,
+  imports: ImportStatus[],
+): z.output<typeof MirrorSchema> {
   const last = imports.find(({ isMirror }) => isMirror)
   return {
     url: mirror.remote.url,

@@ -5,7 +5,13 @@ import { isGranted } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { HttpError } from '../http-error.ts'
-import { type ImportRequest, type ImportStatus, partCount, partKey, partLength } from '../jobs/import/import-record.ts'
+import {
+  type ImportRequest,
+  type ImportStatus,
+  partCount,
+  partKey,
+  partLength,
+} from '../jobs/import/import-record.ts'
 import { parseRemote } from '../jobs/import/remote-http.ts'
 import type { JobClient } from '../jobs/job-client.ts'
 import { drain, openBody } from '../protocol/request-body.ts'
@@ -46,7 +52,8 @@ async function readPart(reader: ByteReader, length: number): Promise<Uint8Array>
 async function uploadPart(c: AppContext, id: string, number: number): Promise<ImportStatus> {
   const { view, job, status } = await openImport(c, id)
   const { upload } = status.source
-  if (!upload || number > partCount(upload.bytes)) throw new HttpError(400, `the import has no part ${number}`)
+  if (!upload || number > partCount(upload.bytes))
+    throw new HttpError(400, `the import has no part ${number}`)
   if (status.caller !== view.caller.id) throw new HttpError(403, 'another token began this upload')
   const reader = openBody(c.req.raw)
   // The answer to an earlier try may have been lost.
@@ -57,7 +64,10 @@ async function uploadPart(c: AppContext, id: string, number: number): Promise<Im
   if (status.state !== 'uploading') throw new HttpError(409, `the import is ${status.state}`)
   const length = partLength(upload.bytes, number)
   using _lease = await Lease.acquire(2 * length)
-  await c.env.storage.bucket.put(partKey(view.repository.id, id, number), await readPart(reader, length))
+  await c.env.storage.bucket.put(
+    partKey(view.repository.id, id, number),
+    await readPart(reader, length),
+  )
   return (await job.addPart(id, number)) ?? status
 }
 
@@ -79,10 +89,17 @@ export const importRoutes = router()
       const source: ImportRequest['source'] = upload
         ? { upload: { bytes: upload.bytes, fingerprint: upload.fingerprint } }
         : { remote: parseRemote(url, username, password) }
-      const format = source.remote ? await objectFormatOf(c.env, source.remote) : upload?.objectFormat
+      const format = source.remote
+        ? await objectFormatOf(c.env, source.remote)
+        : upload?.objectFormat
       const job = await prepareDestination(c.env, destination, format ?? 'sha1')
       const { caller, address } = destination
-      const status = await job.start({ caller: caller.id, namespace: address.namespace, source, options })
+      const status = await job.start({
+        caller: caller.id,
+        namespace: address.namespace,
+        source,
+        options,
+      })
       if (!status) throw queueIsFull()
       return c.json(describeImport(status), 202)
     },
@@ -119,7 +136,9 @@ export const importRoutes = router()
       summary: 'Upload one part of the bundle; the last to arrive starts the import',
       request: {
         params: ImportParams.extend({ number: z.coerce.number().int().min(1) }),
-        body: { content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } } },
+        body: {
+          content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } },
+        },
       },
       responses: { 200: json(ImportSchema, 'The import') },
     },

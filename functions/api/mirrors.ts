@@ -1,13 +1,19 @@
 import { isGranted } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import { HttpError } from '../http-error.ts'
+import type { Mirror } from '../jobs/import/import-record.ts'
 import { parseRemote } from '../jobs/import/remote-http.ts'
 import type { JobClient } from '../jobs/job-client.ts'
-import type { Mirror } from '../jobs/import/import-record.ts'
 import { openDestination } from '../receive-pack/destination.ts'
 import type { AppContext } from '../services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
-import { describeImport, describeMirror, ImportSchema, MirrorSchema, NewMirror } from './import-schemas.ts'
+import {
+  describeImport,
+  describeMirror,
+  ImportSchema,
+  MirrorSchema,
+  NewMirror,
+} from './import-schemas.ts'
 import { body, json, RepositoryParams, router } from './router.ts'
 
 async function mirrorOf(job: JobClient<'import'>): Promise<Mirror> {

@@ -43,7 +43,12 @@ export async function bundleResponse(
 ): Promise<Response> {
   const selection = await select(view, refs)
   async function* bundle(): AsyncGenerator<Uint8Array> {
-    yield fromByteString(encodeBundleHeader(view.hash, refs.map(({ name, oid }) => [name, oid])))
+    yield fromByteString(
+      encodeBundleHeader(
+        view.hash,
+        refs.map(({ name, oid }) => [name, oid]),
+      ),
+    )
     yield* packChunks(view.store, selection.objects, selection, { offsetDeltas: true, thin: false })
   }
   const headers = {

@@ -20,8 +20,14 @@ export interface BundleHeader {
 }
 
 /** Version 2 is read by more tools, but only version 3 can name a hash other than SHA-1. */
-export function encodeBundleHeader(hash: HashAlgorithm, refs: Iterable<[ByteString, Oid]>): ByteString {
-  let text = hash.name === 'sha1' ? `${V2_SIGNATURE}\n` : `${V3_SIGNATURE}\n${FORMAT_CAPABILITY}${hash.name}\n`
+export function encodeBundleHeader(
+  hash: HashAlgorithm,
+  refs: Iterable<[ByteString, Oid]>,
+): ByteString {
+  let text =
+    hash.name === 'sha1'
+      ? `${V2_SIGNATURE}\n`
+      : `${V3_SIGNATURE}\n${FORMAT_CAPABILITY}${hash.name}\n`
   for (const [name, oid] of refs) text += `${oid} ${name}\n`
   return `${text}\n`
 }
@@ -41,7 +47,8 @@ async function readLine(reader: ByteReader): Promise<ByteString> {
     if (searched >= LONGEST_LINE) {
       throw overLimit("a line of the bundle's header is too long", formatBytes(LONGEST_LINE))
     }
-    if (!(await reader.fill(searched + 1))) throw new InvalidData("the bundle's header is cut short")
+    if (!(await reader.fill(searched + 1)))
+      throw new InvalidData("the bundle's header is cut short")
   }
 }
 
@@ -57,7 +64,8 @@ export async function readBundleHeader(reader: ByteReader): Promise<BundleHeader
   let text = await readLine(reader)
   for (; text.startsWith('@'); text = await readLine(reader)) {
     const format = text.startsWith(FORMAT_CAPABILITY) ? text.slice(FORMAT_CAPABILITY.length) : ''
-    if (!isObjectFormat(format)) throw new InvalidData(`a bundle with ${quote(text)} cannot be imported`)
+    if (!isObjectFormat(format))
+      throw new InvalidData(`a bundle with ${quote(text)} cannot be imported`)
     hash = HASHES[format]
   }
   const refs = new Map<ByteString, Oid>()
@@ -67,7 +75,8 @@ export async function readBundleHeader(reader: ByteReader): Promise<BundleHeader
     const oid = parseOid(id, hash)
     if (!oid) throw new InvalidData(`the bundle's header has the invalid line ${quote(text)}`)
     // One more for HEAD.
-    if (refs.set(name, oid).size > MAX_REFS + 1) throw overLimit('the bundle has too many refs', MAX_REFS)
+    if (refs.set(name, oid).size > MAX_REFS + 1)
+      throw overLimit('the bundle has too many refs', MAX_REFS)
   }
   return { hash, refs }
 }

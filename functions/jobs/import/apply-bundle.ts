@@ -25,7 +25,11 @@ interface StoredBundle {
   headerBytes: number
 }
 
-async function* readInTurn(bucket: Bucket, spans: FileSpan[], progress?: Progress): AsyncGenerator<Uint8Array> {
+async function* readInTurn(
+  bucket: Bucket,
+  spans: FileSpan[],
+  progress?: Progress,
+): AsyncGenerator<Uint8Array> {
   const total = spans.reduce((sum, { length }) => sum + length, 0)
   let done = 0
   for (const span of spans) {
@@ -37,7 +41,11 @@ async function* readInTurn(bucket: Bucket, spans: FileSpan[], progress?: Progres
   }
 }
 
-async function readPlan(view: RepositoryView, spans: FileSpan[], options: ImportOptions): Promise<ImportPlan & StoredBundle> {
+async function readPlan(
+  view: RepositoryView,
+  spans: FileSpan[],
+  options: ImportOptions,
+): Promise<ImportPlan & StoredBundle> {
   const reader = new ByteReader(readInTurn(view.store.bucket, spans))
   const { hash, refs } = await readBundleHeader(reader).finally(() => reader.close())
   checkObjectFormat(hash.name, view.hash)
@@ -45,7 +53,11 @@ async function readPlan(view: RepositoryView, spans: FileSpan[], options: Import
 }
 
 /** Undefined if the bundle has no objects. */
-async function ingest(view: RepositoryView, { spans, headerBytes }: StoredBundle, progress: Progress): Promise<Layer | undefined> {
+async function ingest(
+  view: RepositoryView,
+  { spans, headerBytes }: StoredBundle,
+  progress: Progress,
+): Promise<Layer | undefined> {
   const packBytes = spans.reduce((sum, { length }) => sum + length, -headerBytes)
   if (packBytes === 0) return undefined
   const reader = new ByteReader(readInTurn(view.store.bucket, spans, progress))
@@ -59,11 +71,15 @@ async function ingest(view: RepositoryView, { spans, headerBytes }: StoredBundle
 }
 
 /** In a push it is git that refuses these, unless it is given `--force`. */
-async function lossOf(store: ObjectStore, { name, old, new: next }: Command): Promise<string | undefined> {
+async function lossOf(
+  store: ObjectStore,
+  { name, old, new: next }: Command,
+): Promise<string | undefined> {
   if (!old || !next) return undefined
   if (name.startsWith(TAGS)) return 'the tag exists with another value; use force to move it'
   const [from, to] = await store.findNodes(idWords([old, next]))
-  const isFastForward = from !== NOT_FOUND && to !== NOT_FOUND && (await isAncestor(store.graph, from, to))
+  const isFastForward =
+    from !== NOT_FOUND && to !== NOT_FOUND && (await isAncestor(store.graph, from, to))
   return isFastForward ? undefined : 'not a fast-forward; use force to overwrite the ref'
 }
 
@@ -71,7 +87,11 @@ async function lossOf(store: ObjectStore, { name, old, new: next }: Command): Pr
  * A first push chooses the default branch too. To change it later takes an admin who asks for an
  * exact copy. It is set before the refs move, so that the old default can be pruned with them.
  */
-async function followHead({ repository, caller }: RepositoryView, head: ByteString, { prune }: ImportOptions): Promise<void> {
+async function followHead(
+  { repository, caller }: RepositoryView,
+  head: ByteString,
+  { prune }: ImportOptions,
+): Promise<void> {
   const defaultBranch = decodeText(head.slice(HEADS.length))
   if (defaultBranch === repository.settings.defaultBranch) return
   const isFirst = repository.refs.list(HEADS).next().done

@@ -2,7 +2,12 @@
 // the bucket as a bundle. From there on it is like an upload, and a retry need not download again.
 import { PART_BYTES, writeFile } from '../../../storage/bucket/file-writer.ts'
 import { encodeBundleHeader } from '../../../storage/format/bundle.ts'
-import { type ByteString, decodeText, formatBytes, fromByteString } from '../../../storage/format/bytes.ts'
+import {
+  type ByteString,
+  decodeText,
+  formatBytes,
+  fromByteString,
+} from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
@@ -28,7 +33,8 @@ async function someAncestors({ store }: RepositoryView, tip: Oid): Promise<Oid[]
   let [node] = await store.findNodes(idWords([tip]))
   for (let depth = 1; node !== NOT_FOUND && depth <= DEEPEST_ANCESTOR_OFFERED; depth++) {
     node = (await store.graph.parents(node))[0] ?? NOT_FOUND
-    if (node !== NOT_FOUND && Number.isInteger(Math.log2(depth))) ancestors.push(store.graph.oid(node))
+    if (node !== NOT_FOUND && Number.isInteger(Math.log2(depth)))
+      ancestors.push(store.graph.oid(node))
   }
   return ancestors
 }
@@ -36,7 +42,11 @@ async function someAncestors({ store }: RepositoryView, tip: Oid): Promise<Oid[]
 /** Only what the caller may read is offered, as the caller chooses who is told. */
 async function chooseHaves(view: RepositoryView, source: Map<ByteString, Oid>): Promise<Oid[]> {
   const readable = view.with({ service: 'uploadpack' })
-  const moved = readable.refs(HEADS).filter(({ name, oid }) => source.get(name) !== oid).take(MOST_TIPS_OFFERED).toArray()
+  const moved = readable
+    .refs(HEADS)
+    .filter(({ name, oid }) => source.get(name) !== oid)
+    .take(MOST_TIPS_OFFERED)
+    .toArray()
   const haves = new Set(moved.map(({ oid }) => oid))
   for (const { oid } of readable.refs().take(MOST_TIPS_OFFERED)) haves.add(oid)
   for (const { oid } of moved.slice(0, MOST_BRANCHES_FOLLOWED)) {
@@ -69,12 +79,19 @@ export async function fetchBundle(
     for await (const chunk of remote.fetch([...wants], await chooseHaves(view, refs))) {
       bytes += chunk.length
       if (bytes > MAX_PACK_BYTES) {
-        throw overLimit("the source's pack is too large", formatBytes(MAX_PACK_BYTES), 'import a local clone')
+        throw overLimit(
+          "the source's pack is too large",
+          formatBytes(MAX_PACK_BYTES),
+          'import a local clone',
+        )
       }
       progress('Downloading', bytes, 0)
       yield chunk
     }
   }
   const bytes = await writeFile(view.store.bucket, partKey(view.repository.id, id, 1), bundle())
-  return { bytes, defaultBranch: head?.startsWith(HEADS) ? decodeText(head.slice(HEADS.length)) : undefined }
+  return {
+    bytes,
+    defaultBranch: head?.startsWith(HEADS) ? decodeText(head.slice(HEADS.length)) : undefined,
+  }
 }

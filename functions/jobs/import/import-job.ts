@@ -6,7 +6,15 @@ import { Repository } from '../../../storage/repository.ts'
 import { DAY, HOUR, MINUTE } from '../../../storage/time.ts'
 import { HttpError } from '../../http-error.ts'
 import type { Job, JobContext } from '../job.ts'
-import { type ImportProgress, type ImportRecord, type ImportRequest, type ImportStatus, type Mirror, partCount, partKey } from './import-record.ts'
+import {
+  type ImportProgress,
+  type ImportRecord,
+  type ImportRequest,
+  type ImportStatus,
+  type Mirror,
+  partCount,
+  partKey,
+} from './import-record.ts'
 
 import { runImportStep } from './run-import.ts'
 
@@ -21,7 +29,8 @@ const DELETED_MIRROR_LASTS = 7 * DAY
 const IMPORT_PREFIX = 'v1:import:'
 const MIRROR_KEY = 'v1:mirror'
 
-const isUnfinished = ({ state }: ImportRecord): boolean => state === 'uploading' || state === 'running'
+const isUnfinished = ({ state }: ImportRecord): boolean =>
+  state === 'uploading' || state === 'running'
 
 const identityOf = ({ caller, namespace, source, options, isMirror }: ImportRequest): string =>
   JSON.stringify([caller, namespace, source, options, isMirror])
@@ -39,7 +48,9 @@ export class ImportJob implements Job {
 
   /** Newest first. */
   list(): ImportStatus[] {
-    return Array.from(this.#kv.list<ImportRecord>({ prefix: IMPORT_PREFIX }), ([, record]) => this.#status(record)).sort((a, b) => b.createdAt - a.createdAt)
+    return Array.from(this.#kv.list<ImportRecord>({ prefix: IMPORT_PREFIX }), ([, record]) =>
+      this.#status(record),
+    ).sort((a, b) => b.createdAt - a.createdAt)
   }
 
   async find(id: string): Promise<ImportStatus | undefined> {
@@ -56,10 +67,16 @@ export class ImportJob implements Job {
     const all = this.list()
     const unfinished = all.filter(isUnfinished)
     // A mirror's run that has begun may have listed the source before the change that prompts this.
-    const same = unfinished.find((each) => identityOf(each) === identityOf(request) && !(each.isMirror && (each.attempts || each.fetched)))
+    const same = unfinished.find(
+      (each) =>
+        identityOf(each) === identityOf(request) &&
+        !(each.isMirror && (each.attempts || each.fetched)),
+    )
     if (same) return same
     const isFull = unfinished.length >= MAX_UNFINISHED_IMPORTS
-    const abandoned = isFull && unfinished.findLast(({ state, caller }) => state === 'uploading' && caller === request.caller)
+    const abandoned =
+      isFull &&
+      unfinished.findLast(({ state, caller }) => state === 'uploading' && caller === request.caller)
     if (isFull && !abandoned) return undefined
     const record: ImportRecord = {
       ...request,
@@ -124,14 +141,20 @@ export class ImportJob implements Job {
     if ((this.mirror()?.nextSyncAt ?? Infinity) <= Date.now()) await this.#syncOnSchedule()
     const next = this.list().findLast(({ state }) => state === 'running')
     if (next) await this.#advance(next)
-    const times = this.list().filter(isUnfinished).map(({ state, createdAt }) => (state === 'running' ? Date.now() : createdAt + UPLOAD_LASTS))
+    const times = this.list()
+      .filter(isUnfinished)
+      .map(({ state, createdAt }) => (state === 'running' ? Date.now() : createdAt + UPLOAD_LASTS))
     const soonest = Math.min(...times, this.mirror()?.nextSyncAt ?? Infinity)
     return Number.isFinite(soonest) ? soonest : undefined
   }
 
   #postponeMirror(): Mirror | undefined {
     const mirror = this.mirror()
-    if (mirror) this.#kv.put(MIRROR_KEY, { ...mirror, nextSyncAt: Date.now() + mirror.intervalMinutes * MINUTE })
+    if (mirror)
+      this.#kv.put(MIRROR_KEY, {
+        ...mirror,
+        nextSyncAt: Date.now() + mirror.intervalMinutes * MINUTE,
+      })
     return mirror
   }
 
@@ -148,7 +171,10 @@ export class ImportJob implements Job {
     const { id, attempts } = record
     if (attempts >= MAX_ATTEMPTS) {
       const cause = record.error ?? 'the server ran out of time or memory'
-      return this.#finish(id, { state: 'failed', error: `gave up after ${attempts} attempts: ${cause}` })
+      return this.#finish(id, {
+        state: 'failed',
+        error: `gave up after ${attempts} attempts: ${cause}`,
+      })
     }
     this.#update(id, { attempts: attempts + 1 })
     this.#active = { id }
@@ -165,7 +191,9 @@ export class ImportJob implements Job {
       if (error instanceof InvalidData || (error instanceof HttpError && error.status < 500)) {
         return await this.#finish(id, { state: 'failed', error: error.message })
       }
-      this.#update(id, { error: error instanceof HttpError ? error.message : 'the server failed; see its log' })
+      this.#update(id, {
+        error: error instanceof HttpError ? error.message : 'the server failed; see its log',
+      })
       // The runner tries again, a little later each time.
       if (attempts + 1 < MAX_ATTEMPTS) throw error
       console.error(`import ${id} failed:`, error)
@@ -202,7 +230,8 @@ export class ImportJob implements Job {
     const record = this.#update(id, { ...changes, ...stripped, finishedAt: Date.now() })
     if (!record) return
     const finished = this.list().filter((each) => !isUnfinished(each) && each.id !== id)
-    for (const old of finished.slice(FINISHED_IMPORTS_KEPT - 1)) this.#kv.delete(IMPORT_PREFIX + old.id)
+    for (const old of finished.slice(FINISHED_IMPORTS_KEPT - 1))
+      this.#kv.delete(IMPORT_PREFIX + old.id)
     const { deployment, repository } = this.#context
     const keys = (remote ? [1] : record.parts).map((number) => partKey(repository, id, number))
     await discard(deployment.storage.bucket, keys)

@@ -32,7 +32,8 @@ export interface ImportPlan {
 }
 
 export function noteRefusal(result: ImportResult, name: ByteString, reason: string): void {
-  if (++result.refused <= MOST_REFUSALS_KEPT) result.refusals.push({ ref: decodeText(name), reason })
+  if (++result.refused <= MOST_REFUSALS_KEPT)
+    result.refusals.push({ ref: decodeText(name), reason })
 }
 
 function isNamespace(text: string): boolean {
@@ -51,7 +52,8 @@ function byNamespace(view: RepositoryView, refs: Refs, patterns: string[]): Map<
   for (const [name, oid] of refs) {
     if (name !== 'HEAD' && !isSelected(name)) continue
     const [, namespace, inner] = /^refs\/namespaces\/([^/]+)\/(.+)$/s.exec(name) ?? []
-    const isNested = !view.namespace && namespace && (groups.has(namespace) || isNamespace(namespace))
+    const isNested =
+      !view.namespace && namespace && (groups.has(namespace) || isNamespace(namespace))
     const key = isNested ? namespace : view.namespace
     groups.set(key, (groups.get(key) ?? new Map()).set(isNested ? inner : name, oid))
   }
@@ -66,7 +68,12 @@ function headOf(view: RepositoryView, refs: Refs, named?: string): ByteString | 
   return oid && likeliestFirst.find((name) => name.startsWith(HEADS) && refs.get(name) === oid)
 }
 
-function commandsFor(view: RepositoryView, refs: Refs, pruned: string[], result: ImportResult): Command[] {
+function commandsFor(
+  view: RepositoryView,
+  refs: Refs,
+  pruned: string[],
+  result: ImportResult,
+): Command[] {
   const isPruned = refSelector(pruned)
   const commands: Command[] = []
   for (const [name, oid] of refs) {
@@ -85,7 +92,11 @@ function commandsFor(view: RepositoryView, refs: Refs, pruned: string[], result:
   return commands.filter((_, at) => !refusals[at])
 }
 
-export function planBatches(view: RepositoryView, source: Refs, options: ImportOptions): ImportPlan {
+export function planBatches(
+  view: RepositoryView,
+  source: Refs,
+  options: ImportOptions,
+): ImportPlan {
   const result = { created: 0, updated: 0, deleted: 0, unchanged: 0, refused: 0, refusals: [] }
   const plan: ImportPlan = { batches: [], result }
   for (const [namespace, refs] of byNamespace(view, source, options.refs)) {
@@ -100,7 +111,8 @@ export function planBatches(view: RepositoryView, source: Refs, options: ImportO
     if (namespace && headAt >= 0 && !commands[0].old) {
       plan.batches.push({ namespace, commands: commands.splice(0, 1) })
     }
-    while (commands.length > 0) plan.batches.push({ namespace, commands: commands.splice(0, MAX_PUSH_COMMANDS) })
+    while (commands.length > 0)
+      plan.batches.push({ namespace, commands: commands.splice(0, MAX_PUSH_COMMANDS) })
   }
   return plan
 }

@@ -22,13 +22,16 @@ export interface Remote {
 }
 
 /** A failure that may pass, so the import tries again. */
-export const unavailable = (problem: string): HttpError => new HttpError(502, `the source ${problem}`)
+export const unavailable = (problem: string): HttpError =>
+  new HttpError(502, `the source ${problem}`)
 
 /** Credentials may be in the URL too. They are taken out, so that the URL can be shown. */
 export function parseRemote(address: string, username?: string, password?: string): Remote {
   const url = URL.parse(address)
   if (!url || !/^https?:$/.test(url.protocol)) {
-    throw new InvalidData('the source must be an https URL; for anything else, import a local clone')
+    throw new InvalidData(
+      'the source must be an https URL; for anything else, import a local clone',
+    )
   }
   const unescaped = (text: string): ByteString =>
     text.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
@@ -37,11 +40,19 @@ export function parseRemote(address: string, username?: string, password?: strin
   const remote = { url: url.origin + url.pathname.replace(/\/+$/, '') }
   if (user.length + secret.length === 0) return remote
   // Hosts that take a token as the password accept any user name, but not an empty one.
-  const pair = Buffer.concat([user.length > 0 ? user : Buffer.from('git'), Buffer.from(':'), secret])
+  const pair = Buffer.concat([
+    user.length > 0 ? user : Buffer.from('git'),
+    Buffer.from(':'),
+    secret,
+  ])
   return { ...remote, authorization: `Basic ${pair.toString('base64')}` }
 }
 
-function refusalOf({ status, headers }: Response, { url, authorization }: Remote, type: string): Error | undefined {
+function refusalOf(
+  { status, headers }: Response,
+  { url, authorization }: Remote,
+  type: string,
+): Error | undefined {
   if (status >= 500 || status === 429 || status === 408) return unavailable(`answered ${status}`)
   if (status === 401 || status === 403) {
     const cause = authorization ? 'refused the credentials' : 'needs credentials, or does not exist'
@@ -92,7 +103,10 @@ export class RemoteHttp implements Disposable {
       accept: result,
       ...(version === 2 && { 'git-protocol': 'version=2' }),
     }
-    return this.#open(await this.#send('/git-upload-pack', headers, fromByteString(request)), result)
+    return this.#open(
+      await this.#send('/git-upload-pack', headers, fromByteString(request)),
+      result,
+    )
   }
 
   #send(path: string, headers: Record<string, string>, body?: Uint8Array): Promise<Response> {
@@ -102,7 +116,11 @@ export class RemoteHttp implements Disposable {
     const request = fetch(url + path, {
       method: body ? 'POST' : 'GET',
       // Some hosts only speak the smart protocol to an agent that begins with `git/`.
-      headers: { ...headers, 'user-agent': `git/2 (${AGENT})`, ...(authorization && { authorization }) },
+      headers: {
+        ...headers,
+        'user-agent': `git/2 (${AGENT})`,
+        ...(authorization && { authorization }),
+      },
       body,
       redirect: 'manual',
       signal: this.#abort.signal,
@@ -115,7 +133,9 @@ export class RemoteHttp implements Disposable {
     try {
       return await network
     } catch (error) {
-      throw unavailable(this.#abort.signal.aborted ? 'has stopped answering' : `${problem} (${error})`)
+      throw unavailable(
+        this.#abort.signal.aborted ? 'has stopped answering' : `${problem} (${error})`,
+      )
     } finally {
       clearTimeout(timer)
     }

@@ -2,7 +2,12 @@
 import type { ByteReader } from '../../../storage/format/byte-reader.ts'
 import { type ByteString, encodeText, toByteString } from '../../../storage/format/bytes.ts'
 import { InvalidData, quote } from '../../../storage/format/invalid-data.ts'
-import { HASHES, type HashAlgorithm, isObjectFormat, type Oid } from '../../../storage/format/object-id.ts'
+import {
+  HASHES,
+  type HashAlgorithm,
+  isObjectFormat,
+  type Oid,
+} from '../../../storage/format/object-id.ts'
 import { MAX_REFS, overLimit } from '../../../storage/limits.ts'
 import { DELIMITER, FLUSH, line, readPacket, splitLine } from '../../protocol/pkt-line.ts'
 import { ProtocolError } from '../../protocol/protocol-error.ts'
@@ -41,12 +46,14 @@ async function nextLine(reader: ByteReader): Promise<ByteString | undefined> {
 }
 
 async function* linesToFlush(reader: ByteReader): AsyncGenerator<ByteString> {
-  for (let text = await nextLine(reader); text !== undefined; text = await nextLine(reader)) yield text
+  for (let text = await nextLine(reader); text !== undefined; text = await nextLine(reader))
+    yield text
 }
 
 async function* dataBand(reader: ByteReader): AsyncGenerator<Uint8Array> {
   for (let payload = await nextPayload(reader); payload; payload = await nextPayload(reader)) {
-    if (payload[0] === ERROR_BAND) throw unavailable(`failed: ${quote(toByteString(payload, 1).trim())}`)
+    if (payload[0] === ERROR_BAND)
+      throw unavailable(`failed: ${quote(toByteString(payload, 1).trim())}`)
     if (payload[0] === DATA_BAND && payload.length > 1) yield payload.subarray(1)
   }
 }
@@ -58,12 +65,17 @@ export class RemoteRepository {
   /** In version 0, the refs follow the capabilities in the same reply. */
   readonly #advertisement?: { first?: ByteString; rest: ByteReader }
 
-  private constructor(http: RemoteHttp, capabilities: ByteString[], advertisement?: { first?: ByteString; rest: ByteReader }) {
+  private constructor(
+    http: RemoteHttp,
+    capabilities: ByteString[],
+    advertisement?: { first?: ByteString; rest: ByteReader },
+  ) {
     this.#http = http
     this.#capabilities = capabilities
     this.#advertisement = advertisement
     const format = this.#valueOf('object-format=') ?? 'sha1'
-    if (!isObjectFormat(format)) throw new InvalidData(`the source's object format ${quote(format)} is unknown`)
+    if (!isObjectFormat(format))
+      throw new InvalidData(`the source's object format ${quote(format)} is unknown`)
     this.hash = HASHES[format]
   }
 
@@ -97,7 +109,10 @@ export class RemoteRepository {
 
   #command(name: string, args: ByteString[]): Promise<ByteReader> {
     const start = [`command=${name}`, ...this.#formatCapability]
-    return this.#http.post(start.map(line).join('') + DELIMITER + args.map(line).join('') + FLUSH, 2)
+    return this.#http.post(
+      start.map(line).join('') + DELIMITER + args.map(line).join('') + FLUSH,
+      2,
+    )
   }
 
   async *#refLines(patterns: string[]): AsyncGenerator<ByteString> {
@@ -120,9 +135,12 @@ export class RemoteRepository {
       const [oid, name = '', ...attributes] = text.split(' ')
       if (oid === 'shallow') throw shallowSource()
       if (name === 'HEAD') {
-        head ??= attributes.map((each) => splitLine(each, ':')).find(([key]) => key === 'symref-target')?.[1]
+        head ??= attributes
+          .map((each) => splitLine(each, ':'))
+          .find(([key]) => key === 'symref-target')?.[1]
       } else if (!isSelected(name) || name.endsWith('^{}')) continue
-      if (name.includes('\n')) throw new InvalidData(`the source lists the invalid ref ${quote(name)}`)
+      if (name.includes('\n'))
+        throw new InvalidData(`the source lists the invalid ref ${quote(name)}`)
       if (refs.set(name, readOid(oid, this.hash)).size > MAX_REFS + 1) {
         throw overLimit('the source has too many refs', MAX_REFS, 'select fewer')
       }
@@ -134,7 +152,9 @@ export class RemoteRepository {
   fetch(wants: Oid[], haves: Oid[]): AsyncGenerator<Uint8Array> {
     const wantLines = wants.map((oid) => `want ${oid}`)
     const haveLines = [...haves.map((oid) => `have ${oid}`), 'done']
-    return this.#advertisement ? this.#fetchV0(wantLines, haveLines) : this.#fetchV2([...wantLines, ...haveLines])
+    return this.#advertisement
+      ? this.#fetchV0(wantLines, haveLines)
+      : this.#fetchV2([...wantLines, ...haveLines])
   }
 
   async *#fetchV2(args: ByteString[]): AsyncGenerator<Uint8Array> {
@@ -145,14 +165,26 @@ export class RemoteRepository {
     yield* dataBand(reader)
   }
 
-  async *#fetchV0([first, ...wants]: ByteString[], haves: ByteString[]): AsyncGenerator<Uint8Array> {
-    const offered = (...names: string[]): string[] => names.filter((name) => this.#capabilities.includes(name))
+  async *#fetchV0(
+    [first, ...wants]: ByteString[],
+    haves: ByteString[],
+  ): AsyncGenerator<Uint8Array> {
+    const offered = (...names: string[]): string[] =>
+      names.filter((name) => this.#capabilities.includes(name))
     const bands = offered('side-band-64k', 'side-band').slice(0, 1)
-    const asked = [...offered('multi_ack_detailed', 'thin-pack', 'ofs-delta'), ...bands, ...this.#formatCapability]
-    const request = [[first, ...asked].join(' '), ...wants].map(line).join('') + FLUSH + haves.map(line).join('')
+    const asked = [
+      ...offered('multi_ack_detailed', 'thin-pack', 'ofs-delta'),
+      ...bands,
+      ...this.#formatCapability,
+    ]
+    const request =
+      [[first, ...asked].join(' '), ...wants].map(line).join('') + FLUSH + haves.map(line).join('')
     const reader = await this.#http.post(request, 0)
     // Servers differ in how many lines come before the pack, so each is looked at before it is read.
-    while ((await reader.fill(7)) && /^[0-9a-f]{4}(ACK|NAK|ERR)/.test(toByteString(reader.peek(7)))) {
+    while (
+      (await reader.fill(7)) &&
+      /^[0-9a-f]{4}(ACK|NAK|ERR)/.test(toByteString(reader.peek(7)))
+    ) {
       await nextLine(reader)
     }
     yield* bands.length > 0 ? dataBand(reader) : reader.take()

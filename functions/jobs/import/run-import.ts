@@ -10,23 +10,34 @@ import { bundleSpans, type ImportRecord } from './import-record.ts'
 import { RemoteHttp } from './remote-http.ts'
 
 /** The repository as the import's token sees it now, which may be long after it asked. */
-async function openView({ deployment, repository: id }: JobContext, record: ImportRecord): Promise<RepositoryView> {
+async function openView(
+  { deployment, repository: id }: JobContext,
+  record: ImportRecord,
+): Promise<RepositoryView> {
   const { storage } = deployment
   const [repository, token] = await Promise.all([
     Repository.open(storage, id, { latest: true }),
     record.caller === ADMIN.id ? undefined : storage.directory().getToken(record.caller),
   ])
-  if (!repository || repository.state.deletedAt) throw new HttpError(404, 'the repository has been deleted')
+  if (!repository || repository.state.deletedAt)
+    throw new HttpError(404, 'the repository has been deleted')
   const caller = record.caller === ADMIN.id ? ADMIN : token
   const hasExpired = caller?.expiresAt && Date.parse(caller.expiresAt) <= Date.now()
   if (!caller || hasExpired || !isGranted(caller, 'write', repository.name)) {
-    throw new HttpError(403, `the token that asked for this can no longer write to ${repository.name}`)
+    throw new HttpError(
+      403,
+      `the token that asked for this can no longer write to ${repository.name}`,
+    )
   }
   return new RepositoryView(repository, caller, record.namespace, 'receive')
 }
 
 /** Does an import's next step, and returns what that changes in its record. */
-export async function runImportStep(context: JobContext, record: ImportRecord, progress: Progress): Promise<Partial<ImportRecord>> {
+export async function runImportStep(
+  context: JobContext,
+  record: ImportRecord,
+  progress: Progress,
+): Promise<Partial<ImportRecord>> {
   const view = await openView(context, record)
   const { source, options, fetched } = record
   if (source.remote && !fetched) {
@@ -35,5 +46,8 @@ export async function runImportStep(context: JobContext, record: ImportRecord, p
   }
   const defaultBranch = options.defaultBranch ?? fetched?.defaultBranch
   const spans = bundleSpans(context.repository, record)
-  return { state: 'done', result: await applyBundle(view, spans, { ...options, defaultBranch }, progress) }
+  return {
+    state: 'done',
+    result: await applyBundle(view, spans, { ...options, defaultBranch }, progress),
+  }
 }
