@@ -21,6 +21,7 @@ export interface IndexShape {
   outerNodes: number
   changes: number
   outerObjects: number
+  folders: number
 }
 
 const SHAPE_FIELDS = [
@@ -33,6 +34,7 @@ const SHAPE_FIELDS = [
   'outerNodes',
   'changes',
   'outerObjects',
+  'folders',
 ] as const
 
 /** In file order. A clone needs those up to `outerObjects`, so they are one read. */
@@ -46,6 +48,7 @@ export const SECTIONS = [
   'outerObjects',
   'replaced',
   'paths',
+  'folders',
   'objectSlots',
   'ids',
   'entries',
@@ -94,6 +97,23 @@ export const introducedWord = (link: number, flags: number, depth: number): numb
 export const introducedLink = (word: number): number => word & NO_LINK
 export const introducedDepth = (word: number): number => word >>> DEPTH_SHIFT
 
+const MOST_FOLDERS = 16_384
+
+/** The `folders` section: for the paths changed most lately, their hash and newest tree's position. */
+export function recentFolders(
+  introduced: Uint32Array,
+  paths: Uint32Array,
+  objects: number,
+): Uint32Array {
+  const newest = new Map<number, number>()
+  for (let row = 0; row < paths.length && newest.size < MOST_FOLDERS; row++) {
+    const link = introducedLink(introduced[row])
+    if (introduced[row] & IS_TREE && link < objects && !newest.has(paths[row] | 0))
+      newest.set(paths[row] | 0, link)
+  }
+  return Uint32Array.from([...newest].flat())
+}
+
 export interface IndexLayout {
   start: Record<Section, number>
   length: Record<Section, number>
@@ -114,6 +134,7 @@ export function indexLayout(shape: IndexShape, hash: HashAlgorithm): IndexLayout
     outerObjects: shape.outerObjects * hash.words,
     replaced: shape.changes,
     paths: shape.changes,
+    folders: shape.folders * 2,
     objectSlots: slotCount(shape.objects - shape.appended) * SLOT_WORDS,
     ids: shape.objects * hash.words,
     entries: shape.objects * ENTRY_WORDS,

@@ -1,8 +1,14 @@
 import { randomBytes } from 'node:crypto'
 import type { Miniflare } from 'miniflare'
 import { type LocalOptions, startLocalServer } from '../../cli/local/local-server.ts'
+import { StrictControl } from './strict-control.ts'
 
-export type ServerOptions = Partial<Omit<LocalOptions, 'onLog'>>
+export const STRICT_ENTRY = 'test/harness/strict/worker.ts'
+
+export interface ServerOptions extends Partial<Omit<LocalOptions, 'onLog'>> {
+  /** Opens the port that `Inspector` needs. */
+  inspect?: boolean
+}
 
 /** The Worker in Miniflare, on a free loopback port. */
 export class TestServer {
@@ -11,19 +17,36 @@ export class TestServer {
   miniflare: Miniflare
   /** Everything that the Worker has logged. */
   logs: string[] = []
+  /** Only for a server that runs the strict harness. */
+  readonly strict = new StrictControl(this)
+  #options: LocalOptions
 
-  static async start(script: string, options: ServerOptions = {}) {
+  static async start(
+    script: string,
+    { inspect, adjust = (same) => same, ...options }: ServerOptions = {},
+  ) {
     const server = new TestServer()
     const vars = { ADMIN_TOKEN: server.token, ...options.vars }
     server.token = vars.ADMIN_TOKEN
-    const onLog = (level, message) => {
-      server.logs.push(message)
-      if (process.env.SHOW_LOGS) console.log(level, message)
+    server.#options = {
+      script,
+      port: 0,
+      ...options,
+      vars,
+      adjust: (described) => adjust(inspect ? { ...described, inspectorPort: 0 } : described),
+      onLog: (level, message) => {
+        server.logs.push(message)
+        if (process.env.SHOW_LOGS) console.log(level, message)
+      },
     }
-    return Object.assign(
-      server,
-      await startLocalServer({ script, port: 0, ...options, vars, onLog }),
-    )
+    return Object.assign(server, await startLocalServer(server.#options))
+  }
+
+  /** A cold isolate on the same port. Data survives only if the server has a `state` folder. */
+  async restart() {
+    await this.stop()
+    const port = Number(new URL(this.url).port)
+    Object.assign(this, await startLocalServer({ ...this.#options, port }))
   }
 
   /** The structured line of each finished request. */

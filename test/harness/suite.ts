@@ -2,15 +2,35 @@ import { afterAll, beforeAll, expect, inject, test } from 'vitest'
 import { type ServerOptions, TestServer } from './server.ts'
 import { Workspace } from './workspace.ts'
 
-export const startServer = (options?: ServerOptions) => TestServer.start(inject('script'), options)
+export interface SuiteOptions extends ServerOptions {
+  /** Runs the Worker inside production's limits, with KV as stale as it can be there. */
+  strict?: boolean
+}
+
+/** `STRICT=1` puts every suite inside the limits, with KV stale only briefly so that tests can wait it out. */
+export function startServer({ strict, ...options }: SuiteOptions = {}) {
+  if (strict) return TestServer.start(inject('strictScript'), options)
+  if (!process.env.STRICT) return TestServer.start(inject('script'), options)
+  return TestServer.start(inject('strictScript'), {
+    ...options,
+    vars: { HARNESS_KV_STALE_FOR: '500', ...options.vars },
+  })
+}
 
 /** Starts one server for the calling file. Returns a `test` whose cases each get a workspace, `w`. */
-export function serverTest(options?: ServerOptions | (() => Promise<ServerOptions>)) {
+export function serverTest(options?: SuiteOptions | (() => Promise<SuiteOptions>)) {
   let server: TestServer
+  let isStrict: boolean
   beforeAll(async () => {
-    server = await startServer(typeof options === 'function' ? await options() : options)
+    const chosen = typeof options === 'function' ? await options() : options
+    isStrict = !!chosen?.strict || (!!process.env.STRICT && !chosen?.script)
+    server = await startServer(chosen)
   })
-  afterAll(() => server?.stop())
+  afterAll(async () => {
+    const violations = isStrict ? await server.strict.violations() : []
+    await server?.stop()
+    expect(violations).toEqual([])
+  })
   return test.extend<{ w: Workspace }>({
     // biome-ignore lint/correctness/noEmptyPattern: vitest reads the pattern to find a fixture's needs
     w: async ({}, use) => {

@@ -5,6 +5,7 @@ import { COMMIT, type ObjectType, TAG } from '../../format/object.ts'
 import { WordList } from '../../format/word-list.ts'
 import type { ObjectFinder } from '../read/object-store.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'
+import { loadFolders, MOST_HINTED_OBJECTS } from './folder-hints.ts'
 import { type IncomingPack, RECORD } from './incoming-pack.ts'
 import { checkType, type Links, missingObject } from './links.ts'
 import type { Progress } from './resolve-deltas.ts'
@@ -48,8 +49,10 @@ export async function warmParents(pack: IncomingPack): Promise<void> {
       if (pack.ids.find(id) === NOT_FOUND) ids.append(id)
     }
   }
-  const nodes = await pack.store.findNodes(ids.view())
-  await loadRoots(pack, [...nodes.filter((node) => node !== NOT_FOUND)])
+  await Promise.all([
+    pack.store.findNodes(ids.view()),
+    ids.length > 0 && pack.count <= MOST_HINTED_OBJECTS && loadFolders(pack.store),
+  ])
 }
 
 /** The pack's nodes, numbered as they were recorded, and after them the stored ones they name. */
@@ -132,7 +135,12 @@ export async function indexNodes(
     if (node === NOT_FOUND) throw missingObject(id, type)
     checkType(id, store.graph.isTag(node) ? TAG : COMMIT, type)
   })
-  for (const root of await loadRoots(pack, stored)) {
+  const isSmall = stored.length > 0 && pack.count <= MOST_HINTED_OBJECTS
+  const [storedRoots] = await Promise.all([
+    loadRoots(pack, stored),
+    isSmall && links.hints.guess(pack, graph.roots.view()),
+  ])
+  for (const root of storedRoots) {
     graph.roots.push(root < 0 ? NO_LINK : links.toStored(root))
   }
 

@@ -5,7 +5,7 @@ import { packKey } from '../../bucket/keys.ts'
 import type { ByteReader } from '../../format/byte-reader.ts'
 import { MiB } from '../../format/bytes.ts'
 import { buildSlots, NOT_FOUND } from '../../format/id-table.ts'
-import { INDEX_VERSION, type IndexSections } from '../../format/layer-index.ts'
+import { INDEX_VERSION, type IndexSections, recentFolders } from '../../format/layer-index.ts'
 import { randomName } from '../../format/object-id.ts'
 import { PACK_HEADER_BYTES, parsePackHeader } from '../../format/pack-entry.ts'
 import { WordList } from '../../format/word-list.ts'
@@ -129,6 +129,7 @@ async function storeLayer(
     objects: count + borrowed.length,
     ordered: pack.ordered,
   }
+  const folders = recentFolders(changes.introduced.view(), changes.paths.view(), count)
   const sequence = store.layers.at(-1)?.layer.sequence ?? 0
   const layer = {
     id: name,
@@ -146,6 +147,7 @@ async function storeLayer(
       outerNodes: outerNodes.size,
       changes: changes.paths.length,
       outerObjects: links.outer.size,
+      folders: folders.length / 2,
     },
   }
   const sections: IndexSections = {
@@ -157,6 +159,7 @@ async function storeLayer(
     outerObjects: [links.outer.view()],
     replaced: [changes.replaced.view()],
     paths: [changes.paths.view()],
+    folders: [folders],
     objectSlots: [pack.ids.slots],
     ids: [pack.ids.view(), appendedIds.view()],
     entries: completed ? [pack.entries, completed.entries] : [pack.entries],

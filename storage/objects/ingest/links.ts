@@ -6,6 +6,7 @@ import { toHex } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
 import { MAX_OBJECTS, overLimit } from '../../limits.ts'
 import type { ObjectFinder } from '../read/object-store.ts'
+import { FolderHints } from './folder-hints.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 
 const hexOf = (id: Uint32Array): string => toHex(bytesOfWords(id))
@@ -24,6 +25,7 @@ export function checkType(id: Uint32Array, actual: ObjectType, expected: ObjectT
 /** Turns the ids of trees and blobs into links, and checks that those outside the pack exist. */
 export class Links {
   readonly outer: IdTable
+  readonly hints: FolderHints
   readonly #pack: IncomingPack
   readonly #finder: ObjectFinder
   /** The first link that is not a position. */
@@ -35,6 +37,7 @@ export class Links {
 
   constructor(pack: IncomingPack, appended: number, finder: ObjectFinder) {
     this.#pack = pack
+    this.hints = new FolderHints(pack)
     this.#finder = finder
     this.#firstOuter = pack.count + appended
     this.outer = new IdTable(pack.store.hash.words, 0, pack.seed)
@@ -48,7 +51,7 @@ export class Links {
     if (row === this.#required.length) {
       if (row === MAX_OBJECTS) throw overLimit('the pack names too many objects', MAX_OBJECTS)
       this.#required.push(0)
-      this.#stored.push(0)
+      this.#stored.push((this.hints.find(id) ?? NOT_FOUND) + 1)
     }
     return this.#firstOuter + row
   }

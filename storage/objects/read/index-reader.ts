@@ -64,6 +64,10 @@ export class IndexReader {
     return into
   }
 
+  get isWhollyLoaded(): boolean {
+    return !this.#words.includes(undefined)
+  }
+
   /** For a short run of words, such as a row. */
   has(start: number, count: number): boolean {
     const words = this.#words

@@ -57,10 +57,14 @@ export class OpenLayer {
     return this.index.loadRows('ids', this.#hash.words, positions)
   }
 
-  /** Calls `found` for each of `ids` that this layer holds, with its rows loaded. Two round trips. */
+  /**
+   * Calls `found` for each of the `asked` places in `ids` that this layer holds, with its rows
+   * loaded. Two round trips.
+   */
   async search(
     table: IdTableName,
     ids: Uint32Array,
+    asked: number[],
     found: (query: number, row: number) => void,
   ): Promise<void> {
     const { index } = this
@@ -71,25 +75,27 @@ export class OpenLayer {
         : (['objectSlots', 'ids', width] as const)
     const slots = index.layout.length[slotSection] / SLOT_WORDS
     if (slots === 1) return
-    let queries = Array.from({ length: ids.length / width }, (_, query) => query)
-    const cursors = queries.map((query) =>
-      homeSlot(ids, query * width, this.layer.index.seed, slots),
-    )
+    const first = asked[0]
+    const cursors = new Uint32Array(asked.length && asked[asked.length - 1] - first + 1)
+    for (const query of asked)
+      cursors[query - first] = homeSlot(ids, query * width, this.layer.index.seed, slots)
+    let queries = asked
     while (queries.length > 0) {
-      const starts = queries.map((query) => cursors[query] % slots)
+      const starts = queries.map((query) => cursors[query - first] % slots)
       await index.loadRows(slotSection, SLOT_WORDS, starts, PROBE_REACH * SLOT_WORDS)
       const [unfinished, candidates, rows]: number[][] = [[], [], []]
       for (const query of queries) {
         for (;;) {
-          if (cursors[query] >= 2 * slots) throw new Error(`index ${this.layer.id} is corrupt`)
-          const at = this.start[slotSection] + (cursors[query] % slots) * SLOT_WORDS
+          if (cursors[query - first] >= 2 * slots)
+            throw new Error(`index ${this.layer.id} is corrupt`)
+          const at = this.start[slotSection] + (cursors[query - first] % slots) * SLOT_WORDS
           if (!index.has(at, SLOT_WORDS)) {
             unfinished.push(query)
             break
           }
           const row = index.word(at + 1) - 1
           if (row < 0) break
-          cursors[query]++
+          cursors[query - first]++
           if (index.word(at) !== ids[query * width]) continue
           candidates.push(query)
           rows.push(row)
@@ -122,17 +128,27 @@ export async function searchLayers(
   ids: Uint32Array,
   hash: HashAlgorithm,
 ): Promise<Int32Array> {
-  const numbers = new Int32Array(ids.length / hash.words).fill(-1)
+  const { words } = hash
+  const numbers = new Int32Array(ids.length / words).fill(-1)
+  const { loaded = [], unread = [] } = Object.groupBy(layers, ({ index }) =>
+    index.isWhollyLoaded ? 'loaded' : 'unread',
+  )
   for (let from = 0; from < numbers.length; from += IDS_A_SEARCH) {
-    const batch = ids.subarray(from * hash.words, (from + IDS_A_SEARCH) * hash.words)
-    const searches = layers.map((layer) =>
-      layer.search(table, batch, (query, row) => {
-        const number = (table === 'nodes' ? layer.firstNode : layer.firstObject) + row
-        const known = numbers[from + query]
-        if (known < 0 || number < known) numbers[from + query] = number
-      }),
+    const all = Array.from(
+      { length: Math.min(IDS_A_SEARCH, numbers.length - from) },
+      (_, at) => from + at,
     )
-    await Promise.all(searches)
+    // What a layer with no rivals holds need not be looked for in layers that would take a read.
+    const settled = new Set<number>()
+    const search = (layer: OpenLayer, queries: number[]): Promise<void> =>
+      layer.search(table, ids, queries, (query, row) => {
+        const number = (table === 'nodes' ? layer.firstNode : layer.firstObject) + row
+        if (numbers[query] < 0 || number < numbers[query]) numbers[query] = number
+        if (layer.rivals.length === 0 && unread.length > 0) settled.add(query)
+      })
+    await Promise.all(loaded.map((layer) => search(layer, all)))
+    const rest = settled.size > 0 ? all.filter((query) => !settled.has(query)) : all
+    await Promise.all(unread.map((layer) => search(layer, rest)))
   }
   return numbers
 }

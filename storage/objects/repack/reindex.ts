@@ -11,6 +11,7 @@ import {
   infoType,
   NO_LINK,
   NODE,
+  recentFolders,
 } from '../../format/layer-index.ts'
 import { WordList } from '../../format/word-list.ts'
 import type { ObjectStore } from '../read/object-store.ts'
@@ -35,6 +36,7 @@ export async function reindex(
   const graph = await renumberGraph(open(), firstLayer, positions, order.length, seed)
   const { ids, entries } = await renumberObjects(open(), firstLayer, positions, rows)
   const { nodes, outerNodes, outerObjects, introduced, replaced, paths } = graph
+  const folders = recentFolders(introduced.view(), paths.view(), order.length)
   const shape: IndexShape = {
     version: INDEX_VERSION,
     seed,
@@ -45,6 +47,7 @@ export async function reindex(
     outerNodes: outerNodes.size,
     changes: paths.length,
     outerObjects: outerObjects.length / hash.words,
+    folders: folders.length / 2,
   }
   const sections: IndexSections = {
     nodeSlots: [buildSlots(nodes.rows.view(), nodes.stride, shape.nodes, seed)],
@@ -55,6 +58,7 @@ export async function reindex(
     outerObjects: [outerObjects],
     replaced: [replaced.view()],
     paths: [paths.view()],
+    folders: [folders],
     objectSlots: [buildSlots(ids, hash.words, order.length, seed)],
     ids: [ids],
     entries: [entries],

@@ -1,0 +1,59 @@
+import type { TestServer } from './server.ts'
+import type { Fault, Report } from './strict/invocation.ts'
+
+/** Steers a server that runs test/harness/strict/worker.ts. */
+export class StrictControl {
+  readonly #server: TestServer
+
+  constructor(server: TestServer) {
+    this.#server = server
+  }
+
+  /** Resolves to the harness's state as it was before the command. */
+  async #send(command) {
+    const response = await fetch(`${this.#server.url}/__harness`, {
+      method: 'POST',
+      body: JSON.stringify(command),
+    })
+    return response.json()
+  }
+
+  /** Adds this many milliseconds to every storage call. */
+  setLatency(latency: number) {
+    return this.#send({ set: { latency } })
+  }
+
+  /** As if KV's cache had run out everywhere. */
+  freshenKv() {
+    return this.#send({ freshKv: true })
+  }
+
+  /** Moves the Worker's clock ahead. Alarms that are already set do not move: `wake` their jobs. */
+  skipTime(milliseconds: number) {
+    return this.#send({ skipTime: milliseconds })
+  }
+
+  wake(repositoryId: string, job = 'maintenance') {
+    return this.#send({ wake: [repositoryId, job] })
+  }
+
+  inject(fault: Fault) {
+    return this.#send({ set: { fault } })
+  }
+
+  /** Removes the fault, and returns the call that it struck, if it did. */
+  async clearFault(): Promise<string | undefined> {
+    return (await this.#send({ set: { fault: null } })).fault?.struck
+  }
+
+  /** The storage calls of each request and alarm that began during `work`. */
+  async record(work: () => Promise<unknown>): Promise<Report[]> {
+    await this.#send({ set: { reports: [] } })
+    await work()
+    return (await this.#send({})).reports
+  }
+
+  async violations(): Promise<string[]> {
+    return (await this.#send({})).violations
+  }
+}
