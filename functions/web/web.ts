@@ -1,4 +1,81 @@
+// Everything that a browser asks for. It is loaded on first use, so Git's requests never pay for it.
 import { Hono } from 'hono'
-import type { AppEnv } from '../services.ts'
+import { bodyLimit } from 'hono/body-limit'
+import { formatBytes, MiB } from '../../storage/format/bytes.ts'
+import { Lease } from '../../storage/memory.ts'
+import type { RepositoryView } from '../access/repository-view.ts'
+import { browsingBytes } from '../browse/history-index.ts'
+import { downloadArchive } from '../downloads/archive/download-archive.ts'
+import { downloadRawFile } from '../downloads/raw-file.ts'
+import { HttpError } from '../http-error.ts'
+import type { AppContext, AppEnv } from '../services.ts'
+import { assetRoutes } from './assets/assets.ts'
+import { MAX_FORM_BYTES, refuseForgedForms } from './forms.tsx'
+import { codePage } from './pages/code.tsx'
+import { commitPage } from './pages/commit.tsx'
+import { comparePage } from './pages/compare.tsx'
+import { errorPage } from './pages/error.tsx'
+import { historyPage } from './pages/history.tsx'
+import { homePage } from './pages/home.tsx'
+import { refsPage } from './pages/refs.tsx'
+import { signIn, signInPage, signOut } from './pages/sign-in.tsx'
+import { visitorView } from './session.ts'
 
-export const web = new Hono<AppEnv>()
+/** Both sides of the changed files, their lines, and the markup for those. */
+const DIFF_BYTES = 12 * MiB
+
+type RepositoryHandler = (c: AppContext, view: RepositoryView) => Promise<Response>
+
+/** Once the repository is known to be visible, even an error is shown inside it. */
+const inRepository =
+  (handler: RepositoryHandler) =>
+  async (c: AppContext): Promise<Response> => {
+    const view = await visitorView(c, 'read')
+    return handler(c, view).catch((error) => errorPage(c, error, view))
+  }
+
+const browsing = (handler: RepositoryHandler, moreBytes = 0) =>
+  inRepository(async (c, view) => {
+    using _lease = await Lease.acquire(browsingBytes(view.store) + moreBytes)
+    return await handler(c, view)
+  })
+
+/** Routes see the path still encoded, since a file's name may hold any byte. */
+export const web = new Hono<AppEnv>({
+  getPath: ({ url }) => new URL(url).pathname.replace(/(.)\/$/, '$1'),
+})
+
+web.use(async (c, next) => {
+  await next()
+  c.header('x-content-type-options', 'nosniff')
+})
+web.post(
+  '*',
+  bodyLimit({
+    maxSize: MAX_FORM_BYTES,
+    onError: () => {
+      throw new HttpError(413, `a form may hold ${formatBytes(MAX_FORM_BYTES)} at most`)
+    },
+  }),
+  refuseForgedForms,
+)
+
+web
+  .route('/', assetRoutes)
+  .get('/', homePage)
+  .get('/login', (c) => signInPage(c, c.req.query('next')))
+  .post('/login', signIn)
+  .post('/logout', signOut)
+  .get('/:owner', homePage)
+  .get('/:owner/:repo', browsing(codePage))
+  .get('/:owner/:repo/tree/*', browsing(codePage))
+  .get('/:owner/:repo/blob/*', browsing(codePage))
+  .get('/:owner/:repo/commits/*', browsing(historyPage))
+  .get('/:owner/:repo/commit/*', browsing(commitPage, DIFF_BYTES))
+  .get('/:owner/:repo/compare/*', browsing(comparePage, DIFF_BYTES))
+  .get('/:owner/:repo/branches', browsing(refsPage('Branches')))
+  .get('/:owner/:repo/tags', browsing(refsPage('Tags')))
+  .get('/:owner/:repo/raw/*', inRepository(downloadRawFile))
+  .get('/:owner/:repo/archive/*', inRepository(downloadArchive))
+  .notFound((c) => errorPage(c, new HttpError(404, 'there is no such page')))
+  .onError((error, c) => errorPage(c, error))

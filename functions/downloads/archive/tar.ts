@@ -45,7 +45,7 @@ function encodeHeader({ path, type, mode, size, time, link = '' }: Header): Uint
   text(257, 'ustar\x0000root')
   text(297, 'root')
   // The checksum counts its own field as eight spaces.
-  const checksum = block.reduce((sum, byte) => sum + byte, 8 * 0x20)
+  const checksum = (block as Uint8Array).reduce((sum, byte) => sum + byte, 8 * 0x20)
   octal(148, 7, checksum)
   return block
 }

@@ -1,0 +1,72 @@
+// Forms that change something. Another site can make a browser post one, so each must come from
+// our own origin, and carry a value that only our pages know.
+import type { MiddlewareHandler } from 'hono'
+import type { Child } from 'hono/jsx'
+import { KiB } from '../../storage/format/bytes.ts'
+import { isSameSecret, sign } from '../access/signing.ts'
+import { HttpError } from '../http-error.ts'
+import type { AppContext, AppEnv } from '../services.ts'
+import type { Html } from './parts/html.ts'
+import { visitorSecret } from './session.ts'
+
+export const MAX_FORM_BYTES = 256 * KiB
+
+const csrfToken = (c: AppContext): string =>
+  sign(c.env.adminSecret, 'web form', visitorSecret(c) ?? '')
+
+export type Fields = Record<string, string | undefined>
+
+export const fieldsOf = async (c: AppContext): Promise<Fields> =>
+  Object.fromEntries(new URLSearchParams(await c.req.text()))
+
+/** Before a sign-in everyone has the same form value, and the origin is what protects. */
+export const refuseForgedForms: MiddlewareHandler<AppEnv> = async (c, next) => {
+  const site = c.req.header('sec-fetch-site')
+  if (site ? site !== 'same-origin' : c.req.header('origin') !== c.env.origin) {
+    throw new HttpError(403, 'this form was not sent from a page of this site')
+  }
+  if (!isSameSecret((await fieldsOf(c)).csrf ?? '', csrfToken(c))) {
+    throw new HttpError(403, 'this form is from before you signed in or out; reload it')
+  }
+  await next()
+}
+
+interface PostFormProps {
+  c: AppContext
+  action: string
+  class?: string
+  children: Child
+}
+
+export const PostForm = ({ c, children, ...attributes }: PostFormProps): Html => (
+  <form method="post" {...attributes}>
+    <input type="hidden" name="csrf" value={csrfToken(c)} />
+    {children}
+  </form>
+)
+
+export const Field = (props: { label: string; hint?: Child; children: Child }): Html => (
+  // biome-ignore lint/a11y/noLabelWithoutControl: the control is among the children
+  <label class="field">
+    <span>{props.label}</span>
+    {props.children}
+    {props.hint && <small>{props.hint}</small>}
+  </label>
+)
+
+interface ChoiceProps {
+  name: string
+  value?: string
+  /** Labels by value. */
+  options: Record<string, string>
+}
+
+export const Choice = ({ name, value, options }: ChoiceProps): Html => (
+  <select name={name}>
+    {Object.entries(options).map(([option, label]) => (
+      <option value={option} selected={option === value}>
+        {label}
+      </option>
+    ))}
+  </select>
+)

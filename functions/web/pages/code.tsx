@@ -1,0 +1,109 @@
+// Whatever is at a path: the repository's front page, a folder, a file or a submodule.
+import { HEADS } from '../../../storage/format/ref-name.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { readCommits } from '../../browse/commit.ts'
+import { CommitFiles, type StoredEntry } from '../../browse/files.ts'
+import { subjectOf } from '../../browse/url-bytes.ts'
+import type { AppContext } from '../../services.ts'
+import { repositoryUrl, urlOf } from '../links.ts'
+import { CloneCommands, cloneUrl, PushCommands } from '../parts/clone-commands.tsx'
+import { LatestCommit } from '../parts/commit-list.tsx'
+import type { Html } from '../parts/html.ts'
+import { Icon } from '../parts/icon.tsx'
+import { page } from '../parts/layout.tsx'
+import { type Place, PlaceBar, placeOf, titleOf } from '../parts/place.tsx'
+import { Notice } from '../parts/widgets.tsx'
+import { fileBox, submoduleBox } from './file.tsx'
+import { folderTable, listFolder, readmeBox } from './folder.tsx'
+
+/** There is no HEAD to start from, and the URL names nothing else. */
+export const lacksStart = (c: AppContext, view: RepositoryView): boolean =>
+  !subjectOf(c.req.url) && !view.ref('HEAD')
+
+export function emptyPage(c: AppContext, view: RepositoryView): Promise<Response> {
+  const hasBranches = !view.refs(HEADS).next().done
+  return page(
+    c,
+    { view, tab: 'Code' },
+    <section class="narrow">
+      <h1>{hasBranches ? 'The default branch is missing' : 'This repository is empty'}</h1>
+      {hasBranches && (
+        <Notice>
+          There are <a href={`${repositoryUrl(view)}/branches`}>other branches</a> to browse.
+        </Notice>
+      )}
+      <h2>Push from an existing repository</h2>
+      <PushCommands url={cloneUrl(c.env.origin, view)} />
+      <CloneCommands origin={c.env.origin} view={view} />
+    </section>,
+  )
+}
+
+function About({ origin, place: { view, name } }: { origin: string; place: Place }): Html {
+  const { description } = view.repository.settings
+  return (
+    <aside>
+      {description && (
+        <section>
+          <h2>About</h2>
+          <p>{description}</p>
+        </section>
+      )}
+      <CloneCommands origin={origin} view={view} />
+      <section>
+        <h2>Download</h2>
+        <p class="inline">
+          {['tar.gz', 'zip'].map((extension) => (
+            <a class="button" rel="nofollow" href={urlOf(view, 'archive', `${name}.${extension}`)}>
+              <Icon name="download" /> {extension}
+            </a>
+          ))}
+        </p>
+      </section>
+    </aside>
+  )
+}
+
+async function latestCommit({ view, name, path }: Place, files: CommitFiles): Promise<Html> {
+  const [commit] = await readCommits(view.store, [await files.lastChange(path)])
+  return <LatestCommit view={view} commit={commit} historyUrl={urlOf(view, 'commits', name, path)} />
+}
+
+async function folderBody(place: Place, files: CommitFiles, folder: StoredEntry, latest: Html) {
+  const listing = await listFolder(files, folder)
+  const [table, readme] = await Promise.all([
+    folderTable(place, files, listing),
+    listing.readme && readmeBox(place, files, listing.readme),
+  ])
+  return [
+    <section class="box">
+      {latest}
+      {table}
+    </section>,
+    readme,
+  ]
+}
+
+export async function codePage(c: AppContext, view: RepositoryView): Promise<Response> {
+  if (lacksStart(c, view)) return emptyPage(c, view)
+  const place = await placeOf(c, view)
+  const files = new CommitFiles(view.store, place.revision.node)
+  const [entry, latest] = await Promise.all([files.require(place.path), latestCommit(place, files)])
+  const body =
+    entry.kind === 'tree'
+      ? await folderBody(place, files, entry, latest)
+      : [
+          <section class="box">{latest}</section>,
+          await (entry.kind === 'blob' ? fileBox(c, place, entry) : submoduleBox(c, place, files, entry)),
+        ]
+  const title = place.revision.name === 'HEAD' && !place.path ? undefined : titleOf(place)
+  return page(
+    c,
+    { title, view, tab: 'Code' },
+    <section class={place.path ? undefined : 'front'}>
+      <PlaceBar place={place} section="tree" />
+      {body}
+      {!place.path && <About origin={c.env.origin} place={place} />}
+    </section>,
+  )
+}

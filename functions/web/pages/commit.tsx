@@ -1,0 +1,65 @@
+import { SECOND } from '../../../storage/time.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { type Identity, readCommits } from '../../browse/commit.ts'
+import { resolveRevision } from '../../browse/revision.ts'
+import { subjectOf } from '../../browse/url-bytes.ts'
+import type { AppContext } from '../../services.ts'
+import { urlOf } from '../links.ts'
+import { changesBetween } from '../parts/changes.tsx'
+import { CommitId, subjectLine } from '../parts/commit-list.tsx'
+import type { Html } from '../parts/html.ts'
+import { page } from '../parts/layout.tsx'
+import { Notice } from '../parts/widgets.tsx'
+import { Time } from '../parts/wording.tsx'
+
+const Credit = ({ who, did }: { who: Identity; did: string }): Html => (
+  <span>
+    <b title={who.email}>{who.name}</b> {did} <Time at={who.time * SECOND} />
+  </span>
+)
+
+export async function commitPage(c: AppContext, view: RepositoryView): Promise<Response> {
+  const { node } = await resolveRevision(view, subjectOf(c.req.url) || 'HEAD')
+  const [firstParent] = await view.store.graph.parents(node)
+  const [[commit], changes] = await Promise.all([
+    readCommits(view.store, [node]),
+    changesBetween(view, firstParent, node),
+  ])
+  const { oid, author, committer, parents } = commit
+  const title = subjectLine(commit)
+  const body = title === commit.subject ? commit.body : commit.message.trim()
+  return page(
+    c,
+    { title, view, tab: 'History' },
+    <>
+      <section class="box commit">
+        <div class="toolbar">
+          <h1 class="grow">{title}</h1>
+          <a class="button" href={urlOf(view, 'tree', oid)}>
+            Browse files
+          </a>
+        </div>
+        {body && <pre class="prose">{body}</pre>}
+        {commit.truncated && <Notice>The rest of this message is too long to show.</Notice>}
+        <footer>
+          <Credit who={author} did="authored" />
+          {(committer.name !== author.name || committer.time !== author.time) && (
+            <Credit who={committer} did="committed" />
+          )}
+          <span class="grow" />
+          {parents.length > 0 && (
+            <span>
+              {parents.length > 1 ? 'parents' : 'parent'}
+              {parents.map((parent) => [' ', <CommitId view={view} oid={parent} />])}
+            </span>
+          )}
+          <span>
+            commit <code>{oid}</code>
+          </span>
+        </footer>
+      </section>
+      {parents.length > 1 && <p class="muted">A merge, compared with its first parent.</p>}
+      {changes}
+    </>,
+  )
+}

@@ -1,0 +1,106 @@
+import { type ByteString, encodeText } from '../../../storage/format/bytes.ts'
+import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { readCommits } from '../../browse/commit.ts'
+import { listHistory, mergeBase } from '../../browse/history.ts'
+import { resolveRevision, shortRefName } from '../../browse/revision.ts'
+import { readableName } from '../../browse/text.ts'
+import { subjectOf } from '../../browse/url-bytes.ts'
+import { HttpError } from '../../http-error.ts'
+import type { AppContext } from '../../services.ts'
+import { Field } from '../forms.tsx'
+import { repositoryUrl, urlOf } from '../links.ts'
+import { changesBetween } from '../parts/changes.tsx'
+import { CommitList } from '../parts/commit-list.tsx'
+import type { Html } from '../parts/html.ts'
+import { page } from '../parts/layout.tsx'
+import { menuRefs } from '../parts/place.tsx'
+import { Notice } from '../parts/widgets.tsx'
+import { plural, sentence, shownRevision } from '../parts/wording.tsx'
+
+const MAX_COMPARED_COMMITS = 100
+
+interface Range {
+  base: ByteString
+  head: ByteString
+  /** Two dots: the trees as they are. Three compare `head` with where it left `base`. */
+  direct: boolean
+}
+
+async function comparison(view: RepositoryView, range: Range): Promise<Html> {
+  const { store } = view
+  const base = await resolveRevision(view, range.base)
+  const head = await resolveRevision(view, range.head)
+  const query = { excluding: base.node, limit: MAX_COMPARED_COMMITS }
+  const { nodes, hasMore } = await listHistory(store, head.node, query)
+  if (nodes.length === 0 && !range.direct) {
+    return (
+      <Notice>
+        <b>{shownRevision(base.name)}</b> already has every commit of <b>{shownRevision(head.name)}</b>.{' '}
+        <a href={urlOf(view, 'compare', `${head.name}...${base.name}`)}>Compare the other way</a>
+      </Notice>
+    )
+  }
+  const from = range.direct ? base.node : await mergeBase(store.graph, base.node, head.node)
+  const [commits, changes] = await Promise.all([
+    readCommits(store, nodes),
+    changesBetween(view, from ?? base.node, head.node),
+  ])
+  return (
+    <>
+      {from === undefined && <Notice>These revisions share no history, so their files are compared.</Notice>}
+      <details class="changed-files" open={commits.length <= 10}>
+        <summary>
+          <b>{`${hasMore ? 'The newest ' : ''}${plural(commits.length, 'commit')}`}</b>
+        </summary>
+        <CommitList view={view} commits={commits} />
+      </details>
+      {changes}
+    </>
+  )
+}
+
+/** `/compare/<base>...<head>`. The form sends `?base=&head=`, which leads there. */
+export async function comparePage(c: AppContext, view: RepositoryView): Promise<Response> {
+  const defaultBase = view.head ? shortRefName(view, view.head) : ''
+  const [askedBase, askedHead] = ['base', 'head'].map((key) => encodeText(c.req.query(key)?.trim() ?? ''))
+  if (askedHead) return c.redirect(urlOf(view, 'compare', `${askedBase || defaultBase}...${askedHead}`))
+
+  const subject = subjectOf(c.req.url)
+  const [, base, dots, head = subject] = /^(.*?)(\.{2,3})(.*)$/s.exec(subject) ?? []
+  const range = { base: base || defaultBase, head, direct: dots === '..' }
+  const result = head
+    ? await comparison(view, range).catch((error) => {
+        if (error instanceof HttpError) return error
+        throw error
+      })
+    : undefined
+  const problem = result instanceof HttpError ? result : undefined
+  const names = [...(await menuRefs(view, HEADS)), ...(await menuRefs(view, TAGS))]
+  const title = head ? `${shownRevision(range.base)}…${shownRevision(head)}` : 'Compare'
+  return page(
+    c,
+    { title, view, tab: 'Compare', status: problem?.status },
+    <>
+      <h1>Compare revisions</h1>
+      <form class="range" action={`${repositoryUrl(view)}/compare`}>
+        <Field label="Base">
+          <input name="base" list="refs" value={readableName(range.base)} required autocapitalize="off" />
+        </Field>
+        <Field label="Head">
+          <input name="head" list="refs" value={readableName(head)} required autocapitalize="off" placeholder="Branch, tag or commit" />
+        </Field>
+        <button type="submit" class="primary">
+          Compare
+        </button>
+        <datalist id="refs">
+          {names.map((name) => (
+            <option value={readableName(name)} />
+          ))}
+        </datalist>
+      </form>
+      {!head && <p class="muted">Shows the commits that head has and base lacks, and what they change.</p>}
+      {problem ? <Notice kind="problem">{sentence(problem.message)}</Notice> : result}
+    </>,
+  )
+}

@@ -1,0 +1,52 @@
+import { secretOf } from '../../access/caller.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { explainError } from '../../http-error.ts'
+import type { AppContext } from '../../services.ts'
+import { repositoryUrl, withQuery } from '../links.ts'
+import { page, signInUrl } from '../parts/layout.tsx'
+import { sentence } from '../parts/wording.tsx'
+import { endSession, sessionOf } from '../session.ts'
+
+const TITLES: Record<number, string> = {
+  400: 'That does not look right',
+  401: 'Sign in to continue',
+  403: 'Not allowed',
+  404: 'Not found',
+  429: 'Too many requests',
+  500: 'Something went wrong',
+}
+
+const isDownload = (c: AppContext): boolean => /^\/[^/]+\/[^/]+\/(raw|archive)\//.test(c.req.path)
+
+/** A page for a browser. For a download that a script asked for, a line of text. */
+export async function errorPage(c: AppContext, error: unknown, view?: RepositoryView): Promise<Response> {
+  const { status, message, headers } = explainError(error, c.env.log)
+  if (status === 401 && sessionOf(c) && !secretOf(c.req.raw)) {
+    // The session's token has been revoked or has expired. Public pages still work without it.
+    endSession(c)
+    return c.redirect(c.req.method === 'GET' ? withQuery(c.req.url, {}) : '/login', 303)
+  }
+  const isPage = !isDownload(c) || c.req.header('accept')?.includes('text/html')
+  if (!isPage || headers.location) {
+    return c.text(`${message}\n`, status, { 'cache-control': 'no-store', ...headers })
+  }
+  // A Basic challenge would make the browser ask in a dialog of its own.
+  for (const [name, value] of Object.entries(headers)) {
+    c.header(name, name === 'www-authenticate' ? 'Bearer realm="Packlane"' : value)
+  }
+  const title = TITLES[status] ?? 'That cannot be done'
+  const isAnonymous = status === 401 && !secretOf(c.req.raw)
+  const [url, label] = view ? [repositoryUrl(view), 'Back to the repository'] : ['/', 'All repositories']
+  return page(
+    c,
+    { title, status, view },
+    <section class="failure">
+      <p class="status">{status}</p>
+      <h1>{title}</h1>
+      <p class="muted">{isAnonymous ? 'This page is private, or it does not exist.' : sentence(message)}</p>
+      <a class="button primary" href={isAnonymous ? signInUrl(c) : url}>
+        {isAnonymous ? 'Sign in' : label}
+      </a>
+    </section>,
+  )
+}

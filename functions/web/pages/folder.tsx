@@ -1,0 +1,117 @@
+import { type ByteString, toByteString } from '../../../storage/format/bytes.ts'
+import { formatCount } from '../../../storage/limits.ts'
+import { SECOND } from '../../../storage/time.ts'
+import { readSummaries } from '../../browse/commit.ts'
+import { type CommitFiles, isSymlink, type PathEntry, type StoredEntry } from '../../browse/files.ts'
+import { isBinary, readableText } from '../../browse/text.ts'
+import { resolvePath } from '../content/relative-path.ts'
+import { urlOf } from '../links.ts'
+import { subjectLine } from '../parts/commit-list.tsx'
+import { isMarkdown, MAX_MARKDOWN_BYTES, markdownDocument } from '../parts/document.tsx'
+import type { Html } from '../parts/html.ts'
+import { Icon, type IconName } from '../parts/icon.tsx'
+import type { Place } from '../parts/place.tsx'
+import { Blank } from '../parts/widgets.tsx'
+import { shortId, shownName, Time } from '../parts/wording.tsx'
+
+const MAX_FOLDER_ENTRIES = 1000
+/** In a longer history the entries' commits lie too far apart to read in a round trip or two. */
+const MOST_COMMITS_FOR_SUBJECTS = 20_000
+const README = /^readme(\.(md|markdown|mdown|mkd|txt|rst|adoc|org))?$/i
+
+export interface Listing {
+  entries: PathEntry[]
+  total: number
+  readme?: PathEntry
+}
+
+export async function listFolder(files: CommitFiles, folder: StoredEntry): Promise<Listing> {
+  const listing: Listing = { entries: [], total: 0 }
+  for (const entry of await files.list(folder)) {
+    if (listing.total++ < MAX_FOLDER_ENTRIES) listing.entries.push(entry)
+    const isReadme = entry.kind === 'blob' && README.test(entry.name)
+    if (isReadme && !isMarkdown(listing.readme?.name ?? '')) listing.readme = entry
+  }
+  listing.entries.sort((a, b) => Number(a.kind === 'blob') - Number(b.kind === 'blob'))
+  return listing
+}
+
+function iconOf(entry: PathEntry): IconName {
+  if (entry.kind !== 'blob') return entry.kind === 'tree' ? 'folder' : 'submodule'
+  return isSymlink(entry) ? 'symlink' : 'file'
+}
+
+/** Each entry with the commit that last changed it. */
+export async function folderTable(place: Place, files: CommitFiles, listing: Listing): Promise<Html> {
+  const { view, name, path } = place
+  const { graph } = view.store
+  const { entries, total } = listing
+  const nodes = await files.lastChangesIn(path, entries.map((entry) => entry.name))
+  const distinct = graph.size <= MOST_COMMITS_FOR_SUBJECTS ? [...new Set(nodes)] : []
+  const summaries = await readSummaries(view.store, distinct)
+  const subjects = new Map(distinct.map((node, at) => [node, subjectLine(summaries[at])]))
+  if (total === 0) return <Blank>This commit has no files here.</Blank>
+  return (
+    <>
+      <table class="entries">
+        {entries.map((entry, at) => {
+          const [node, icon] = [nodes[at], iconOf(entry)]
+          const subject = subjects.get(node)
+          return (
+            <tr>
+              <td>
+                <Icon name={icon} />
+                <a class="plain" href={urlOf(view, icon === 'folder' ? 'tree' : 'blob', name, entry.path)}>
+                  {shownName(entry.name)}
+                </a>
+                {icon === 'submodule' && <span class="badge">submodule at {shortId(entry.oid)}</span>}
+                {icon === 'symlink' && <span class="badge">symlink</span>}
+              </td>
+              <td>
+                <a class={subject ? 'quiet' : 'id'} href={urlOf(view, 'commit', graph.oid(node))}>
+                  {subject ?? shortId(graph.oid(node))}
+                </a>
+              </td>
+              <td>
+                <Time at={graph.time(node) * SECOND} />
+              </td>
+            </tr>
+          )
+        })}
+      </table>
+      {total > entries.length && (
+        <Blank>
+          Only the first {formatCount(entries.length)} of {formatCount(total)} entries are shown.
+        </Blank>
+      )}
+    </>
+  )
+}
+
+async function readmeBody(place: Place, files: CommitFiles, path: ByteString): Promise<Html> {
+  const { reader } = place.view.store
+  let file = await files.find(path)
+  if (file && isSymlink(file) && file.size <= MAX_MARKDOWN_BYTES) {
+    file = await files.find(resolvePath(path, toByteString(await reader.read(file.object))))
+  }
+  if (file?.kind !== 'blob') return <Blank>This link does not lead to a file.</Blank>
+  if (file.size > MAX_MARKDOWN_BYTES) return <Blank>This file is too large to show here.</Blank>
+  const content = await reader.read(file.object)
+  if (isBinary(content)) return <Blank>This file is binary.</Blank>
+  const text = readableText(content)
+  return isMarkdown(file.name) ? markdownDocument(place, file.path, text) : <pre class="prose">{text}</pre>
+}
+
+export async function readmeBox(place: Place, files: CommitFiles, readme: PathEntry): Promise<Html> {
+  return (
+    <section class="box" id="readme">
+      <header>
+        <Icon name="book" />
+        <a class="plain" href={urlOf(place.view, 'blob', place.name, readme.path)}>
+          <b>{shownName(readme.name)}</b>
+        </a>
+      </header>
+      {await readmeBody(place, files, readme.path)}
+    </section>
+  )
+}

@@ -1,0 +1,47 @@
+import { encodeText } from '../../../storage/format/bytes.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { readCommits } from '../../browse/commit.ts'
+import { listHistory } from '../../browse/history.ts'
+import { resolveRevision } from '../../browse/revision.ts'
+import type { AppContext } from '../../services.ts'
+import { withQuery } from '../links.ts'
+import { numberIn } from '../paging.ts'
+import { CommitList } from '../parts/commit-list.tsx'
+import { page } from '../parts/layout.tsx'
+import { PlaceBar, placeOf, titleOf } from '../parts/place.tsx'
+import { Blank, Pager } from '../parts/widgets.tsx'
+import { emptyPage, lacksStart } from './code.tsx'
+
+const COMMITS_A_PAGE = 40
+
+export async function historyPage(c: AppContext, view: RepositoryView): Promise<Response> {
+  if (lacksStart(c, view)) return emptyPage(c, view)
+  const place = await placeOf(c, view)
+  const number = numberIn(c, 'page') ?? 1
+  // Later pages count from the commit that the first one began with, so a push does not shift them.
+  const from = c.req.query('from')
+  const start = from ? await resolveRevision(view, encodeText(from)) : place.revision
+  const query = { path: place.path, skip: (number - 1) * COMMITS_A_PAGE, limit: COMMITS_A_PAGE }
+  const { nodes, hasMore } = await listHistory(view.store, start.node, query)
+  const commits = await readCommits(view.store, nodes)
+  const urlOfPage = (other: number): string =>
+    withQuery(c.req.url, { from: start.oid, page: `${other}` })
+  return page(
+    c,
+    { title: `History of ${titleOf(place)}`, view, tab: 'History' },
+    <>
+      <PlaceBar place={place} section="commits" />
+      <CommitList view={view} commits={commits} path={place.path} />
+      {commits.length === 0 && (
+        <section class="box">
+          <Blank>{number > 1 ? 'There are no more commits.' : 'No commit has changed this path.'}</Blank>
+        </section>
+      )}
+      <Pager
+        previous={number > 1 && urlOfPage(number - 1)}
+        next={hasMore && urlOfPage(number + 1)}
+        labels={['Newer', 'Older']}
+      />
+    </>,
+  )
+}

@@ -1,0 +1,96 @@
+import { foldName } from '../../../storage/directory/names.ts'
+import { type Caller, isGranted } from '../../access/caller.ts'
+import { formatAddress } from '../../access/open-repository.ts'
+import { HttpError } from '../../http-error.ts'
+import type { AppContext } from '../../services.ts'
+import { withQuery } from '../links.ts'
+import { PushCommands } from '../parts/clone-commands.tsx'
+import type { Html } from '../parts/html.ts'
+import { Icon } from '../parts/icon.tsx'
+import { page } from '../parts/layout.tsx'
+import { Blank, Filter, Pager } from '../parts/widgets.tsx'
+import { Time } from '../parts/wording.tsx'
+import { visitorOf } from '../session.ts'
+
+const REPOSITORIES_A_PAGE = 50
+
+const GettingStarted = ({ origin, caller }: { origin: string; caller: Caller }): Html => (
+  <section class="narrow">
+    <h1>{caller.id ? 'No repositories yet' : 'No public repositories yet'}</h1>
+    {!caller.id && (
+      <p>
+        <a href="/login">Sign in</a> to see private ones.
+      </p>
+    )}
+    <h2>A push creates a repository</h2>
+    <PushCommands url={`${origin}/me/app.git`} />
+    {caller.access === 'admin' && (
+      <p>
+        You can also <a href="/new">create one here</a>, and <a href="/tokens">make tokens</a> for others.
+      </p>
+    )}
+  </section>
+)
+
+/** `/`, and `/<owner>` for one owner's repositories. */
+export async function homePage(c: AppContext): Promise<Response> {
+  const caller = await visitorOf(c)
+  const owner = foldName(c.req.param('owner') ?? '')
+  const prefix = owner && `${owner}/`
+  const { q = '', after } = c.req.query()
+  const query = {
+    scopes: caller.repos,
+    filter: foldName(q.trim()) || prefix,
+    after: after ?? prefix,
+    limit: REPOSITORIES_A_PAGE + 1,
+  }
+  const listed = await c.env.storage.directory().listRepositories(query)
+  const found = listed.filter(({ name }) => name.startsWith(prefix))
+  if (found.length === 0 && !q && !after) {
+    if (owner) throw new HttpError(404, 'there is no such page, or no repository here that you may see')
+    return page(c, {}, <GettingStarted origin={c.env.origin} caller={caller} />)
+  }
+  const shown = found.slice(0, REPOSITORIES_A_PAGE)
+  const urlOf = (name: string): string =>
+    `/${formatAddress({ name, namespace: (isGranted(caller, 'read', name) && caller.namespace) || '' })}`
+  return page(
+    c,
+    { title: owner },
+    <>
+      <div class="toolbar">
+        <h1 class="grow">{owner || 'Repositories'}</h1>
+        <Filter action={`/${owner}`} label="Find a repository" value={q} />
+        {caller.access === 'admin' && (
+          <a class="button primary" href="/new">
+            New repository
+          </a>
+        )}
+      </div>
+      <section class="box">
+        <ul class="rows">
+          {shown.map(({ name, visibility, description, createdAt }) => (
+            <li>
+              <Icon name="book" />
+              <div class="grow">
+                <a href={urlOf(name)}>
+                  <b>{name}</b>
+                </a>
+                <span class="badge">{visibility}</span>
+                {description && <small>{description}</small>}
+              </div>
+              <small class="actions">
+                created <Time at={createdAt} />
+              </small>
+            </li>
+          ))}
+        </ul>
+        {shown.length === 0 && <Blank>No repositories match.</Blank>}
+      </section>
+      <Pager
+        previous={after && withQuery(c.req.url, { after: undefined })}
+        next={found.length > shown.length && withQuery(c.req.url, { after: shown.at(-1)?.name })}
+        labels={['First', 'Next']}
+      />
+    </>,
+  )
+}

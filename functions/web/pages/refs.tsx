@@ -1,0 +1,99 @@
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { idWords } from '../../../storage/format/object-id.ts'
+import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
+import { formatCount } from '../../../storage/limits.ts'
+import { SECOND } from '../../../storage/time.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { readSummaries, type Summary } from '../../browse/commit.ts'
+import { type DatedRef, MAX_SORTED_REFS, recentRefs } from '../../browse/recent-refs.ts'
+import { shortRefName } from '../../browse/revision.ts'
+import type { AppContext } from '../../services.ts'
+import { repositoryUrl, urlOf, withQuery } from '../links.ts'
+import { numberIn } from '../paging.ts'
+import { CommitId, subjectLine } from '../parts/commit-list.tsx'
+import type { Html } from '../parts/html.ts'
+import { Icon } from '../parts/icon.tsx'
+import { page } from '../parts/layout.tsx'
+import { Blank, Filter, Notice, Pager } from '../parts/widgets.tsx'
+import { shownRevision, Time } from '../parts/wording.tsx'
+
+const REFS_A_PAGE = 50
+
+function RefRow(props: { view: RepositoryView; of: DatedRef; summary?: Summary }): Html {
+  const { view, of: ref, summary } = props
+  const name = shortRefName(view, ref.name)
+  const isTag = ref.name.startsWith(TAGS)
+  const isCommit = ref.node !== NOT_FOUND
+  return (
+    <li>
+      <Icon name={isTag ? 'tag' : 'branch'} />
+      <div class="grow">
+        <a class="subject" href={isCommit ? urlOf(view, 'tree', name) : undefined}>
+          {shownRevision(ref.name)}
+        </a>
+        {ref.name === view.head && <span class="badge">default</span>}
+        {!isCommit && <span class="badge">not a commit</span>}
+        {summary && (
+          <small class="clip">
+            <Time at={summary.by.time * SECOND} /> · {summary.by.name} · {subjectLine(summary)}
+          </small>
+        )}
+      </div>
+      {isCommit && (
+        <span class="inline actions">
+          {isTag &&
+            ['tar.gz', 'zip'].map((extension) => (
+              <a rel="nofollow" href={urlOf(view, 'archive', `${name}.${extension}`)}>
+                {extension}
+              </a>
+            ))}
+          {!isTag && ref.name !== view.head && <a href={urlOf(view, 'compare', name)}>Compare</a>}
+          <a href={urlOf(view, 'commits', name)}>History</a>
+          <CommitId view={view} oid={view.store.graph.oid(ref.node)} />
+        </span>
+      )}
+    </li>
+  )
+}
+
+export const refsPage =
+  (tab: 'Branches' | 'Tags') =>
+  async (c: AppContext, view: RepositoryView): Promise<Response> => {
+    const noun = tab.toLowerCase()
+    const filter = c.req.query('q')?.trim() ?? ''
+    const number = numberIn(c, 'page') ?? 1
+    const { refs, truncated } = await recentRefs(view, tab === 'Tags' ? TAGS : HEADS, filter)
+    const shown = refs.slice((number - 1) * REFS_A_PAGE, number * REFS_A_PAGE)
+    const nodes = [...(await view.store.findNodes(idWords(shown.map(({ oid }) => oid))))]
+    const readable = nodes.filter((node) => node !== NOT_FOUND)
+    const summaries = await readSummaries(view.store, readable)
+    return page(
+      c,
+      { title: tab, view, tab },
+      <>
+        <div class="toolbar">
+          <h1 class="grow">
+            {tab} <span class="badge">{formatCount(refs.length) + (truncated ? '+' : '')}</span>
+          </h1>
+          <Filter action={`${repositoryUrl(view)}/${noun}`} label={`Find ${noun}`} value={filter} />
+        </div>
+        {truncated && (
+          <Notice>
+            Only the first {formatCount(MAX_SORTED_REFS)} names are listed. The filter searches them all.
+          </Notice>
+        )}
+        <section class="box">
+          <ul class="rows">
+            {shown.map((ref, at) => (
+              <RefRow view={view} of={ref} summary={summaries[readable.indexOf(nodes[at])]} />
+            ))}
+          </ul>
+          {shown.length === 0 && <Blank>{filter ? `No ${noun} match.` : `There are no ${noun}.`}</Blank>}
+        </section>
+        <Pager
+          previous={number > 1 && withQuery(c.req.url, { page: `${number - 1}` })}
+          next={refs.length > number * REFS_A_PAGE && withQuery(c.req.url, { page: `${number + 1}` })}
+        />
+      </>,
+    )
+  }

@@ -1,0 +1,22 @@
+import { raw } from 'hono/html'
+import { type ByteString, KiB } from '../../../storage/format/bytes.ts'
+import { urlOf } from '../links.ts'
+import type { Html } from './html.ts'
+import type { Place } from './place.tsx'
+
+export const MAX_MARKDOWN_BYTES = 256 * KiB
+
+export const isMarkdown = (name: ByteString): boolean => /\.(md|markdown|mdown|mkd)$/i.test(name)
+
+export async function markdownDocument(
+  { view, name }: Place,
+  path: ByteString,
+  text: string,
+): Promise<Html> {
+  const { renderMarkdown } = await import('../content/markdown.ts')
+  const html = await renderMarkdown(text, {
+    path,
+    urlOf: (section, target) => urlOf(view, section, name, target),
+  })
+  return <article class="markdown">{raw(html)}</article>
+}

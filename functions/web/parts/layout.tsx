@@ -1,0 +1,142 @@
+import { raw } from 'hono/html'
+import type { Child } from 'hono/jsx'
+import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import { isGranted } from '../../access/caller.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../services.ts'
+import { ASSETS } from '../assets/assets.ts'
+import { PostForm } from '../forms.tsx'
+import { repositoryUrl, withQuery } from '../links.ts'
+import { sessionOf } from '../session.ts'
+import type { Html } from './html.ts'
+import { Icon, type IconName } from './icon.tsx'
+
+const TABS = {
+  Code: ['code', ''],
+  History: ['history', '/commits'],
+  Branches: ['branch', '/branches'],
+  Tags: ['tag', '/tags'],
+  Compare: ['compare', '/compare'],
+  Settings: ['settings', '/settings'],
+} satisfies Record<string, [IconName, string]>
+
+export interface Frame {
+  title?: string
+  status?: ContentfulStatusCode
+  view?: RepositoryView
+  tab?: keyof typeof TABS
+}
+
+/** Only our own script and stylesheet load, whatever a repository's text manages to put in a page. */
+const contentSecurityPolicy = (origin: string): string =>
+  [
+    "default-src 'none'",
+    `script-src ${origin}/assets/`,
+    `style-src ${origin}/assets/`,
+    "img-src 'self' https: data:",
+    "form-action 'self'",
+    "base-uri 'none'",
+    "frame-ancestors 'none'",
+  ].join('; ')
+
+export const signInUrl = (c: AppContext): string =>
+  c.req.method === 'GET' && !['/', '/login'].includes(c.req.path)
+    ? `/login?${new URLSearchParams({ next: withQuery(c.req.url, {}) })}`
+    : '/login'
+
+function Account({ c }: { c: AppContext }): Html {
+  const session = sessionOf(c)
+  return (
+    <nav class="account" aria-label="Account">
+      {session?.access === 'admin' && (
+        <>
+          <a href="/new">New</a>
+          <a href="/tokens">Tokens</a>
+        </>
+      )}
+      {session ? (
+        <PostForm c={c} action="/logout">
+          <button type="submit" title={`Signed in as ${session.name}`}>
+            Sign out
+          </button>
+        </PostForm>
+      ) : (
+        <a class="button" href={signInUrl(c)}>
+          Sign in
+        </a>
+      )}
+    </nav>
+  )
+}
+
+function RepositoryName({ view }: { view: RepositoryView }): Html {
+  const [owner, name] = view.repository.name.split('/')
+  return (
+    <p class="repository-name">
+      <a href={`/${owner}`}>{owner}</a>
+      <span class="muted">/</span>
+      <a href={repositoryUrl(view)}>
+        <b>{view.namespace ? `${name}+${view.namespace}` : name}</b>
+      </a>
+      <span class="badge">{view.repository.settings.visibility}</span>
+    </p>
+  )
+}
+
+function Tabs({ view, tab }: { view: RepositoryView; tab: Frame['tab'] }): Html {
+  const isAdmin = isGranted(view.caller, 'admin', view.repository.name)
+  return (
+    <nav class="tabs" aria-label="Repository">
+      {Object.entries(TABS)
+        .filter(([label]) => label !== 'Settings' || isAdmin)
+        .map(([label, [icon, path]]) => (
+          <a href={repositoryUrl(view) + path} aria-current={label === tab ? 'page' : undefined}>
+            <Icon name={icon} />
+            {label}
+          </a>
+        ))}
+    </nav>
+  )
+}
+
+export async function page(c: AppContext, frame: Frame, content: Child): Promise<Response> {
+  const { title, status = 200, view, tab } = frame
+  const document = (
+    <>
+      {raw('<!doctype html>')}
+      <html lang="en">
+        <head>
+          <meta charset="utf-8" />
+          <meta name="viewport" content="width=device-width, initial-scale=1" />
+          <meta name="color-scheme" content="light dark" />
+          <title>{[title, view?.repository.name ?? 'Packlane'].filter(Boolean).join(' · ')}</title>
+          <link rel="icon" href={ASSETS.icon.url} type={ASSETS.icon.type} />
+          <link rel="stylesheet" href={ASSETS.stylesheet.url} />
+          <script type="module" src={ASSETS.script.url} />
+        </head>
+        <body>
+          <a class="skip button" href="#main">
+            Skip to content
+          </a>
+          <header class="masthead">
+            <div class="bar">
+              <a class="brand" href="/" aria-label="Packlane: all repositories">
+                <Icon name="logo" />
+                {!view && 'Packlane'}
+              </a>
+              {view && <RepositoryName view={view} />}
+              <Account c={c} />
+            </div>
+            {view && <Tabs view={view} tab={tab} />}
+          </header>
+          <main id="main">{content}</main>
+        </body>
+      </html>
+    </>
+  )
+  return await c.html(document, status, {
+    'content-security-policy': contentSecurityPolicy(c.env.origin),
+    'cache-control': view?.caller.id === '' ? 'private, no-cache' : 'no-store',
+    'referrer-policy': 'same-origin',
+  })
+}

@@ -1,0 +1,63 @@
+import type { Child } from 'hono/jsx'
+import type { Html } from './html.ts'
+import { Icon } from './icon.tsx'
+
+export const Notice = (props: { kind?: 'success' | 'problem'; children: Child }): Html => (
+  <p class={`notice ${props.kind ?? ''}`} role={props.kind === 'problem' ? 'alert' : 'status'}>
+    {props.children}
+  </p>
+)
+
+/** What a box says in place of content. */
+export const Blank = ({ children }: { children: Child }): Html => <p class="blank">{children}</p>
+
+/** Text to paste elsewhere. The script reveals the button; without it, a click selects the text. */
+export const Copyable = ({ text }: { text: string }): Html => (
+  <div class="copyable">
+    <pre>{text}</pre>
+    <button type="button" data-copy aria-label="Copy" title="Copy" hidden>
+      <Icon name="copy" />
+    </button>
+  </div>
+)
+
+interface PagerProps {
+  previous?: string | false
+  next?: string | false
+  labels?: [previous: string, next: string]
+}
+
+export const Pager = ({ previous, next, labels = ['Previous', 'Next'] }: PagerProps): Html => (
+  <>
+    {(previous || next) && (
+      <nav class="pager" aria-label="Pages">
+        {previous && (
+          <a class="button" rel="prev" href={previous}>
+            ← {labels[0]}
+          </a>
+        )}
+        {next && (
+          <a class="button" rel="next" href={next}>
+            {labels[1]} →
+          </a>
+        )}
+      </nav>
+    )}
+  </>
+)
+
+export const Filter = (props: { action: string; label: string; value: string }): Html => (
+  <search>
+    <form action={props.action}>
+      <input
+        type="search"
+        name="q"
+        value={props.value}
+        placeholder={props.label}
+        aria-label={props.label}
+        aria-keyshortcuts="/"
+      />
+      <button type="submit">Filter</button>
+    </form>
+  </search>
+)
