@@ -7,6 +7,8 @@ import { isSameSecret, sign } from '../access/signing.ts'
 import { HttpError } from '../http-error.ts'
 import type { AppContext, AppEnv } from '../services.ts'
 import type { Html } from './parts/html.ts'
+import { Notice } from './parts/widgets.tsx'
+import { sentence } from './parts/wording.tsx'
 import { visitorSecret } from './session.ts'
 
 export const MAX_FORM_BYTES = 256 * KiB
@@ -30,6 +32,16 @@ export const refuseForgedForms: MiddlewareHandler<AppEnv> = async (c, next) => {
   }
   await next()
 }
+
+/** A refusal as a value, for a form to show beside what was typed. */
+export const orRefusal = <Result,>(work: Promise<Result>): Promise<Result | HttpError> =>
+  work.catch((error) => {
+    if (error instanceof HttpError) return error
+    throw error
+  })
+
+export const Problem = ({ of }: { of?: HttpError }): Html | null =>
+  of ? <Notice kind="problem">{sentence(of.message)}</Notice> : null
 
 interface PostFormProps {
   c: AppContext

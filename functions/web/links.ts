@@ -14,7 +14,8 @@ export const urlOf = (
   section: Section,
   revision: ByteString,
   path: ByteString = '',
-): string => `${repositoryUrl(view)}/${section}/${toUrlPath(path ? `${revision}/${path}` : revision)}`
+): string =>
+  `${repositoryUrl(view)}/${section}/${toUrlPath(path ? `${revision}/${path}` : revision)}`
 
 /** What links call a revision: HEAD goes by its branch. */
 export const linkName = (view: RepositoryView, { name }: Revision): ByteString =>

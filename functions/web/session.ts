@@ -33,7 +33,7 @@ export function startSession(c: AppContext, secret: string, { name, access }: Ca
   const session: Session = { secret, name, access, expires: Date.now() + SESSION_LASTS }
   const nonce = randomBytes(NONCE_BYTES)
   const cipher = createCipheriv('aes-256-gcm', keyOf(c), nonce)
-  const text = [cipher.update(JSON.stringify(session)), cipher.final()]
+  const text = [cipher.update(Buffer.from(JSON.stringify(session))), cipher.final()]
   const sealed = Buffer.concat([nonce, cipher.getAuthTag(), ...text]).toString('base64url')
   setCookie(c, COOKIE, `${FORMAT}.${sealed}`, {
     ...cookieOptions(c),

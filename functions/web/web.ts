@@ -40,6 +40,12 @@ const browsing = (handler: RepositoryHandler, moreBytes = 0) =>
     return await handler(c, view)
   })
 
+/** These need the API's schemas, which reading pages can do without. */
+const admin =
+  (name: keyof typeof import('./admin/admin.ts')) =>
+  async (c: AppContext): Promise<Response> =>
+    (await import('./admin/admin.ts'))[name](c)
+
 /** Routes see the path still encoded, since a file's name may hold any byte. */
 export const web = new Hono<AppEnv>({
   getPath: ({ url }) => new URL(url).pathname.replace(/(.)\/$/, '$1'),
@@ -66,6 +72,11 @@ web
   .get('/login', (c) => signInPage(c, c.req.query('next')))
   .post('/login', signIn)
   .post('/logout', signOut)
+  .get('/new', admin('newRepositoryPage'))
+  .post('/new', admin('submitNewRepository'))
+  .get('/tokens', admin('tokensPage'))
+  .post('/tokens', admin('submitNewToken'))
+  .post('/tokens/revoke', admin('submitRevocation'))
   .get('/:owner', homePage)
   .get('/:owner/:repo', browsing(codePage))
   .get('/:owner/:repo/tree/*', browsing(codePage))
@@ -77,5 +88,13 @@ web
   .get('/:owner/:repo/tags', browsing(refsPage('Tags')))
   .get('/:owner/:repo/raw/*', inRepository(downloadRawFile))
   .get('/:owner/:repo/archive/*', inRepository(downloadArchive))
+  .get('/:owner/:repo/settings', admin('settingsPage'))
+  .post('/:owner/:repo/settings', admin('submitSettings'))
+  .post('/:owner/:repo/settings/rename', admin('submitRename'))
+  .post('/:owner/:repo/settings/delete', admin('submitDeletion'))
+  .get('/:owner/:repo/settings/ref-log', admin('refLogPage'))
+  .post('/:owner/:repo/settings/ref-log', admin('submitUndo'))
+  .get('/:owner/:repo/settings/storage', admin('storagePage'))
+  .post('/:owner/:repo/settings/storage', admin('submitMaintenance'))
   .notFound((c) => errorPage(c, new HttpError(404, 'there is no such page')))
   .onError((error, c) => errorPage(c, error))

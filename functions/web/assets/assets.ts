@@ -30,7 +30,8 @@ export const assetRoutes = new Hono<AppEnv>()
 
 for (const { path, version, type, body } of Object.values(ASSETS)) {
   assetRoutes.get(path, (c) => {
-    const caching = c.req.query('v') === version ? 'public, max-age=31536000, immutable' : 'no-cache'
+    const caching =
+      c.req.query('v') === version ? 'public, max-age=31536000, immutable' : 'no-cache'
     return c.body(body, 200, { 'content-type': type, 'cache-control': caching })
   })
 }

@@ -75,6 +75,8 @@ button:disabled { opacity: .6; cursor: default }
 .field > span { font-weight: 600 }
 .field > :is(input, select, textarea) { width: 100%; min-width: 0 }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(200px, 1fr)); gap: 0 16px }
+.pair.wide { grid-template-columns: repeat(auto-fit, minmax(290px, 1fr)) }
+.issued { margin-bottom: 24px }
 .skip { position: absolute; top: 8px; left: 8px; z-index: 3 }
 .skip:not(:focus) { top: -64px }
 

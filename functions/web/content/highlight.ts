@@ -44,12 +44,18 @@ function balanceLines(html: string): string[] {
   })
 }
 
+interface HighlightJs {
+  getLanguage(name: string): object | undefined
+  highlight(text: string, options: { language: string; ignoreIllegals: boolean }): { value: string }
+}
+
 /** Each line as HTML; undefined if the language is unknown or the text too large. */
 export type Highlighter = (lines: string[], language: string) => string[] | undefined
 
 /** A highlighter for one page, which takes MAX_HIGHLIGHTED_BYTES in all. */
 export async function loadHighlighter(): Promise<Highlighter> {
-  const { default: hljs } = await import('highlight.js/lib/common')
+  // Its own type declarations would bring in the DOM's, which clash with those of Workers.
+  const hljs: HighlightJs = (await import('highlight.js/lib/common' as string)).default
   let room = MAX_HIGHLIGHTED_BYTES
   return (lines, language) => {
     const text = lines.join('\n')

@@ -44,8 +44,8 @@ function addHeadingIds({ tokens }: StateCore): void {
 
 function drawTaskBoxes({ tokens }: StateCore): void {
   tokens.forEach((token, at) => {
-    const first = tokens[at - 2]?.type === 'list_item_open' && token.children?.[0]
-    if (!first || first.type !== 'text') return
+    const first = token.children?.[0]
+    if (tokens[at - 2]?.type !== 'list_item_open' || first?.type !== 'text') return
     first.content = first.content.replace(/^\[ \] /, '☐ ').replace(/^\[x\] /i, '☑ ')
   })
 }

@@ -93,10 +93,12 @@ class PatchMaker {
     const [oldHtml, newHtml] = sides.map((text, side) =>
       this.#highlight(splitLines(text).slice(0, ends[side]), languageOf(path)),
     )
-    const endingsDiffer = sides.every(Boolean) && sides[0].includes('\r\n') !== sides[1].includes('\r\n')
+    const endingsDiffer =
+      sides.every(Boolean) && sides[0].includes('\r\n') !== sides[1].includes('\r\n')
     return ({ oldStart, oldLines, newStart, newLines, lines }) => {
       let [nextBefore, nextAfter] = [oldStart, newStart]
-      const range = (start: number, count: number): string => `${count ? start : start - 1},${count}`
+      const range = (start: number, count: number): string =>
+        `${count ? start : start - 1},${count}`
       return {
         heading: `@@ -${range(oldStart, oldLines)} +${range(newStart, newLines)} @@`,
         lines: lines.map((line) => {
@@ -105,7 +107,12 @@ class PatchMaker {
           const after = sign === '+' || sign === ' ' ? nextAfter++ : undefined
           const coloured = after ? newHtml?.[after - 1] : oldHtml?.[(before ?? 0) - 1]
           const html = coloured ?? escapeHtml(line.slice(1).replace(/\r$/, ''))
-          return { sign, before, after, html: endingsDiffer && line.endsWith('\r') ? `${html}␍` : html }
+          return {
+            sign,
+            before,
+            after,
+            html: endingsDiffer && line.endsWith('\r') ? `${html}␍` : html,
+          }
         }),
       }
     }

@@ -10,4 +10,3 @@ export function resolvePath(from: ByteString, target: ByteString): ByteString {
   }
   return segments.join('/')
 }
-

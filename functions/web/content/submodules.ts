@@ -5,7 +5,10 @@ export function submoduleUrls(text: ByteString): Map<ByteString, ByteString> {
   const urls = new Map<ByteString, ByteString>()
   for (const section of text.split(/^[ \t]*\[/m)) {
     const [path, url] = [/^[ \t]*path[ \t]*=(.*)/im, /^[ \t]*url[ \t]*=(.*)/im].map((line) =>
-      line.exec(section)?.[1].trim().replace(/^"(.*)"$/, '$1'),
+      line
+        .exec(section)?.[1]
+        .trim()
+        .replace(/^"(.*)"$/, '$1'),
     )
     if (path && url) urls.set(path, url)
   }
@@ -14,7 +17,10 @@ export function submoduleUrls(text: ByteString): Map<ByteString, ByteString> {
 
 /** The page that a browser would probably find for a submodule's URL. */
 export function submodulePage(url: string, repositoryUrl: string): string | undefined {
-  const web = url.replace(/^(?:git@([\w.-]+):|(?:git|ssh):\/\/(?:git@)?([\w.-]+)\/)/, 'https://$1$2/')
+  const web = url.replace(
+    /^(?:git@([\w.-]+):|(?:git|ssh):\/\/(?:git@)?([\w.-]+)\/)/,
+    'https://$1$2/',
+  )
   if (!/^(https?:\/\/|\.\.?\/)/.test(web)) return undefined
   const page = URL.parse(web, `${repositoryUrl}/`)
   return page ? page.origin + page.pathname.replace(/\.git\/?$/, '') : undefined

@@ -66,7 +66,9 @@ function About({ origin, place: { view, name } }: { origin: string; place: Place
 
 async function latestCommit({ view, name, path }: Place, files: CommitFiles): Promise<Html> {
   const [commit] = await readCommits(view.store, [await files.lastChange(path)])
-  return <LatestCommit view={view} commit={commit} historyUrl={urlOf(view, 'commits', name, path)} />
+  return (
+    <LatestCommit view={view} commit={commit} historyUrl={urlOf(view, 'commits', name, path)} />
+  )
 }
 
 async function folderBody(place: Place, files: CommitFiles, folder: StoredEntry, latest: Html) {
@@ -94,7 +96,9 @@ export async function codePage(c: AppContext, view: RepositoryView): Promise<Res
       ? await folderBody(place, files, entry, latest)
       : [
           <section class="box">{latest}</section>,
-          await (entry.kind === 'blob' ? fileBox(c, place, entry) : submoduleBox(c, place, files, entry)),
+          await (entry.kind === 'blob'
+            ? fileBox(c, place, entry)
+            : submoduleBox(c, place, files, entry)),
         ]
   const title = place.revision.name === 'HEAD' && !place.path ? undefined : titleOf(place)
   return page(

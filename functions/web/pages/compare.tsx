@@ -8,7 +8,7 @@ import { readableName } from '../../browse/text.ts'
 import { subjectOf } from '../../browse/url-bytes.ts'
 import { HttpError } from '../../http-error.ts'
 import type { AppContext } from '../../services.ts'
-import { Field } from '../forms.tsx'
+import { Field, orRefusal, Problem } from '../forms.tsx'
 import { repositoryUrl, urlOf } from '../links.ts'
 import { changesBetween } from '../parts/changes.tsx'
 import { CommitList } from '../parts/commit-list.tsx'
@@ -16,7 +16,7 @@ import type { Html } from '../parts/html.ts'
 import { page } from '../parts/layout.tsx'
 import { menuRefs } from '../parts/place.tsx'
 import { Notice } from '../parts/widgets.tsx'
-import { plural, sentence, shownRevision } from '../parts/wording.tsx'
+import { plural, shownRevision } from '../parts/wording.tsx'
 
 const MAX_COMPARED_COMMITS = 100
 
@@ -36,7 +36,8 @@ async function comparison(view: RepositoryView, range: Range): Promise<Html> {
   if (nodes.length === 0 && !range.direct) {
     return (
       <Notice>
-        <b>{shownRevision(base.name)}</b> already has every commit of <b>{shownRevision(head.name)}</b>.{' '}
+        <b>{shownRevision(base.name)}</b> already has every commit of{' '}
+        <b>{shownRevision(head.name)}</b>.{' '}
         <a href={urlOf(view, 'compare', `${head.name}...${base.name}`)}>Compare the other way</a>
       </Notice>
     )
@@ -48,7 +49,9 @@ async function comparison(view: RepositoryView, range: Range): Promise<Html> {
   ])
   return (
     <>
-      {from === undefined && <Notice>These revisions share no history, so their files are compared.</Notice>}
+      {from === undefined && (
+        <Notice>These revisions share no history, so their files are compared.</Notice>
+      )}
       <details class="changed-files" open={commits.length <= 10}>
         <summary>
           <b>{`${hasMore ? 'The newest ' : ''}${plural(commits.length, 'commit')}`}</b>
@@ -63,18 +66,16 @@ async function comparison(view: RepositoryView, range: Range): Promise<Html> {
 /** `/compare/<base>...<head>`. The form sends `?base=&head=`, which leads there. */
 export async function comparePage(c: AppContext, view: RepositoryView): Promise<Response> {
   const defaultBase = view.head ? shortRefName(view, view.head) : ''
-  const [askedBase, askedHead] = ['base', 'head'].map((key) => encodeText(c.req.query(key)?.trim() ?? ''))
-  if (askedHead) return c.redirect(urlOf(view, 'compare', `${askedBase || defaultBase}...${askedHead}`))
+  const [askedBase, askedHead] = ['base', 'head'].map((key) =>
+    encodeText(c.req.query(key)?.trim() ?? ''),
+  )
+  if (askedHead)
+    return c.redirect(urlOf(view, 'compare', `${askedBase || defaultBase}...${askedHead}`))
 
   const subject = subjectOf(c.req.url)
   const [, base, dots, head = subject] = /^(.*?)(\.{2,3})(.*)$/s.exec(subject) ?? []
   const range = { base: base || defaultBase, head, direct: dots === '..' }
-  const result = head
-    ? await comparison(view, range).catch((error) => {
-        if (error instanceof HttpError) return error
-        throw error
-      })
-    : undefined
+  const result = head ? await orRefusal(comparison(view, range)) : undefined
   const problem = result instanceof HttpError ? result : undefined
   const names = [...(await menuRefs(view, HEADS)), ...(await menuRefs(view, TAGS))]
   const title = head ? `${shownRevision(range.base)}…${shownRevision(head)}` : 'Compare'
@@ -85,10 +86,23 @@ export async function comparePage(c: AppContext, view: RepositoryView): Promise<
       <h1>Compare revisions</h1>
       <form class="range" action={`${repositoryUrl(view)}/compare`}>
         <Field label="Base">
-          <input name="base" list="refs" value={readableName(range.base)} required autocapitalize="off" />
+          <input
+            name="base"
+            list="refs"
+            value={readableName(range.base)}
+            required
+            autocapitalize="off"
+          />
         </Field>
         <Field label="Head">
-          <input name="head" list="refs" value={readableName(head)} required autocapitalize="off" placeholder="Branch, tag or commit" />
+          <input
+            name="head"
+            list="refs"
+            value={readableName(head)}
+            required
+            autocapitalize="off"
+            placeholder="Branch, tag or commit"
+          />
         </Field>
         <button type="submit" class="primary">
           Compare
@@ -99,8 +113,10 @@ export async function comparePage(c: AppContext, view: RepositoryView): Promise<
           ))}
         </datalist>
       </form>
-      {!head && <p class="muted">Shows the commits that head has and base lacks, and what they change.</p>}
-      {problem ? <Notice kind="problem">{sentence(problem.message)}</Notice> : result}
+      {!head && (
+        <p class="muted">Shows the commits that head has and base lacks, and what they change.</p>
+      )}
+      {problem ? <Problem of={problem} /> : result}
     </>,
   )
 }

@@ -19,7 +19,11 @@ const TITLES: Record<number, string> = {
 const isDownload = (c: AppContext): boolean => /^\/[^/]+\/[^/]+\/(raw|archive)\//.test(c.req.path)
 
 /** A page for a browser. For a download that a script asked for, a line of text. */
-export async function errorPage(c: AppContext, error: unknown, view?: RepositoryView): Promise<Response> {
+export async function errorPage(
+  c: AppContext,
+  error: unknown,
+  view?: RepositoryView,
+): Promise<Response> {
   const { status, message, headers } = explainError(error, c.env.log)
   if (status === 401 && sessionOf(c) && !secretOf(c.req.raw)) {
     // The session's token has been revoked or has expired. Public pages still work without it.
@@ -36,14 +40,18 @@ export async function errorPage(c: AppContext, error: unknown, view?: Repository
   }
   const title = TITLES[status] ?? 'That cannot be done'
   const isAnonymous = status === 401 && !secretOf(c.req.raw)
-  const [url, label] = view ? [repositoryUrl(view), 'Back to the repository'] : ['/', 'All repositories']
+  const [url, label] = view
+    ? [repositoryUrl(view), 'Back to the repository']
+    : ['/', 'All repositories']
   return page(
     c,
     { title, status, view },
     <section class="failure">
       <p class="status">{status}</p>
       <h1>{title}</h1>
-      <p class="muted">{isAnonymous ? 'This page is private, or it does not exist.' : sentence(message)}</p>
+      <p class="muted">
+        {isAnonymous ? 'This page is private, or it does not exist.' : sentence(message)}
+      </p>
       <a class="button primary" href={isAnonymous ? signInUrl(c) : url}>
         {isAnonymous ? 'Sign in' : label}
       </a>

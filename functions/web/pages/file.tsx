@@ -72,7 +72,12 @@ const EncodingForm = ({ encoding }: { encoding: string }): Html => (
   </form>
 )
 
-async function showText(c: AppContext, place: Place, content: Uint8Array, image?: Html): Promise<Shown> {
+async function showText(
+  c: AppContext,
+  place: Place,
+  content: Uint8Array,
+  image?: Html,
+): Promise<Shown> {
   const { path } = place
   const guess = guessEncoding(content)
   const asked = c.req.query('encoding') ?? ''
@@ -82,7 +87,11 @@ async function showText(c: AppContext, place: Place, content: Uint8Array, image?
   const hasPreview = image || (isMarkdown(path) && content.length <= MAX_MARKDOWN_BYTES)
   const showsPreview = hasPreview && c.req.query('plain') === undefined
   return {
-    facts: [plural(lines.length, 'line'), text.includes('\r\n') && 'CRLF', encoding !== 'utf-8' && encoding],
+    facts: [
+      plural(lines.length, 'line'),
+      text.includes('\r\n') && 'CRLF',
+      encoding !== 'utf-8' && encoding,
+    ],
     controls: (
       <>
         {!guess.startsWith('utf-') && <EncodingForm encoding={encoding} />}
@@ -119,7 +128,8 @@ async function showFile(c: AppContext, place: Place, file: StoredEntry): Promise
   }
   const content = await view.store.reader.read(file.object)
   if (isSymlink(file)) return showSymlink(place, toByteString(content))
-  const [, lfsSize] = (file.size < LFS_POINTER_BYTES && LFS_POINTER.exec(toByteString(content))) || []
+  const [, lfsSize] =
+    (file.size < LFS_POINTER_BYTES && LFS_POINTER.exec(toByteString(content))) || []
   if (lfsSize) {
     const size = formatBytes(Number(lfsSize))
     return notice(`This file of ${size} is stored with Git LFS. Clone with git-lfs to get it.`)
@@ -140,7 +150,13 @@ export async function fileBox(c: AppContext, place: Place, file: StoredEntry): P
         <a class="button" href={rawUrl}>
           Raw
         </a>
-        <a class="button" href={rawUrl} download={readableName(file.name)} title="Download" aria-label="Download">
+        <a
+          class="button"
+          href={rawUrl}
+          download={readableName(file.name)}
+          title="Download"
+          aria-label="Download"
+        >
           <Icon name="download" />
         </a>
       </header>

@@ -2,7 +2,12 @@ import { type ByteString, toByteString } from '../../../storage/format/bytes.ts'
 import { formatCount } from '../../../storage/limits.ts'
 import { SECOND } from '../../../storage/time.ts'
 import { readSummaries } from '../../browse/commit.ts'
-import { type CommitFiles, isSymlink, type PathEntry, type StoredEntry } from '../../browse/files.ts'
+import {
+  type CommitFiles,
+  isSymlink,
+  type PathEntry,
+  type StoredEntry,
+} from '../../browse/files.ts'
 import { isBinary, readableText } from '../../browse/text.ts'
 import { resolvePath } from '../content/relative-path.ts'
 import { urlOf } from '../links.ts'
@@ -42,11 +47,18 @@ function iconOf(entry: PathEntry): IconName {
 }
 
 /** Each entry with the commit that last changed it. */
-export async function folderTable(place: Place, files: CommitFiles, listing: Listing): Promise<Html> {
+export async function folderTable(
+  place: Place,
+  files: CommitFiles,
+  listing: Listing,
+): Promise<Html> {
   const { view, name, path } = place
   const { graph } = view.store
   const { entries, total } = listing
-  const nodes = await files.lastChangesIn(path, entries.map((entry) => entry.name))
+  const nodes = await files.lastChangesIn(
+    path,
+    entries.map((entry) => entry.name),
+  )
   const distinct = graph.size <= MOST_COMMITS_FOR_SUBJECTS ? [...new Set(nodes)] : []
   const summaries = await readSummaries(view.store, distinct)
   const subjects = new Map(distinct.map((node, at) => [node, subjectLine(summaries[at])]))
@@ -61,10 +73,15 @@ export async function folderTable(place: Place, files: CommitFiles, listing: Lis
             <tr>
               <td>
                 <Icon name={icon} />
-                <a class="plain" href={urlOf(view, icon === 'folder' ? 'tree' : 'blob', name, entry.path)}>
+                <a
+                  class="plain"
+                  href={urlOf(view, icon === 'folder' ? 'tree' : 'blob', name, entry.path)}
+                >
                   {shownName(entry.name)}
                 </a>
-                {icon === 'submodule' && <span class="badge">submodule at {shortId(entry.oid)}</span>}
+                {icon === 'submodule' && (
+                  <span class="badge">submodule at {shortId(entry.oid)}</span>
+                )}
                 {icon === 'symlink' && <span class="badge">symlink</span>}
               </td>
               <td>
@@ -99,10 +116,18 @@ async function readmeBody(place: Place, files: CommitFiles, path: ByteString): P
   const content = await reader.read(file.object)
   if (isBinary(content)) return <Blank>This file is binary.</Blank>
   const text = readableText(content)
-  return isMarkdown(file.name) ? markdownDocument(place, file.path, text) : <pre class="prose">{text}</pre>
+  return isMarkdown(file.name) ? (
+    markdownDocument(place, file.path, text)
+  ) : (
+    <pre class="prose">{text}</pre>
+  )
 }
 
-export async function readmeBox(place: Place, files: CommitFiles, readme: PathEntry): Promise<Html> {
+export async function readmeBox(
+  place: Place,
+  files: CommitFiles,
+  readme: PathEntry,
+): Promise<Html> {
   return (
     <section class="box" id="readme">
       <header>

@@ -34,7 +34,9 @@ export async function historyPage(c: AppContext, view: RepositoryView): Promise<
       <CommitList view={view} commits={commits} path={place.path} />
       {commits.length === 0 && (
         <section class="box">
-          <Blank>{number > 1 ? 'There are no more commits.' : 'No commit has changed this path.'}</Blank>
+          <Blank>
+            {number > 1 ? 'There are no more commits.' : 'No commit has changed this path.'}
+          </Blank>
         </section>
       )}
       <Pager

@@ -26,7 +26,8 @@ const GettingStarted = ({ origin, caller }: { origin: string; caller: Caller }):
     <PushCommands url={`${origin}/me/app.git`} />
     {caller.access === 'admin' && (
       <p>
-        You can also <a href="/new">create one here</a>, and <a href="/tokens">make tokens</a> for others.
+        You can also <a href="/new">create one here</a>, and <a href="/tokens">make tokens</a> for
+        others.
       </p>
     )}
   </section>
@@ -47,7 +48,8 @@ export async function homePage(c: AppContext): Promise<Response> {
   const listed = await c.env.storage.directory().listRepositories(query)
   const found = listed.filter(({ name }) => name.startsWith(prefix))
   if (found.length === 0 && !q && !after) {
-    if (owner) throw new HttpError(404, 'there is no such page, or no repository here that you may see')
+    if (owner)
+      throw new HttpError(404, 'there is no such page, or no repository here that you may see')
     return page(c, {}, <GettingStarted origin={c.env.origin} caller={caller} />)
   }
   const shown = found.slice(0, REPOSITORIES_A_PAGE)

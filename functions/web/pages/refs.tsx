@@ -79,7 +79,8 @@ export const refsPage =
         </div>
         {truncated && (
           <Notice>
-            Only the first {formatCount(MAX_SORTED_REFS)} names are listed. The filter searches them all.
+            Only the first {formatCount(MAX_SORTED_REFS)} names are listed. The filter searches them
+            all.
           </Notice>
         )}
         <section class="box">
@@ -88,11 +89,15 @@ export const refsPage =
               <RefRow view={view} of={ref} summary={summaries[readable.indexOf(nodes[at])]} />
             ))}
           </ul>
-          {shown.length === 0 && <Blank>{filter ? `No ${noun} match.` : `There are no ${noun}.`}</Blank>}
+          {shown.length === 0 && (
+            <Blank>{filter ? `No ${noun} match.` : `There are no ${noun}.`}</Blank>
+          )}
         </section>
         <Pager
           previous={number > 1 && withQuery(c.req.url, { page: `${number - 1}` })}
-          next={refs.length > number * REFS_A_PAGE && withQuery(c.req.url, { page: `${number + 1}` })}
+          next={
+            refs.length > number * REFS_A_PAGE && withQuery(c.req.url, { page: `${number + 1}` })
+          }
         />
       </>,
     )

@@ -27,12 +27,15 @@ function Counts({ patches }: { patches: Patch[] }): Html {
 
 function statusOf({ before, after }: Patch): string | undefined {
   if (!before || !after) return before ? 'deleted' : 'added'
-  if (before.mode !== after.mode) return `mode ${before.mode.toString(8)} → ${after.mode.toString(8)}`
+  if (before.mode !== after.mode)
+    return `mode ${before.mode.toString(8)} → ${after.mode.toString(8)}`
   return before.path === after.path ? undefined : 'renamed'
 }
 
 const pathsOf = ({ before, path }: Patch): string =>
-  before && before.path !== path ? `${shownName(before.path)} → ${shownName(path)}` : shownName(path)
+  before && before.path !== path
+    ? `${shownName(before.path)} → ${shownName(path)}`
+    : shownName(path)
 
 /** As text, because JSX would keep several objects for each of thousands of lines. */
 const hunkRows = ({ heading, lines }: Hunk): string =>
@@ -82,8 +85,8 @@ export async function changesBetween(
       {isCut && (
         <Notice>
           This diff is too large to show whole
-          {truncated && `: it stops at ${plural(patches.length, 'file')}`}. Clone the repository to see
-          all of it.
+          {truncated && `: it stops at ${plural(patches.length, 'file')}`}. Clone the repository to
+          see all of it.
         </Notice>
       )}
       <details class="changed-files" open={patches.length > 1 && patches.length <= 12}>

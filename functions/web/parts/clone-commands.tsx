@@ -22,6 +22,8 @@ export function CloneCommands({ origin, view }: { origin: string; view: Reposito
 export const PushCommands = ({ url }: { url: string }): Html => (
   <>
     <Copyable text={`git remote add packlane ${url}\ngit push -u packlane HEAD`} />
-    <p class="muted">When Git asks, give any user name, and a token with write access as the password.</p>
+    <p class="muted">
+      When Git asks, give any user name, and a token with write access as the password.
+    </p>
   </>
 )

@@ -60,7 +60,12 @@ async function RevisionMenu({ place, section }: PlaceProps): Promise<Awaited<Htm
         <span class="clip">{shownRevision(name)}</span>
       </summary>
       <div class="popup">
-        <input type="search" placeholder="Find a branch or tag" aria-label="Find a branch or tag" hidden />
+        <input
+          type="search"
+          placeholder="Find a branch or tag"
+          aria-label="Find a branch or tag"
+          hidden
+        />
         <div class="groups">
           {groups.map(([label, names]) => (
             <section hidden={names.length === 0}>
@@ -70,7 +75,10 @@ async function RevisionMenu({ place, section }: PlaceProps): Promise<Awaited<Htm
               <ul>
                 {names.map((each) => (
                   <li>
-                    <a href={urlOf(view, section, each, path)} aria-current={each === name ? 'true' : undefined}>
+                    <a
+                      href={urlOf(view, section, each, path)}
+                      aria-current={each === name ? 'true' : undefined}
+                    >
                       {shownRevision(each)}
                     </a>
                   </li>
@@ -107,7 +115,11 @@ export function PlaceBar({ place, section, children }: PlaceProps): Html {
       </h1>
       {children}
       {name !== revision.oid && (
-        <a class="quiet permalink" href={urlOf(view, section, revision.oid, path)} aria-keyshortcuts="y">
+        <a
+          class="quiet permalink"
+          href={urlOf(view, section, revision.oid, path)}
+          aria-keyshortcuts="y"
+        >
           Permalink
         </a>
       )}

@@ -21,14 +21,18 @@ export const shorten = (text: string, longest: number): string =>
 
 /** Characters that are invisible or that reorder text could pass one name off as another. */
 export const shownName = (name: ByteString): string =>
-  shorten(readableName(name), LONGEST_NAME).replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (hidden) =>
-    hidden < ' ' ? String.fromCharCode(CONTROL_PICTURES + hidden.charCodeAt(0)) : '\ufffd',
+  shorten(readableName(name), LONGEST_NAME).replace(
+    /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
+    (hidden) =>
+      hidden < ' ' ? String.fromCharCode(CONTROL_PICTURES + hidden.charCodeAt(0)) : '\ufffd',
   )
 
 export const shortId = (oid: Oid): string => oid.slice(0, 8)
 
 export const shownRevision = (name: ByteString): string =>
-  /^[0-9a-f]{40,}$/.test(name) ? shortId(name) : shownName(name.replace(/^refs\/(heads|tags)\//, ''))
+  /^[0-9a-f]{40,}$/.test(name)
+    ? shortId(name)
+    : shownName(name.replace(/^refs\/(heads|tags)\//, ''))
 
 export const plural = (count: number, noun: string): string =>
   `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`

@@ -1,0 +1,5 @@
+export { newRepositoryPage, submitNewRepository } from './new-repository.tsx'
+export { refLogPage, submitUndo } from './ref-log.tsx'
+export { settingsPage, submitDeletion, submitRename, submitSettings } from './settings.tsx'
+export { storagePage, submitMaintenance } from './storage.tsx'
+export { submitNewToken, submitRevocation, tokensPage } from './tokens.tsx'

@@ -1,0 +1,40 @@
+import type { Child } from 'hono/jsx'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import type { HttpError } from '../../http-error.ts'
+import type { AppContext } from '../../services.ts'
+import { Problem } from '../forms.tsx'
+import { repositoryUrl } from '../links.ts'
+import { page } from '../parts/layout.tsx'
+
+const PATHS = { General: '', 'Ref log': '/ref-log', Storage: '/storage' }
+
+type SettingsSection = keyof typeof PATHS
+
+export const settingsUrl = (view: RepositoryView, section: SettingsSection): string =>
+  `${repositoryUrl(view)}/settings${PATHS[section]}`
+
+export const settingsFrame = (
+  c: AppContext,
+  { view, title, problem }: { view: RepositoryView; title: SettingsSection; problem?: HttpError },
+  content: Child,
+): Promise<Response> =>
+  page(
+    c,
+    { title, view, tab: 'Settings', status: problem?.status },
+    <div class="settings">
+      <nav aria-label="Settings">
+        {(Object.keys(PATHS) as SettingsSection[]).map((section) => (
+          <a
+            href={settingsUrl(view, section)}
+            aria-current={section === title ? 'page' : undefined}
+          >
+            {section}
+          </a>
+        ))}
+      </nav>
+      <section>
+        <Problem of={problem} />
+        {content}
+      </section>
+    </div>,
+  )

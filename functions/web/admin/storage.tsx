@@ -1,0 +1,165 @@
+import { formatBytes } from '../../../storage/format/bytes.ts'
+import { formatCount } from '../../../storage/limits.ts'
+import type { PackContent } from '../../../storage/objects/layer.ts'
+import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
+import type { MaintenanceStatus } from '../../jobs/maintenance/record.ts'
+import type { AppContext } from '../../services.ts'
+import { fieldsOf, PostForm } from '../forms.tsx'
+import type { Html } from '../parts/html.ts'
+import { Blank, Notice } from '../parts/widgets.tsx'
+import { plural, Time } from '../parts/wording.tsx'
+import { visitorView } from '../session.ts'
+import { settingsFrame, settingsUrl } from './settings-frame.tsx'
+
+const REFRESH_SECONDS = 3
+const CONTENTS: Record<PackContent, string> = {
+  pushed: 'One push',
+  merged: 'Merged pushes',
+  history: 'History',
+  blobs: 'Files',
+  other: 'Other refs',
+  unreachable: 'Ref log only',
+}
+const TASKS = {
+  merge: 'Merging packs',
+  repack: 'Repacking',
+  purge: 'Purging',
+  integrity: 'Checking integrity',
+}
+
+function Figures({ status }: { status: MaintenanceStatus }): Html {
+  const { packs, cloneBytes, prebuiltBytes } = status
+  const figures = {
+    Stored: formatBytes(packs.reduce((sum, { bytes }) => sum + bytes, 0)),
+    Objects: formatCount(packs.reduce((sum, { objects }) => sum + objects, 0)),
+    'A full clone': cloneBytes ? formatBytes(cloneBytes) : '–',
+    'From the CDN': cloneBytes ? `${Math.floor((100 * prebuiltBytes) / cloneBytes)}%` : '–',
+  }
+  return (
+    <dl class="figures">
+      {Object.entries(figures).map(([label, value]) => (
+        <div>
+          <dt>{label}</dt>
+          <dd>{value}</dd>
+        </div>
+      ))}
+    </dl>
+  )
+}
+
+function Progress({ status }: { status: MaintenanceStatus }): Html {
+  const { task, phase, done, total, failure, repackedAt, integrity } = status
+  return (
+    <>
+      {failure && (
+        <Notice kind="problem">
+          The last attempt failed <Time at={Date.parse(failure.time)} />: {failure.message}
+        </Notice>
+      )}
+      {task ? (
+        <p role="status">
+          {TASKS[task]}: {phase}
+          {total ? `, ${formatCount(done ?? 0)} of ${formatCount(total)}` : '…'}
+          <progress value={total ? (done ?? 0) : undefined} max={total || undefined} />
+        </p>
+      ) : (
+        <p>
+          Idle.{' '}
+          {repackedAt
+            ? ['Last repacked ', <Time at={Date.parse(repackedAt)} />, '.']
+            : 'Never repacked.'}
+        </p>
+      )}
+      {integrity && (
+        <p>
+          The integrity check <Time at={Date.parse(integrity.time)} /> found{' '}
+          {plural(integrity.problems.length, 'problem')}.
+        </p>
+      )}
+      {integrity?.problems.map((problem) => (
+        <Notice kind="problem">{problem}</Notice>
+      ))}
+      {integrity?.repaired.map((repair) => (
+        <Notice kind="success">Repaired: {repair}</Notice>
+      ))}
+    </>
+  )
+}
+
+function PackTable({
+  packs,
+  state,
+}: {
+  packs: MaintenanceStatus['packs']
+  state: RepositoryState
+}): Html {
+  if (packs.length === 0) return <Blank>Nothing has been pushed yet.</Blank>
+  const delivery = ({ name, content, bytes }: (typeof packs)[number]): string => {
+    if (content === 'unreachable') return 'Not sent'
+    if (bytes < state.settings.packUriMinBytes) return 'Inline'
+    return state.cdnPacks.includes(name) ? 'CDN bucket' : 'Signed URI'
+  }
+  return (
+    <table class="data">
+      <tr>
+        <th>Pack</th>
+        <th>Holds</th>
+        <th>Sent whole as</th>
+        <th class="number">Objects</th>
+        <th class="number">Size</th>
+      </tr>
+      {packs.map((pack) => (
+        <tr>
+          <td>
+            <code title={pack.name}>{pack.name.slice(0, 12)}</code>
+          </td>
+          <td>{CONTENTS[pack.content]}</td>
+          <td>{delivery(pack)}</td>
+          <td class="number">{formatCount(pack.objects)}</td>
+          <td class="number">{formatBytes(pack.bytes)}</td>
+        </tr>
+      ))}
+    </table>
+  )
+}
+
+export async function storagePage(c: AppContext): Promise<Response> {
+  const view = await visitorView(c, 'admin')
+  const status = await c.env.job(view.repository.id, 'maintenance').status()
+  const isRunning = status.state === 'running'
+  if (isRunning) c.header('refresh', `${REFRESH_SECONDS}`)
+  return settingsFrame(
+    c,
+    { view, title: 'Storage' },
+    <>
+      <h1>Storage</h1>
+      <Figures status={status} />
+      <p class="muted">
+        The CDN's share is for clients that set <code>fetch.uriProtocols</code>. Both clone figures
+        are estimated a few seconds after a push.
+      </p>
+      <h2>Maintenance</h2>
+      <Progress status={status} />
+      <PostForm c={c} action={settingsUrl(view, 'Storage')} class="inline">
+        <button type="submit" name="task" value="repack" disabled={isRunning}>
+          Repack now
+        </button>
+        <button type="submit" name="task" value="integrity" disabled={isRunning}>
+          Check integrity
+        </button>
+      </PostForm>
+      <h2>Packs</h2>
+      <section class="box scrolls">
+        <PackTable packs={status.packs} state={view.repository.state} />
+      </section>
+    </>,
+  )
+}
+
+export async function submitMaintenance(c: AppContext): Promise<Response> {
+  const view = await visitorView(c, 'admin')
+  const maintenance = c.env.job(view.repository.id, 'maintenance')
+  const { task } = await fieldsOf(c)
+  await (task === 'integrity' ? maintenance.requestIntegrityCheck() : maintenance.request())
+  return c.redirect(settingsUrl(view, 'Storage'), 303)
+}
