@@ -12,3 +12,7 @@ export class Failure extends Error {
 }
 
 export const usageError = (message: string): Failure => new Failure(message, EXIT.usage)
+
+/** Ours, or the system's own, such as a full disk or a missing file. */
+export const isExplained = (error: unknown): error is Error =>
+  error instanceof Failure || (error instanceof Error && 'syscall' in error)

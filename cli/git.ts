@@ -1,8 +1,5 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempDisposableSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import type { ApiClient } from './client/api-client.ts'
 import { Failure } from './failure.ts'
@@ -65,7 +62,3 @@ export async function git(args: string[], options: GitOptions = {}): Promise<str
   if (status !== 0) throw new Failure(`git ${args[0]} failed:\n${(stderr || stdout).trim()}`)
   return stdout.replace(/\n$/, '')
 }
-
-/** A private folder that `using` removes. */
-export const scratchFolder = (parent = tmpdir()): Disposable & { path: string } =>
-  mkdtempDisposableSync(join(parent, '.packlane-'))

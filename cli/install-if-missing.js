@@ -8,7 +8,7 @@ const isMissing = (name) => !existsSync(new URL(`node_modules/${name}/package.js
 
 if (Object.keys({ ...dependencies, ...devDependencies }).some(isMissing)) {
   console.error('Installing dependencies...')
-  // The `node` package is among them, so warnings about this machine's own Node do not apply.
-  const command = 'npm ci --include=dev --no-audit --no-fund --loglevel=error'
+  // A current Node is among the optional ones, so warnings about this machine's own do not apply.
+  const command = 'npm ci --include=dev --include=optional --no-audit --no-fund --loglevel=error'
   process.exit(spawnSync(command, { cwd: root, shell: true, stdio: 'inherit' }).status ?? 1)
 }

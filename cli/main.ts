@@ -1,17 +1,44 @@
 import { Command, CommanderError } from 'commander'
 import manifest from '../package.json' with { type: 'json' }
+import { backupCommand } from './commands/backup.ts'
+import { deployCommand } from './commands/deploy.ts'
+import { doctorCommand } from './commands/doctor.ts'
 import { importCommand } from './commands/import.ts'
 import { mirrorCommand } from './commands/import-mirror.ts'
+import { loginCommand, logoutCommand, whoamiCommand } from './commands/login.ts'
+import { repoCommand } from './commands/repo.ts'
+import { restoreCommand } from './commands/restore.ts'
 import { serveCommand } from './commands/serve.ts'
-import { EXIT, Failure } from './failure.ts'
+import { tokenCommand } from './commands/token.ts'
+import { webhookCommand } from './commands/webhook.ts'
+import { EXIT, Failure, isExplained } from './failure.ts'
+import { exitOnStopSignal } from './signals.ts'
 import { note } from './terminal/output.ts'
 
 const program = new Command('packlane')
   .description(manifest.description)
   .version(manifest.version)
   .addCommand(serveCommand)
+  .addCommand(deployCommand)
+  .addCommand(doctorCommand)
+  .addCommand(loginCommand)
+  .addCommand(logoutCommand)
+  .addCommand(whoamiCommand)
+  .addCommand(repoCommand)
+  .addCommand(tokenCommand)
+  .addCommand(webhookCommand)
   .addCommand(importCommand)
   .addCommand(mirrorCommand)
+  .addCommand(backupCommand)
+  .addCommand(restoreCommand)
+  .addHelpText(
+    'after',
+    `
+Start with \`packlane serve\` or \`packlane deploy\`, then \`packlane login <url>\`.
+Scripts can set PACKLANE_URL and PACKLANE_TOKEN instead of logging in.
+
+Exit codes: 1 failed, 2 wrong usage, 3 not allowed, 4 not found, 5 server unreachable.`,
+  )
 
 function throwOnMisuse(command: Command): void {
   command.exitOverride().showHelpAfterError('(--help shows the usage)')
@@ -21,8 +48,7 @@ function throwOnMisuse(command: Command): void {
 function exitCodeOf(error: unknown): number {
   // Commander has already printed its message.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT.usage
-  const isSystemError = error instanceof Error && 'syscall' in error
-  if (!(error instanceof Failure) && !isSystemError) throw error
+  if (!isExplained(error)) throw error
   note(`error: ${error.message}`)
   return error instanceof Failure ? error.exitCode : EXIT.failed
 }
@@ -31,6 +57,7 @@ function exitCodeOf(error: unknown): number {
 const { INIT_CWD, npm_package_name } = process.env
 if (INIT_CWD && npm_package_name === manifest.name) process.chdir(INIT_CWD)
 
+exitOnStopSignal()
 throwOnMisuse(program)
 await program.parseAsync().catch((error) => {
   process.exitCode = exitCodeOf(error)

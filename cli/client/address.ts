@@ -12,6 +12,8 @@ export interface ServerAddress {
 
 export interface RepositoryAddress {
   name: string
+  /** What follows `+` in `owner/repo+namespace`. */
+  namespace?: string
   /** Set if a URL was given. */
   server?: ServerAddress
 }
@@ -51,8 +53,9 @@ export function parseRepository(pasted: string): RepositoryAddress {
         .split('/', 3)
         .join('/')
     : withoutSecrets(text)
-  const name = foldName(path.replace(/^\/+|\/+$/g, '')).replace(/\.(git|bundle)$/, '')
+  const whole = foldName(path.replace(/^\/+|\/+$/g, '')).replace(/\.(git|bundle)$/, '')
+  const [, name = whole, namespace] = /^(.*)\+(\w[\w.-]*)$/.exec(whole) ?? []
   const problem = nameProblem(name)
   if (problem) throw usageError(problem)
-  return url ? { name, server: serverOf(url) } : { name }
+  return { name, namespace, server: url && serverOf(url) }
 }

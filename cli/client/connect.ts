@@ -1,10 +1,11 @@
 // Which server a command talks to, and with which token.
 import { Command } from 'commander'
-import { usageError } from '../failure.ts'
+import { Failure, usageError } from '../failure.ts'
 import { parseToken } from '../text-input.ts'
 import { parseRepository, parseServer, type ServerAddress } from './address.ts'
 import { ApiClient } from './api-client.ts'
 import { readLogins } from './logins.ts'
+import type { Repository } from './resources.ts'
 
 export interface ClientOptions {
   server?: string
@@ -27,7 +28,7 @@ const homeServer = (): ServerAddress | undefined =>
 export function connect(options: ClientOptions, pasted?: ServerAddress): ApiClient {
   const chosen = serverFrom(options.server)
   if (pasted && chosen && pasted.origin !== chosen.origin) {
-    throw usageError(`the URL is on ${pasted.origin}, but --server is ${chosen.origin}`)
+    throw usageError(`the command names two servers: ${pasted.origin} and ${chosen.origin}`)
   }
   const server = pasted ?? chosen ?? homeServer()
   if (!server) throw usageError('no server: run `packlane login <url>`, or set PACKLANE_URL')
@@ -55,6 +56,29 @@ export interface RepositoryClient {
 
 /** For a command whose argument is a repository's name or URL. */
 export function connectTo(repository: string, options: ClientOptions): RepositoryClient {
-  const { name, server } = parseRepository(repository)
-  return { api: connect(options, server), name, path: `/repos/${name}` }
+  const { name, namespace } = parseRepository(repository)
+  if (namespace) throw usageError(`this command acts on all of ${name}; leave out +${namespace}`)
+  return connectToNamespace(repository, options)
+}
+
+/** For a command that also takes `owner/repo+namespace`. */
+export function connectToNamespace(repository: string, options: ClientOptions): RepositoryClient {
+  const { name, namespace, server } = parseRepository(repository)
+  const path = `/repos/${name}${namespace ? `+${namespace}` : ''}`
+  return { api: connect(options, server), name, path }
+}
+
+/** A second name in a command. If it is a URL, it must be on the first one's server. */
+export const nameOn = (api: ApiClient, repository: string): string =>
+  connectTo(repository, { server: api.origin }).name
+
+/** For commands that destroy something, which must not follow an old name's redirect. */
+export async function currentRepository({
+  api,
+  name,
+  path,
+}: RepositoryClient): Promise<Repository> {
+  const found = await api.call<Repository>('GET', path)
+  if (found.name !== name) throw new Failure(`${name} is now ${found.name}; use that name`)
+  return found
 }

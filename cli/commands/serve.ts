@@ -1,34 +1,104 @@
-import { randomBytes } from 'node:crypto'
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { once } from 'node:events'
+import { createServer } from 'node:net'
 import { join, resolve } from 'node:path'
 import { Command } from 'commander'
-import { startLocalServer } from '../local/local-server.ts'
+import { Failure } from '../failure.ts'
+import { copyProject } from '../local/project.ts'
+import { readableLine } from '../local/request-line.ts'
 import { bundleWorker } from '../local/wrangler.ts'
+import { wholeNumber } from '../number-option.ts'
+import { nextStopSignal } from '../signals.ts'
+import { printable } from '../terminal/output.ts'
+import { parseToken } from '../text-input.ts'
 
-function storedToken(state: string): string {
-  const file = join(state, 'admin-token')
-  if (!existsSync(file))
-    writeFileSync(file, `${randomBytes(24).toString('hex')}\n`, { mode: 0o600 })
-  return readFileSync(file, 'utf8').trim()
+/** The Worker's optional variables, from functions/bindings.ts. */
+export const WORKER_SETTINGS = [
+  'ALLOWED_ORIGINS',
+  'PACK_CDN_URL',
+  'PRESIGNED_URLS',
+  'S3_ACCESS_KEY_ID',
+  'S3_BUCKET',
+  'S3_CDN_BUCKET',
+  'S3_ENDPOINT',
+  'S3_REGION',
+  'S3_SECRET_ACCESS_KEY',
+  'STORAGE_BACKEND',
+]
+
+interface ServeOptions {
+  port: number
+  state: string
+  json?: boolean
+}
+
+function settingsFromEnvironment(): Record<string, string> {
+  const given = WORKER_SETTINGS.map((name) => [name, process.env[name]])
+  return Object.fromEntries(given.filter(([, value]) => value))
+}
+
+async function requireFreePort(port: number): Promise<void> {
+  const probe = createServer().listen(port, '127.0.0.1')
+  await once(probe, 'listening').catch(({ code }) => {
+    const problem = code === 'EADDRINUSE' ? 'is in use by another program' : `is refused (${code})`
+    throw new Failure(`port ${port} ${problem}; choose another with --port, or any with --port 0`)
+  })
+  await probe[Symbol.asyncDispose]()
+}
+
+function welcome(url: string, state: string, secret: string, isGiven: boolean): string {
+  // A secret that the user chose may be in use elsewhere, so it is not printed.
+  const password = isGiven ? '$ADMIN_TOKEN' : encodeURIComponent(secret)
+  const remote = url.replace('://', `://git:${password}@`)
+  const fitsInUrl = !isGiven || encodeURIComponent(secret) === process.env.ADMIN_TOKEN
+  const push = fitsInUrl
+    ? `git push ${remote}/me/app.git HEAD`
+    : `git -c http.extraHeader="Authorization: Bearer $ADMIN_TOKEN" push ${url}/me/app.git HEAD`
+  return `Packlane is serving ${url}, with its data in ${state}
+The admin token is ${isGiven ? 'in $ADMIN_TOKEN' : secret}
+
+From any Git repository:
+
+  ${push}
+
+Press Ctrl-C to stop.
+`
+}
+
+async function serve({ port, json, ...options }: ServeOptions): Promise<void> {
+  // Miniflare takes a second to load, which no other command should pay.
+  const { startLocalServer } = await import('../local/local-server.ts')
+  const { lockStateFolder, storedAdminSecret } = await import('../local/state-folder.ts')
+  const state = resolve(options.state)
+  await requireFreePort(port)
+  using _lock = lockStateFolder(state)
+  const given = process.env.ADMIN_TOKEN?.trim()
+  const secret = given ? parseToken(given, 'ADMIN_TOKEN') : storedAdminSecret(state)
+
+  using project = copyProject()
+  const { url, miniflare } = await startLocalServer({
+    script: await bundleWorker(join(project.root, 'dist'), undefined, project.root),
+    port,
+    state,
+    vars: { ...settingsFromEnvironment(), ADMIN_TOKEN: secret },
+    onLog: (_level, message) => console.log(json ? message : printable(readableLine(message))),
+  })
+  const stopped = nextStopSignal()
+  const greet = json ? console.error : console.log
+  greet(welcome(url, state, secret, Boolean(given)))
+  await stopped
+  await miniflare.dispose()
 }
 
 export const serveCommand = new Command('serve')
-  .description('run the Worker on this machine')
-  .option('--port <port>', 'the loopback port', '8787')
+  .description('run Packlane on this machine, with no account or network')
+  .option('--port <port>', 'the loopback port; 0 takes any free one', wholeNumber(0, 65535), 8787)
   .option('--state <folder>', 'where data is kept', '.packlane')
-  .action(async (options: { port: string; state: string }) => {
-    const state = resolve(process.env.INIT_CWD ?? '.', options.state)
-    mkdirSync(state, { recursive: true })
-    const given = process.env.ADMIN_TOKEN?.trim()
-    const token = given || storedToken(state)
-    const { url } = await startLocalServer({
-      script: await bundleWorker(join(state, 'worker')),
-      port: Number(options.port),
-      state,
-      vars: { ADMIN_TOKEN: token },
-      onLog: (_, message) => console.log(message),
-    })
-    const remote = url.replace('://', `://git:${given ? '$ADMIN_TOKEN' : token}@`)
-    console.log(`Packlane is serving ${url}, with its data in ${state}\n`)
-    console.log(`From any Git repository:\n\n  git push ${remote}/me/app.git HEAD\n`)
-  })
+  .option('--json', "print each request's structured log line")
+  .addHelpText(
+    'after',
+    `
+The admin token is $ADMIN_TOKEN, or else one that is made once and kept with the data.
+These variables are passed on to the Worker:
+  ${WORKER_SETTINGS.join('\n  ')}`,
+  )
+  .action(serve)

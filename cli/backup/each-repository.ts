@@ -1,0 +1,48 @@
+import { Failure, isExplained } from '../failure.ts'
+import { count, formatBytes, note, report, table } from '../terminal/output.ts'
+
+export interface Copied {
+  name: string
+  refs: number
+  lfsObjects: number
+  bytes: number
+}
+
+type Outcome = Copied | { name: string; error: string }
+
+/** One repository's failure does not stop the others, but it does fail the command. */
+export async function copyEach(
+  options: { json?: boolean },
+  jobs: { name: string; copy(): Promise<Copied> }[],
+): Promise<void> {
+  const outcomes: Outcome[] = []
+  const failures: Error[] = []
+  for (const { name, copy } of jobs) {
+    try {
+      outcomes.push(await copy())
+    } catch (error) {
+      if (!isExplained(error)) throw error
+      note(`${name}: ${error.message}`)
+      outcomes.push({ name, error: error.message })
+      failures.push(error)
+    }
+  }
+  const rows = table(
+    outcomes.filter((each): each is Copied => !('error' in each)),
+    {
+      name: (each) => each.name,
+      refs: (each) => each.refs,
+      lfs: (each) => each.lfsObjects,
+      size: (each) => formatBytes(each.bytes),
+    },
+    failures.length > 0 ? '' : 'No repositories',
+  )
+  report(options, outcomes, rows)
+  if (failures.length === 0) return
+  const total = count(jobs.length, 'repository', 'repositories')
+  const [first] = failures
+  throw new Failure(
+    `${failures.length} of ${total} failed`,
+    first instanceof Failure ? first.exitCode : undefined,
+  )
+}

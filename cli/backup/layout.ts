@@ -1,0 +1,60 @@
+// One repository's folder in a backup. docs/operations.md describes it.
+import { existsSync, globSync, statSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { z } from 'zod'
+import { foldName, nameProblem } from '../../storage/directory/names.ts'
+import { EXIT, Failure } from '../failure.ts'
+import { readJsonFile } from '../text-input.ts'
+import type { Copied } from './each-repository.ts'
+
+export const BACKUP_FORMAT = 1
+const MANIFEST = 'backup.json'
+
+export const manifestFile = (folder: string): string => join(folder, MANIFEST)
+export const bundleFile = (folder: string): string => join(folder, 'repository.bundle')
+
+/** As in `.git/lfs`, so that git-lfs can use the folder as it is. */
+export const lfsFile = (folder: string, oid: string): string =>
+  join(folder, 'lfs', 'objects', oid.slice(0, 2), oid.slice(2, 4), oid)
+
+export const LfsObjectSchema = z.object({ oid: z.string().regex(/^[0-9a-f]{64}$/), size: z.int() })
+export type LfsObject = z.output<typeof LfsObjectSchema>
+
+/** Strict, so that a slip in an edited name cannot silently drop what stands under it. */
+const ManifestSchema = z.strictObject({
+  format: z.literal(BACKUP_FORMAT, 'this release reads only format 1'),
+  name: z
+    .string()
+    .trim()
+    .refine((name) => !nameProblem(name), 'not a valid repository name')
+    .transform(foldName),
+  backedUpAt: z.string(),
+  /** The server checks them. */
+  settings: z.looseObject({ defaultBranch: z.string().optional() }),
+  /** Without refs there is no bundle. */
+  refCount: z.int(),
+  /** The branch that each namespace's HEAD names, which a bundle cannot say. */
+  namespaceHeads: z.record(z.string(), z.string()),
+  /** Only their URLs: the server never gives a secret back. */
+  webhooks: z.array(z.string()),
+  lfsLocks: z.array(z.looseObject({ path: z.string() })),
+  lfsObjects: z.array(LfsObjectSchema),
+})
+
+export type Manifest = z.output<typeof ManifestSchema>
+
+export const readManifest = (file: string): Manifest => readJsonFile(file, ManifestSchema)
+
+/** `root` is a whole backup, one owner's part of it, or one repository's. */
+export function findRepositoryFolders(root: string): string[] {
+  const patterns = [MANIFEST, `*/${MANIFEST}`, `*/*/${MANIFEST}`]
+  const found = existsSync(root) ? globSync(patterns, { cwd: root }) : []
+  if (found.length === 0) throw new Failure(`there is no backup in ${root}`, EXIT.notFound)
+  return found.sort().map((file) => join(root, dirname(file)))
+}
+
+export function summarize(folder: string, { name, refCount, lfsObjects }: Manifest): Copied {
+  const bundleBytes = refCount > 0 ? statSync(bundleFile(folder)).size : 0
+  const bytes = lfsObjects.reduce((sum, { size }) => sum + size, bundleBytes)
+  return { name, refs: refCount, lfsObjects: lfsObjects.length, bytes }
+}

@@ -1,0 +1,122 @@
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { scopeCovers } from '../../storage/directory/names.ts'
+import { NAMESPACES } from '../../storage/format/ref-name.ts'
+import { SECOND, sleep } from '../../storage/time.ts'
+import { type Copied, copyEach } from '../backup/each-repository.ts'
+import { bodyOf, replaceFile, verifyBundle } from '../backup/files.ts'
+import {
+  BACKUP_FORMAT,
+  bundleFile,
+  type LfsObject,
+  LfsObjectSchema,
+  type Manifest,
+  manifestFile,
+  readManifest,
+  summarize,
+} from '../backup/layout.ts'
+import { downloadLfsObjects } from '../backup/lfs.ts'
+import { parseRepository } from '../client/address.ts'
+import { hasStatus } from '../client/api-client.ts'
+import {
+  type ClientOptions,
+  clientCommand,
+  connect,
+  connectTo,
+  type RepositoryClient,
+} from '../client/connect.ts'
+import type { Identity, Repository, StoredRef, Webhook } from '../client/resources.ts'
+import { EXIT, Failure } from '../failure.ts'
+import { formatBytes } from '../terminal/output.ts'
+import { Progress } from '../terminal/progress.ts'
+import { SETTING_NAMES } from './repo-settings.ts'
+
+const LONGEST_WAIT_FOR_FORK = 120 * SECOND
+
+/** Returns how many refs it holds. */
+async function saveBundle({ api, name, path }: RepositoryClient, file: string): Promise<number> {
+  using progress = new Progress()
+  const response = await api.fetch(`/api${path}/bundle`)
+  if (response.status === 204) {
+    rmSync(file, { force: true })
+    return 0
+  }
+  const body = bodyOf(response, (bytes) => progress.update(`${name}: bundle`, formatBytes(bytes)))
+  const { refs } = await replaceFile(file, body, verifyBundle)
+  refs.delete('HEAD')
+  return refs.size
+}
+
+/** A new fork has no list until it has copied its objects. */
+async function listLfsObjects({ api, path }: RepositoryClient): Promise<LfsObject[]> {
+  for (const giveUpAt = Date.now() + LONGEST_WAIT_FOR_FORK; ; await sleep(SECOND)) {
+    try {
+      return LfsObjectSchema.array().parse(await api.list(`${path}/lfs/objects`))
+    } catch (error) {
+      if (!hasStatus(error, 409) || Date.now() > giveUpAt) throw error
+    }
+  }
+}
+
+async function namespaceHeads({ api, path }: RepositoryClient): Promise<Record<string, string>> {
+  const query = { all: true, prefix: NAMESPACES, limit: 1000 }
+  const refs = await api.list<StoredRef>(`${path}/refs`, query)
+  return Object.fromEntries(
+    refs.flatMap(({ name, target }) => (target ? [[name.split('/')[2], target]] : [])),
+  )
+}
+
+async function backUp(asked: RepositoryClient, root: string): Promise<Copied> {
+  const { api } = asked
+  const repository = await api.call<Repository>('GET', asked.path)
+  // It may have been renamed. The name becomes a path, so it is checked like any other.
+  const { name } = parseRepository(repository.name)
+  const [path, folder] = [`/repos/${name}`, join(root, name)]
+  const client = { api, name, path }
+
+  // git-lfs uploads before git pushes, so a list taken after the bundle has all that it needs.
+  const refCount = await saveBundle(client, bundleFile(folder))
+  const lfsObjects = await listLfsObjects(client)
+  await downloadLfsObjects(client, folder, lfsObjects)
+  const locks = await api.list<{ id: string; path: string }>(`${path}/lfs/locks`)
+  const manifest: Manifest = {
+    format: BACKUP_FORMAT,
+    name,
+    backedUpAt: new Date().toISOString(),
+    settings: Object.fromEntries(SETTING_NAMES.map((setting) => [setting, repository[setting]])),
+    refCount,
+    namespaceHeads: await namespaceHeads(client),
+    webhooks: (await api.list<Webhook>(`${path}/webhooks`)).map(({ url }) => url),
+    lfsLocks: locks.map(({ id: _, ...lock }) => lock),
+    lfsObjects,
+  }
+  await replaceFile(manifestFile(folder), `${JSON.stringify(manifest, null, 2)}\n`, async (draft) =>
+    readManifest(draft),
+  )
+  return summarize(folder, manifest)
+}
+
+/** The list also has other people's public repositories, which this token cannot back up. */
+async function everyRepository(options: ClientOptions): Promise<RepositoryClient[]> {
+  const api = connect(options)
+  const { access, repos } = await api.call<Identity>('GET', '/whoami')
+  if (access !== 'admin') throw new Failure('a backup needs a token with admin access', EXIT.denied)
+  return (await api.list<Repository>('/repos', { limit: 1000 }))
+    .filter(({ name }) => repos.some((scope) => scopeCovers(scope, name)))
+    .map(({ name }) => ({ api, name, path: `/repos/${name}` }))
+}
+
+export const backupCommand = clientCommand('backup')
+  .description('save bundles, settings and LFS objects, in a form that stock git reads')
+  .argument('<folder>', 'where to put them; an earlier backup there is brought up to date')
+  .argument('[repositories...]', 'names or URLs (default: all that the token administers)')
+  .action(async (root: string, named: string[], options: ClientOptions) => {
+    const clients =
+      named.length > 0
+        ? named.map((each) => connectTo(each, options))
+        : await everyRepository(options)
+    await copyEach(
+      options,
+      clients.map((client) => ({ name: client.name, copy: () => backUp(client, root) })),
+    )
+  })

@@ -1,0 +1,93 @@
+import { Command } from 'commander'
+import { isLoopback, parseServer } from '../client/address.ts'
+import { ApiClient, hasStatus } from '../client/api-client.ts'
+import { type ClientOptions, clientCommand, connect } from '../client/connect.ts'
+import { enablePackUris, forgetInGit, rememberInGit } from '../client/git-setup.ts'
+import { loginsFile, readLogins, writeLogins } from '../client/logins.ts'
+import type { Identity } from '../client/resources.ts'
+import { EXIT, Failure } from '../failure.ts'
+import { note, report } from '../terminal/output.ts'
+import { readSecret } from '../terminal/prompt.ts'
+import { parseToken } from '../text-input.ts'
+
+interface LoginOptions {
+  git: boolean
+  packUris?: boolean
+  json?: boolean
+}
+
+const describeIdentity = (origin: string, { name, access, repos, expiresAt }: Identity): string =>
+  `Logged in to ${origin} as ${name}, with ${access} access to ${repos.join(', ')}${expiresAt ? `, until ${expiresAt}` : ''}`
+
+async function identify(api: ApiClient): Promise<Identity> {
+  try {
+    return await api.call<Identity>('GET', '/whoami')
+  } catch (error) {
+    if (hasStatus(error, 404)) throw new Failure(`${api.origin} is not a Packlane server`)
+    throw error
+  }
+}
+
+async function login(url: string, options: LoginOptions): Promise<void> {
+  const { origin, token: inUrl } = parseServer(url)
+  if (origin.startsWith('http:') && !isLoopback(origin)) {
+    note(`warning: ${origin} is not HTTPS, so the token travels in the clear`)
+  }
+  const token = parseToken(inUrl ?? (await readSecret(`Token for ${origin}`)), 'the token')
+  const identity = await identify(new ApiClient(origin, token))
+
+  const { servers } = readLogins()
+  writeLogins({ format: 1, default: origin, servers: { ...servers, [origin]: { token } } })
+  note(`Saved the token in ${loginsFile()}`)
+  if (options.git) {
+    await rememberInGit(origin, token)
+    note(`git will use it for ${origin}`)
+  }
+  if (options.packUris) note(`Set git's fetch.uriProtocols to ${await enablePackUris(origin)}`)
+  if (process.env.PACKLANE_URL || process.env.PACKLANE_TOKEN) {
+    note('warning: PACKLANE_URL and PACKLANE_TOKEN outrank this login for as long as they are set')
+  }
+  report(options, { server: origin, ...identity }, describeIdentity(origin, identity))
+}
+
+async function logout(url: string | undefined, options: { json?: boolean }): Promise<void> {
+  const logins = readLogins()
+  const origin = url ? parseServer(url).origin : logins.default
+  if (!origin || !logins.servers[origin]) {
+    throw new Failure(`not logged in${origin ? ` to ${origin}` : ''}`, EXIT.notFound)
+  }
+  const { [origin]: _forgotten, ...servers } = logins.servers
+  // Falling back to another server would aim the next command at a place that nobody chose.
+  const kept = logins.default === origin ? undefined : logins.default
+  writeLogins({ format: 1, default: kept, servers })
+  await forgetInGit(origin)
+  report(options, { server: origin }, `Logged out of ${origin}. The token itself is still valid.`)
+}
+
+export const loginCommand = new Command('login')
+  .description('save a token for a server, and set git up to use it')
+  .argument('<url>', 'any URL on the server')
+  .option('--pack-uris', "let git download pre-built packs (sets git's fetch.uriProtocols)")
+  .option('--no-git', "leave git's credentials alone")
+  .option('--json', 'print JSON for scripts')
+  .addHelpText(
+    'after',
+    `
+The token is asked for, or read from standard input:
+  packlane login git.example.com < token.txt`,
+  )
+  .action(login)
+
+export const logoutCommand = new Command('logout')
+  .description("forget a server's token, in git too")
+  .argument('[url]', 'the server (default: the last login)')
+  .option('--json', 'print JSON for scripts')
+  .action(logout)
+
+export const whoamiCommand = clientCommand('whoami')
+  .description('show the server and token that commands use')
+  .action(async (options: ClientOptions) => {
+    const api = connect(options)
+    const identity = await identify(api)
+    report(options, { server: api.origin, ...identity }, describeIdentity(api.origin, identity))
+  })

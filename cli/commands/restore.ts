@@ -1,0 +1,133 @@
+import { existsSync } from 'node:fs'
+import { decodeText } from '../../storage/format/bytes.ts'
+import { HEADS, NAMESPACES } from '../../storage/format/ref-name.ts'
+import { type Copied, copyEach } from '../backup/each-repository.ts'
+import { verifyBundle } from '../backup/files.ts'
+import {
+  bundleFile,
+  findRepositoryFolders,
+  lfsFile,
+  type Manifest,
+  manifestFile,
+  readManifest,
+  summarize,
+} from '../backup/layout.ts'
+import { batchesOf, missingLfsObjects, uploadLfsObjects } from '../backup/lfs.ts'
+import { type ApiClient, hasStatus } from '../client/api-client.ts'
+import {
+  type ClientOptions,
+  clientCommand,
+  connect,
+  nameOn,
+  type RepositoryClient,
+} from '../client/connect.ts'
+import type { StoredRef } from '../client/resources.ts'
+import { Failure, usageError } from '../failure.ts'
+import { note } from '../terminal/output.ts'
+import { importBundle } from './import.ts'
+
+/** As many ref patterns as one import takes. */
+const PATTERNS_AN_IMPORT = 100
+
+/** Before anything is created. Returns the bundle's refs. */
+async function verifyFiles(folder: string, manifest: Manifest): Promise<Map<string, string>> {
+  const [missing] = await missingLfsObjects(folder, manifest.lfsObjects)
+  if (missing) throw new Failure(`${lfsFile(folder, missing.oid)} is missing or damaged`)
+  const file = bundleFile(folder)
+  if (!existsSync(file)) {
+    if (manifest.refCount > 0) throw new Failure(`${file} is missing`)
+    return new Map()
+  }
+  const { refs } = await verifyBundle(file)
+  return new Map(refs.entries().map(([name, oid]) => [decodeText(name), oid]))
+}
+
+/**
+ * Creates the repository. One that exists will do only if it has nothing but refs of the backup,
+ * as after a restore that was cut short. Returns whether it is still empty.
+ */
+async function prepare(
+  { api, name, path }: RepositoryClient,
+  { settings }: Manifest,
+  refs: Map<string, string>,
+): Promise<boolean> {
+  try {
+    await api.call('POST', '/repos', { ...settings, name })
+    return true
+  } catch (error) {
+    if (!hasStatus(error, 409)) throw error
+  }
+  const stored = await api.list<StoredRef>(`${path}/refs`, { all: true, limit: 1000 })
+  const other = stored.find((ref) => ref.oid && refs.get(ref.name) !== ref.oid)
+  if (other) {
+    throw new Failure(
+      `it exists, and its ${other.name} is not the backup's; restore it --as another name`,
+    )
+  }
+  if (stored.length === 0) await api.call('PATCH', path, settings)
+  else note(`${name} exists already, and keeps its settings`)
+  return stored.length === 0
+}
+
+async function restoreRefs(
+  { api, name }: RepositoryClient,
+  file: string,
+  manifest: Manifest,
+): Promise<void> {
+  const { defaultBranch } = manifest.settings
+  // A namespace's HEAD names the first branch that it gets, or `main` if that is among the first.
+  const heads = Object.entries(manifest.namespaceHeads)
+    .filter(([, branch]) => branch !== `${HEADS}main`)
+    .map(([namespace, branch]) => `${NAMESPACES}${namespace}/${branch}`)
+  for (const refs of batchesOf(heads, PATTERNS_AN_IMPORT))
+    await importBundle(api, file, name, { refs })
+  await importBundle(api, file, name, { defaultBranch })
+}
+
+async function restoreLocks(
+  { api, path }: RepositoryClient,
+  { lfsLocks }: Manifest,
+): Promise<void> {
+  for (const lock of lfsLocks) {
+    await api.call('POST', `${path}/lfs/locks`, lock).catch((error) => {
+      if (!hasStatus(error, 409)) throw error
+    })
+  }
+}
+
+async function restore(api: ApiClient, folder: string, newName?: string): Promise<Copied> {
+  const manifest = readManifest(manifestFile(folder))
+  const name = newName ?? manifest.name
+  const client = { api, name, path: `/repos/${name}` }
+  note(`Restoring ${name}`)
+  const refs = await verifyFiles(folder, manifest)
+  const wasEmpty = await prepare(client, manifest, refs)
+  await uploadLfsObjects(client, folder, manifest.lfsObjects)
+  if (refs.size > 0) await restoreRefs(client, bundleFile(folder), manifest)
+  // A first push moves HEAD off a default branch that does not exist.
+  const { defaultBranch } = manifest.settings
+  if (wasEmpty) await api.call('PATCH', client.path, { defaultBranch })
+  await restoreLocks(client, manifest)
+  for (const url of manifest.webhooks) {
+    note(`${name} had a webhook to ${url}; add it with \`packlane webhook create\``)
+  }
+  return summarize(folder, { ...manifest, name })
+}
+
+export const restoreCommand = clientCommand('restore')
+  .description('put a backup on a server; it never overwrites a ref, and can be run again')
+  .argument('<folder>', "a backup, or one owner's or one repository's folder in it")
+  .option('--as <name>', 'restore one repository under another name')
+  .addHelpText('after', '\nFor a repository that was only deleted, see `packlane repo restore`.')
+  .action(async (root: string, options: ClientOptions & { as?: string }) => {
+    const folders = findRepositoryFolders(root)
+    if (options.as && folders.length > 1) {
+      throw usageError(`--as needs one repository's folder, such as ${folders[0]}`)
+    }
+    const api = connect(options)
+    const newName = options.as && nameOn(api, options.as)
+    await copyEach(
+      options,
+      folders.map((folder) => ({ name: folder, copy: () => restore(api, folder, newName) })),
+    )
+  })

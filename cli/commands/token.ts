@@ -1,0 +1,145 @@
+import { Command, Option } from 'commander'
+import { ACCESS_LEVELS } from '../../storage/directory/token.ts'
+import { DAY, HOUR } from '../../storage/time.ts'
+import { ApiClient } from '../client/api-client.ts'
+import { type ClientOptions, clientCommand, connect, nameOn } from '../client/connect.ts'
+import type { TokenInfo } from '../client/resources.ts'
+import { EXIT, Failure, usageError } from '../failure.ts'
+import { formatTime, note, report, table } from '../terminal/output.ts'
+import { confirm, yesOption } from '../terminal/prompt.ts'
+import { parseToken, unwrap } from '../text-input.ts'
+import { splitList } from './repo-settings.ts'
+
+const LIFETIME_UNITS: Record<string, number> = { h: HOUR, d: DAY, w: 7 * DAY, y: 365 * DAY }
+
+/** `Date.parse` alone would guess at `01/02/2030`, and turn 30 February into March. */
+function parseDate(text: string): number {
+  const [, day] = /^(\d{4}-\d\d-\d\d)(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/.exec(text) ?? []
+  return day && new Date(day).toJSON()?.startsWith(day) ? Date.parse(text) : Number.NaN
+}
+
+export function parseExpiry(text: string, now = Date.now()): string {
+  const lifetime = /^(\d{1,4}) ?(h|d|w|y|hours?|days?|weeks?|years?)$/.exec(
+    text.trim().toLowerCase(),
+  )
+  const time = lifetime
+    ? now + Number(lifetime[1]) * LIFETIME_UNITS[lifetime[2][0]]
+    : parseDate(text.trim())
+  if (Number.isNaN(time)) {
+    throw usageError(
+      `--expires must be like 12h, 90d, 2030-01-31 or 2030-01-31T12:00Z, not '${text}'`,
+    )
+  }
+  if (time <= now) throw usageError(`--expires ${text} is not in the future`)
+  return new Date(time).toISOString()
+}
+
+const collect = (text: string, earlier: string[] = []): string[] => [...earlier, ...splitList(text)]
+
+const parseScope = (api: ApiClient, scope: string): string =>
+  scope.endsWith('*') ? scope : nameOn(api, scope)
+
+interface CreateOptions extends ClientOptions {
+  access: string
+  repos: string[]
+  expires?: string
+  writeRefs?: string[]
+  hideRefs?: string[]
+  namespace?: string
+}
+
+const create = clientCommand('create')
+  .description('create a token, and print its secret this once')
+  .argument('<name>', 'who or what will use it; the ref log shows this')
+  .addOption(
+    new Option('--access <level>', 'what it may do').choices(ACCESS_LEVELS).default('read'),
+  )
+  .requiredOption('--repos <list>', "where: acme/app, 'acme/*' or '*', with commas", collect)
+  .option('--expires <when>', 'a lifetime such as 12h or 90d, or a date (UTC) such as 2030-01-31')
+  .option('--write-refs <list>', "the only refs that it may change, such as 'bot/*'", collect)
+  .option('--hide-refs <list>', 'ref prefixes that it does not see', collect)
+  .option('--namespace <name>', 'confine it to one Git namespace')
+  .addHelpText('after', "\nExample:\n  packlane token create ada --access write --repos 'acme/*'")
+  .action(async (name: string, options: CreateOptions) => {
+    const { access, writeRefs, hideRefs, namespace } = options
+    const api = connect(options)
+    const created = await api.call<{ id: string; token: string }>('POST', '/tokens', {
+      name,
+      access,
+      repos: options.repos.map((scope) => parseScope(api, scope)),
+      expiresAt: options.expires === undefined ? undefined : parseExpiry(options.expires),
+      writeRefs,
+      hideRefs,
+      namespace,
+    })
+    if (!options.json) note(`Created token ${created.id}. Its secret is not shown again.`)
+    report(options, created, created.token)
+  })
+
+function limitsOf({ namespace, writeRefs, hideRefs }: TokenInfo): string {
+  const limits = [
+    namespace && `namespace ${namespace}`,
+    writeRefs && `writes ${writeRefs.join(',') || 'nothing'}`,
+    hideRefs && `hides ${hideRefs.join(',')}`,
+  ]
+  return limits.filter(Boolean).join('; ')
+}
+
+const list = clientCommand('list')
+  .description('list the tokens that you manage')
+  .action(async (options: ClientOptions) => {
+    const tokens = await connect(options).list<TokenInfo>('/tokens')
+    const rows = table(
+      tokens.toSorted((a, b) => a.name.localeCompare(b.name)),
+      {
+        id: (each) => each.id,
+        name: (each) => each.name,
+        access: (each) => each.access,
+        repos: (each) => each.repos.join(','),
+        expires: (each) => (each.expiresAt ? formatTime(each.expiresAt) : 'never'),
+        limits: limitsOf,
+      },
+      'No tokens',
+    )
+    report(options, tokens, rows)
+  })
+
+/** A leaked secret is often all that its finder has, and the server can say whose it is. */
+async function findToken(api: ApiClient, wanted: string): Promise<TokenInfo> {
+  if (wanted.startsWith('plt_'))
+    return new ApiClient(api.origin, parseToken(wanted, 'the token')).call('GET', '/whoami')
+  const tokens = await api.list<TokenInfo>('/tokens')
+  const byId = tokens.filter(({ id }) => id === wanted)
+  const found = byId.length > 0 ? byId : tokens.filter(({ name }) => name === wanted)
+  if (found.length === 0) {
+    throw new Failure('there is no such token; see `packlane token list`', EXIT.notFound)
+  }
+  if (found.length > 1) {
+    throw usageError(
+      `several tokens have that name; give one id: ${found.map(({ id }) => id).join(', ')}`,
+    )
+  }
+  return found[0]
+}
+
+const revoke = clientCommand('revoke')
+  .description('revoke a token')
+  .argument('<token>', 'its id, its name or its secret')
+  .addOption(yesOption())
+  .action(async (wanted: string, options: ClientOptions & { yes?: boolean }) => {
+    const api = connect(options)
+    const { id, name } = await findToken(api, unwrap(wanted))
+    await confirm(options, `Revoke the token ${name} (${id})`)
+    await api.call('DELETE', `/tokens/${id}`)
+    report(
+      options,
+      { id, name },
+      `Revoked ${name} (${id}). Caches may honour it for about a minute.`,
+    )
+  })
+
+export const tokenCommand = new Command('token')
+  .description('manage access tokens')
+  .addCommand(create)
+  .addCommand(list)
+  .addCommand(revoke)
