@@ -2,7 +2,7 @@ import { z } from '@hono/zod-openapi'
 import { foldName } from '../../storage/directory/names.ts'
 import { openView } from '../access/open-repository.ts'
 import { forkRepository } from '../hosting/fork.ts'
-import { createRepository, renameRepository } from '../hosting/lifecycle.ts'
+import { changeSettings, createRepository, renameRepository } from '../hosting/lifecycle.ts'
 import { HttpError } from '../http-error.ts'
 import {
   describeRepository,
@@ -88,12 +88,9 @@ export const repositoryRoutes = router()
       responses: { 200: json(RepositorySchema, 'The repository') },
     },
     async (c) => {
-      const { repository, caller } = await openView(c, 'admin')
-      const { objectFormat = repository.hash.name, ...settings } = c.req.valid('json')
-      if (objectFormat !== repository.hash.name)
-        throw new HttpError(400, 'objectFormat is fixed at creation')
-      const state = await c.env.storage.directory().configureRepository(repository.id, settings)
-      return c.json(describeRepository(c.env.origin, state, caller), 200)
+      const view = await openView(c, 'admin')
+      const state = await changeSettings(view, c.req.valid('json'))
+      return c.json(describeRepository(c.env.origin, state, view.caller), 200)
     },
   )
   .openapi(

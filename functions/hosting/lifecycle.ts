@@ -38,6 +38,17 @@ export async function createRepository(
   return state
 }
 
+export function changeSettings(
+  { repository, caller }: RepositoryView,
+  { objectFormat = repository.hash.name, ...settings }: Partial<Settings>,
+): Promise<RepositoryState> {
+  requireGrant(caller, 'admin', repository.name)
+  if (objectFormat !== repository.hash.name) {
+    throw new HttpError(400, 'objectFormat is fixed at creation')
+  }
+  return repository.storage.directory().configureRepository(repository.id, settings)
+}
+
 function named(naming: Naming, name: string): RepositoryState {
   if (naming === 'taken') throw nameTaken(name)
   if (naming === 'missing') throw new HttpError(409, 'the repository has just changed; try again')
