@@ -13,6 +13,9 @@ import { callerOf, router } from './router.ts'
 import { tokenRoutes } from './tokens.ts'
 import { webhookRoutes } from './webhooks.ts'
 
+/** The one route whose body is not JSON. It has a limit of its own. */
+const IMPORT_PART = /^\/api\/repos\/[^/]+\/[^/]+\/imports\/[^/]+\/parts\/[^/]+$/
+
 export const api = router()
 
 // The token is checked before any input is read, and the validators get a body of bounded size.
@@ -21,8 +24,9 @@ api.use(async (c, next) => {
   c.header('x-content-type-options', 'nosniff')
   const caller = await callerOf(c)
   const { url, method } = c.req.raw
-  if (method !== 'GET' && method !== 'HEAD') {
-    if (!caller.id) throw unauthorized('a token is needed')
+  const isRead = method === 'GET' || method === 'HEAD'
+  if (!isRead && !caller.id) throw unauthorized('a token is needed')
+  if (!isRead && !IMPORT_PART.test(c.req.path)) {
     const body = JSON.stringify(await readJsonBody(c.req.raw))
     const headers = new Headers(c.req.raw.headers)
     headers.set('content-type', 'application/json')

@@ -25,8 +25,6 @@ import {
 } from './router.ts'
 import { SettingsSchema } from './settings-schema.ts'
 
-export { describeRepository, RepositoryName, RepositorySchema }
-
 export const repositoryRoutes = router()
   .openapi(
     {
