@@ -2,16 +2,19 @@
 
 import type { Bitset } from '../../storage/format/bitset.ts'
 import type { Chunks } from '../../storage/format/bytes.ts'
+import { packHeader } from '../../storage/format/pack-entry.ts'
 import { Lease } from '../../storage/memory.ts'
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 import { selectObjects } from '../../storage/objects/select/select-objects.ts'
 import type { Selection } from '../../storage/objects/select/selection.ts'
+import { PackOutput } from '../../storage/objects/write/pack-output.ts'
 import { looseObjects, type PackOptions, planPack } from '../../storage/objects/write/plan-pack.ts'
 import { writePack } from '../../storage/objects/write/write-pack.ts'
 import type { Services } from '../services.ts'
 import { includeTags } from './include-tags.ts'
+import { PackKeeper } from './kept-packs.ts'
 import { planningBytes, sendingBytes } from './memory-needs.ts'
-import { offloadPacks, type PackUri } from './pack-uris.ts'
+import { offerPack, offloadPacks, type PackUri } from './pack-uris.ts'
 import type { ShallowUpdate } from './shallow.ts'
 import type { Fetch } from './wants.ts'
 
@@ -58,7 +61,7 @@ export async function* packChunks(
   yield* writePack(store, plan)
 }
 
-export async function preparePack(
+async function generate(
   services: Services,
   fetch: Fetch,
   common: number[],
@@ -81,4 +84,26 @@ export async function preparePack(
     objects: inline.count(),
     chunks: packChunks(view.store, inline, selection, options),
   }
+}
+
+export async function preparePack(
+  services: Services,
+  fetch: Fetch,
+  common: number[],
+  update: ShallowUpdate,
+): Promise<PreparedPack> {
+  const { request, view } = fetch
+  const keeper = PackKeeper.for(fetch, common, update)
+  const found = await keeper?.find()
+  const whole = { ...fetch, request: { ...request, uriProtocols: [] } }
+  const kept =
+    found === 'store' ? await keeper?.store(() => generate(services, whole, common, update)) : found
+  if (!keeper || !kept || kept === 'send') return generate(services, fetch, common, update)
+
+  const uri = await offerPack({ services, view }, request, kept)
+  if (!uri) return { uris: [], objects: kept.objects, chunks: keeper.chunks(kept) }
+  // The client insists on an inline pack, even an empty one.
+  const empty = new PackOutput(view.hash)
+  empty.add(packHeader(0))
+  return { uris: [uri], objects: 0, chunks: [empty.finish()] }
 }
