@@ -4,7 +4,9 @@ import { KiB, MiB } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { gunzip } from '../../storage/format/zlib.ts'
 import { HttpError } from '../http-error.ts'
+import { MAX_REQUEST_BYTES } from './limits.ts'
 import { ProtocolError } from './protocol-error.ts'
+import type { Reply } from './reply.ts'
 
 const MOST_DRAINED_BYTES = 1024 * MiB
 
@@ -41,10 +43,27 @@ export function openBody(request: Request): ByteReader {
 }
 
 /** Reads what is left. A client that is still sending when the reply comes never sees the reply. */
-export async function drain(reader: ByteReader): Promise<void> {
+export async function drain(reader: ByteReader, mostBytes = MOST_DRAINED_BYTES): Promise<void> {
   await Promise.allSettled([
     (async () => {
-      for await (const _chunk of reader.take(MOST_DRAINED_BYTES));
+      for await (const _chunk of reader.take(mostBytes));
     })(),
   ])
+}
+
+/**
+ * Holds back the response until `reply`, which reads the request before it says anything, has its
+ * first piece. A proxy need not pass on the rest of a request once the response has begun.
+ */
+export async function afterRequest(body: ByteReader, reply: Reply): Promise<Reply> {
+  const first = await reply.next()
+  await drain(body, MAX_REQUEST_BYTES)
+  return (async function* (): Reply {
+    try {
+      if (!first.done) yield first.value
+      yield* reply
+    } finally {
+      await reply.return()
+    }
+  })()
 }

@@ -2,7 +2,7 @@
 import { Hono } from 'hono'
 import { type ByteString, encodeText } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
-import { openView } from '../access/open-repository.ts'
+import { formatAddress, openView } from '../access/open-repository.ts'
 import { HttpError } from '../http-error.ts'
 import { advertisePush } from '../receive-pack/advertise.ts'
 import { openDestination } from '../receive-pack/destination.ts'
@@ -10,12 +10,14 @@ import { receivePack } from '../receive-pack/receive-pack.ts'
 import type { AppContext, AppEnv } from '../services.ts'
 import { advertiseRefs, serveV0 } from '../upload-pack/v0.ts'
 import { capabilityAdvertisement, serveCommand } from './capabilities.ts'
+import { MAX_REQUEST_BYTES } from './limits.ts'
 import { FLUSH, line } from './pkt-line.ts'
 import { batched, gitResponse, type Reply, reportingErrors } from './reply.ts'
-import { declaredLength, openBody } from './request-body.ts'
+import { afterRequest, declaredLength, drain, openBody } from './request-body.ts'
 
 const UPLOAD_PACK = 'git-upload-pack'
 const RECEIVE_PACK = 'git-receive-pack'
+const UPLOAD_ARCHIVE = 'git-upload-archive'
 
 /** The highest version that the client offers and we know. */
 function protocolVersion(c: AppContext): 0 | 1 | 2 {
@@ -74,7 +76,19 @@ export const smartHttpRoutes = new Hono<AppEnv>()
     return gitResponse(
       c.env,
       `application/x-${UPLOAD_PACK}-result`,
-      reportingErrors(reply, c.env.log),
+      await afterRequest(body, reportingErrors(reply, c.env.log)),
+    )
+  })
+  .post(`/:owner/:repo/${UPLOAD_ARCHIVE}`, async (c) => {
+    const { repository, namespace } = await openView(c)
+    await drain(openBody(c.req.raw), MAX_REQUEST_BYTES)
+    const url = `${c.env.origin}/${formatAddress({ name: repository.name, namespace })}/archive/<revision>.tar.gz`
+    return c.body(
+      line(`NACK git archive --remote is not supported; download ${url}`) + FLUSH,
+      200,
+      {
+        'content-type': `application/x-${UPLOAD_ARCHIVE}-result`,
+      },
     )
   })
   .post(`/:owner/:repo/${RECEIVE_PACK}`, async (c) => {

@@ -70,14 +70,17 @@ export class PushProgress {
   }
 
   #text(): string {
-    if (!this.#current || this.#request.capabilities.has('quiet')) return ''
+    const request = this.#request
+    if (!this.#current || !hasSideband(request) || request.capabilities.has('quiet')) return ''
     const [phase, done, total] = this.#current
     return `${phase}: ${Math.floor((done / total) * 100)}% (${done}/${total})`
   }
 
   async *during<Result>(work: Promise<Result>): Reply<Result> {
     const result = yield* meanwhile(work, () => this.#tick(), PROGRESS_EVERY)
-    if (this.#text()) yield message(PROGRESS, `${this.#text()}, done.\n`)
+    const [, done, total] = this.#current ?? []
+    const ending = done === total ? ', done.' : ''
+    if (this.#text()) yield message(PROGRESS, `${this.#text()}${ending}\n`)
     return result
   }
 }

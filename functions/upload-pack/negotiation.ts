@@ -12,26 +12,34 @@ export interface Negotiation {
 
 /** Each round repeats all that came before, so nothing is kept between them. */
 export async function negotiate(fetch: Fetch): Promise<Negotiation> {
+  const { view, claimed } = fetch
+  const hiddenAmong = async (nodes: number[]): Promise<Set<number>> =>
+    new Set(await view.visible.hiddenNodes(nodes, { orReplaced: false }))
+  const hopeful = await compare(fetch, claimed)
+  if ((await hiddenAmong(hopeful.common)).size === 0) return hopeful
+  // The answer must be the very one that unknown ids would get, or it tells that they exist.
+  const hidden = await hiddenAmong(claimed)
+  return compare(
+    fetch,
+    claimed.filter((node) => !hidden.has(node)),
+  )
+}
+
+async function compare(fetch: Fetch, haves: number[]): Promise<Negotiation> {
+  if (haves.length === 0) return { common: [], ready: false }
   const { request, view, wants, shallows } = fetch
   const { graph } = view.store
   const grafts = { before: shallows, after: shallows }
-  let usesAll = isDeepening(request) || request.flags.has('wait-for-done')
-  for (let { claimed } = fetch; claimed.length > 0; usesAll = true) {
-    const missing = await findMissingNodes(graph, wants.nodes, claimed, grafts)
-    // Proving a have visible means walking down to it, so those below the point where the two
-    // histories meet, which can change nothing, are left unanswered.
-    const floor = usesAll ? 0 : lowestMeeting(graph, wants.nodes, missing, shallows)
-    const common = claimed.filter((node) => graph.generation(node) >= floor)
-    const hidden = new Set(await view.visible.hiddenNodes(common, { orReplaced: false }))
-    if (hidden.size === 0) {
-      return {
-        common,
-        ready: common.length > 0 && eachWantReaches(graph, wants.nodes, common, missing),
-      }
-    }
-    claimed = claimed.filter((node) => !hidden.has(node))
+  const missing = await findMissingNodes(graph, wants.nodes, haves, grafts)
+  // Proving a have visible means walking down to it, so those below the point where the two
+  // histories meet, which can change nothing, are left unanswered.
+  const usesAll = isDeepening(request) || request.flags.has('wait-for-done')
+  const floor = usesAll ? 0 : lowestMeeting(graph, wants.nodes, missing, shallows)
+  const common = haves.filter((node) => graph.generation(node) >= floor)
+  return {
+    common,
+    ready: common.length > 0 && eachWantReaches(graph, wants.nodes, common, missing),
   }
-  return { common: [], ready: false }
 }
 
 /** The lowest generation at which the wants' history joins the client's, or ends. */

@@ -27,12 +27,12 @@ export async function shallowUpdate(fetch: Fetch): Promise<ShallowUpdate> {
   const { graph } = view.store
   if (!isDeepening(request)) return { shallow: [], unshallow: [] }
   if (request.depth === INFINITE_DEPTH)
-    return { shallow: [], unshallow: await visibleShallows(fetch) }
+    return { shallow: [], unshallow: await visibleShallows(fetch, true) }
   const { inner, edge } =
     request.depth === undefined
       ? await cutByHistory(fetch)
       : request.flags.has('deepen-relative')
-        ? await cutAtDepth(graph, await visibleShallows(fetch), request.depth + 1)
+        ? await cutAtDepth(graph, await visibleShallows(fetch, false), request.depth + 1)
         : await cutAtDepth(graph, await commitsOf(graph, fetch.wants.nodes), request.depth)
   return {
     shallow: edge.filter((node) => !shallows.has(node)),
@@ -48,8 +48,8 @@ export const shallowLines = (
   ...unshallow.map((node) => `unshallow ${graph.oid(node)}`),
 ]
 
-async function visibleShallows({ view, shallows }: Fetch): Promise<number[]> {
-  const hidden = new Set(await view.visible.hiddenNodes([...shallows]))
+async function visibleShallows({ view, shallows }: Fetch, orReplaced: boolean): Promise<number[]> {
+  const hidden = new Set(await view.visible.hiddenNodes([...shallows], { orReplaced }))
   return [...shallows].filter((node) => !hidden.has(node))
 }
 

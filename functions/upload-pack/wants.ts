@@ -66,6 +66,8 @@ async function resolveAt(view: RepositoryView, request: FetchRequest): Promise<F
     const first = request.wants.values().find((oid) => unknown.has(oid))
     throw new UnknownWant(`not our ref ${first}: no ref that you can see reaches it`)
   }
+  // For this request, a replaced tip that is wanted counts as a ref.
+  visible.vouchFor(wants.nodes)
   return {
     request,
     view,
