@@ -1,9 +1,10 @@
 // A repository's queue of imports, and its mirror, which adds one to the queue on a schedule.
 import { discard } from '../../../storage/bucket/file-writer.ts'
+import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
 import { InvalidData } from '../../../storage/format/invalid-data.ts'
 import { randomName } from '../../../storage/format/object-id.ts'
 import { Repository } from '../../../storage/repository.ts'
-import { DAY, HOUR, MINUTE } from '../../../storage/time.ts'
+import { HOUR, MINUTE } from '../../../storage/time.ts'
 import { HttpError } from '../../http-error.ts'
 import type { Job, JobContext } from '../job.ts'
 import {
@@ -23,8 +24,6 @@ const FINISHED_IMPORTS_KEPT = 20
 const MAX_ATTEMPTS = 5
 /** Maintenance sweeps scratch files after a day. */
 const UPLOAD_LASTS = 20 * HOUR
-/** A deleted repository can be restored for this long, and its mirror with it. */
-const DELETED_MIRROR_LASTS = 7 * DAY
 
 const IMPORT_PREFIX = 'v1:import:'
 const MIRROR_KEY = 'v1:mirror'
@@ -163,7 +162,7 @@ export class ImportJob implements Job {
     const repository = await Repository.open(deployment.storage, id, { latest: true })
     const deletedAt = repository ? repository.state.deletedAt : 0
     if (deletedAt === undefined) await this.syncMirror()
-    else if (deletedAt + DELETED_MIRROR_LASTS > Date.now()) this.#postponeMirror()
+    else if (deletedAt + RESTORE_WINDOW > Date.now()) this.#postponeMirror()
     else await this.setMirror()
   }
 

@@ -1,0 +1,50 @@
+import { expect } from 'vitest'
+import { expectStockClone } from './suite.ts'
+
+export const eventually = (read) => expect.poll(read, { timeout: 60_000 })
+export const noise = (bytes) => `random_file noise ${bytes}; save`
+
+/** The pack URIs that a clone of all visible refs is offered. */
+export async function offeredUris(w, token = '', protocol = 'http') {
+  const tips = (await w.run(`git ls-remote --refs ${w.url(token)} | cut -f1 | sort -u`)).split('\n')
+  const packets = (lines) =>
+    lines.map((line) => (line.length + 4).toString(16).padStart(4, '0') + line).join('')
+  const args = [
+    'ofs-delta',
+    `packfile-uris ${protocol}`,
+    ...tips.map((oid) => `want ${oid}`),
+    'done',
+  ]
+  const response = await w.server.request(`/${w.name}.git/git-upload-pack`, {
+    method: 'POST',
+    token,
+    headers: {
+      'git-protocol': 'version=2',
+      'content-type': 'application/x-git-upload-pack-request',
+    },
+    body: `${packets(['command=fetch'])}0001${packets(args)}0000`,
+  })
+  return (await response.text()).match(/(?<=[0-9a-f]{40} )http:\S+/g) ?? []
+}
+
+export const expectUriClone = (w, token?) =>
+  expectStockClone(w, '--mirror -c fetch.uriProtocols=http', w.url(token))
+
+export const cdnUris = async (w, token?) =>
+  (await offeredUris(w, token)).filter((uri) => uri.includes('/public/cdn/packs/'))
+
+/** The keys of a repository's copies in the CDN's bucket. */
+export async function cdnCopies(w, id, binding = 'CDN_BUCKET') {
+  const bucket = await w.server.miniflare.getR2Bucket(binding)
+  return (await bucket.list({ prefix: `packs/${id}/` })).objects.map(({ key }) => key)
+}
+
+/** Makes a public, repacked repository whose blob pack is on the CDN. Returns its id. */
+export async function publish(w, more = noise(1_100_000), settings = {}) {
+  const { id } = await w.create(settings)
+  await w.seed(more)
+  await w.repack()
+  await w.configure({ visibility: 'public' })
+  await eventually(() => cdnUris(w)).toHaveLength(1)
+  return id
+}
