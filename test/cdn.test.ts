@@ -50,7 +50,8 @@ test("what only a hidden ref reaches is not copied, though an admin's clone has 
   expect(others).toEqual([expect.stringContaining('signature=')])
   expect(await cdnUris(w)).toEqual([fromCdn])
   expect(await cdnCopies(w, id)).toHaveLength(1)
-  await expectUriClone(w)
+  await w.run('git -C source branch -qD secret')
+  await expectUriClone(w, '')
 })
 
 test('a replaced pack keeps its copy for a day, and a signed URL lasts for hours', async ({

@@ -6,7 +6,11 @@ export const noise = (bytes) => `random_file noise ${bytes}; save`
 
 /** The pack URIs that a clone of all visible refs is offered. */
 export async function offeredUris(w, token = '', protocol = 'http') {
-  const tips = (await w.run(`git ls-remote --refs ${w.url(token)} | cut -f1 | sort -u`)).split('\n')
+  // Git sends a URL's token only after a 401, which a public repository never gives.
+  const login = token && `-c 'http.extraHeader=Authorization: Bearer ${token}'`
+  const tips = (
+    await w.run(`git ${login} ls-remote --refs ${w.url('')} | cut -f1 | sort -u`)
+  ).split('\n')
   const packets = (lines) =>
     lines.map((line) => (line.length + 4).toString(16).padStart(4, '0') + line).join('')
   const args = [
