@@ -37,6 +37,11 @@ export class StrictControl {
     return this.#send({ wake: [repositoryId, job] })
   }
 
+  /** Lets a small repository take the paths of a huge one: many steps, and several packs. */
+  setRepackLimits(repackLimits) {
+    return this.#send({ repackLimits })
+  }
+
   inject(fault: Fault) {
     return this.#send({ set: { fault } })
   }

@@ -1,5 +1,6 @@
 // The shipped Worker, inside production's limits. Tests steer it through `/__harness`.
 import * as shipped from '../../../functions/index.ts'
+import { REPACK_LIMITS } from '../../../storage/objects/repack/repack.ts'
 import { forgetKvCache, strictBindings } from './bindings.ts'
 import { skip, tick, toRealTime, toWorkerTime } from './clock.ts'
 import { Invocation, world } from './invocation.ts'
@@ -49,10 +50,11 @@ export const Directory = strictObject(shipped.Directory, 'directory')
 export const JobRunner = strictObject(shipped.JobRunner, 'jobs')
 
 async function control(request: Request, env) {
-  const { set, skipTime, freshKv, wake } = await request.json()
+  const { set, skipTime, freshKv, wake, repackLimits } = await request.json()
   const before = { ...world }
   if (set) Object.assign(world, set)
   if (skipTime) skip(skipTime)
+  Object.assign(REPACK_LIMITS, repackLimits)
   if (freshKv) forgetKvCache()
   if (wake) await env.JOBS.getByName(wake.join(':')).wake(...wake)
   return Response.json(before)

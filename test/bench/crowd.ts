@@ -1,0 +1,67 @@
+// Many clients on one repository of a strict server, while it is repacked and pruned over and over.
+import assert from 'node:assert/strict'
+import type { Workspace } from '../harness/workspace.ts'
+
+const SHARED_BRANCHES = 3
+const CLONE_FLAGS = [
+  '--mirror',
+  '--depth 1',
+  '--bare -c fetch.uriProtocols=http',
+  '--bare --filter=blob:none',
+]
+
+/** Throws unless every clone is sound, and each shared branch is exactly its acknowledged pushes. */
+export async function crowd(w: Workspace, { writers, readers, rounds }) {
+  await w.configure({ refLogDays: 0, packUriMinBytes: 1000 })
+  const start = await w.run('git -C source rev-parse main')
+  const acknowledged = Array.from({ length: SHARED_BRANCHES }, () => [])
+  for (const branch of acknowledged.keys())
+    await w.run(`git -C source push -q "$URL" main:refs/heads/shared${branch}`)
+  let [isWriting, clones, repacks] = [true, 0, 0]
+
+  async function write(writer: number) {
+    const branch = writer % SHARED_BRANCHES
+    const commit = (file) =>
+      `echo $RANDOM $RANDOM >>${file}; git add -A; git commit -qm 'Writer ${writer}'`
+    await w.run(`git clone -q "$URL" writer${writer}`)
+    for (let round = 0; round < rounds; round++) {
+      // The force-push leaves garbage for the prune.
+      const tip =
+        await w.run(`cd writer${writer}; git fetch -q origin shared${branch}; git reset -q --hard FETCH_HEAD
+        ${commit('scratch')}; git push -qf origin HEAD:refs/scratch/${writer}
+        git fetch -q origin shared${branch}; git reset -q --hard FETCH_HEAD; ${commit('README.md')}; git rev-parse HEAD`)
+      const { ok, stderr } = await w.attempt(
+        `git -C writer${writer} push -q origin HEAD:shared${branch}`,
+      )
+      if (ok) acknowledged[branch].push(tip)
+      else assert.match(stderr, /fetch first|non-fast-forward/)
+    }
+  }
+  async function read(reader: number) {
+    for (const flags = CLONE_FLAGS[reader % CLONE_FLAGS.length]; isWriting; clones++) {
+      await w.run(
+        `rm -rf reader${reader}; git clone -q ${flags} "$URL" reader${reader}; git -C reader${reader} fsck --no-dangling`,
+      )
+    }
+  }
+  async function prune() {
+    for (; isWriting; repacks++) {
+      // Past the ten minutes for which even the shortest ref log keeps an entry.
+      await w.server.strict.skipTime(11 * 60_000)
+      await w.repack()
+    }
+  }
+
+  const times = (count, run) => Array.from({ length: count }, (_, at) => run(at))
+  const writing = Promise.all(times(writers, write)).finally(() => {
+    isWriting = false
+  })
+  await Promise.all([writing, ...times(readers, read), prune()])
+  await w.run('rm -rf final; git clone -q --mirror "$URL" final; git -C final fsck --no-dangling')
+  for (const [branch, tips] of acknowledged.entries()) {
+    const history = await w.run(`git -C final rev-list ${start}..shared${branch}`)
+    assert.deepEqual(history.split('\n').sort(), tips.toSorted())
+    assert.equal(await w.run(`git -C final rev-list --merges ${start}..shared${branch}`), '')
+  }
+  return { acknowledged: acknowledged.flat().length, clones, repacks }
+}

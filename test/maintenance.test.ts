@@ -1,0 +1,229 @@
+import { expect } from 'vitest'
+import { REPACK_LIMITS } from '../storage/objects/repack/repack.ts'
+import { checkIntegrity, storedFiles } from './harness/stored-files.ts'
+import { expectStockClone, serverTest } from './harness/suite.ts'
+
+const test = serverTest({ strict: true })
+
+const WITH_URIS = '-c fetch.uriProtocols=http -c transfer.fsckObjects=true'
+const status = (w) => w.server.api('GET', `/repos/${w.name}/maintenance`)
+const contents = ({ packs }) => packs.map(({ content }) => content)
+const eventually = (read) => expect.poll(read, { timeout: 60_000, interval: 200 })
+
+/** Commits a file on a branch, pushes it, and deletes the branch again. Returns the file's id. */
+const pushAndDrop = (w) =>
+  w.run(`cd source; git switch -qc leak; echo hunter2 >secret; save; git push -q "$URL" leak
+    git rev-parse HEAD:secret; git switch -q main; git branch -qD leak; git push -q "$URL" :leak`)
+
+test('pushes are merged by themselves, and no delta chain grows past 50', async ({ w }) => {
+  await w.seed()
+  await w.run('cd source; for i in $(seq 70); do change src/main.c; git push -q "$URL" main; done')
+  expect((await w.settled()).packs.length).toBeLessThanOrEqual(16)
+  await expectStockClone(w)
+  await w.repack()
+  await expectStockClone(w)
+  const depths = await w.run(
+    "git verify-pack -v ours/objects/pack/*.idx | awk 'NF == 7 { print $6 }'",
+  )
+  expect(Math.max(...depths.split('\n').map(Number))).toBe(50)
+  // The chain that ran out of depth went on from a shallower version, not from a whole copy.
+  const whole = await w.run(
+    "git verify-pack -v ours/objects/pack/*.idx | awk 'NF == 5 { print $1 }'",
+  )
+  const versions = await w.run(
+    'git -C ours rev-list --objects main -- src/main.c | grep main.c | cut -c1-40',
+  )
+  expect(versions.split('\n').filter((oid) => whole.includes(oid))).toHaveLength(1)
+})
+
+test('a first push is split into history and blobs without being asked', async ({ w }) => {
+  await w.create({ packUriMinBytes: 1000 })
+  await w.seed(
+    'echo "*.c text" >.gitattributes; save; git update-ref refs/pull/1/head $(git commit-tree -m pull HEAD^{tree})',
+  )
+  await eventually(async () => contents(await status(w))).toEqual(['history', 'blobs', 'other'])
+  const { cloneBytes, prebuiltBytes } = await w.settled()
+  expect(prebuiltBytes).toBe(cloneBytes)
+  for (const flags of ['--bare', '--bare --filter=blob:none', '--mirror'])
+    await expectStockClone(w, `${flags} ${WITH_URIS}`)
+})
+
+test('a repack in many steps splits packs at their limit, and reports its progress', async ({
+  w,
+  onTestFinished,
+}) => {
+  await w.seed('for i in 1 2 3 4 5; do random_file big$i 40000; change src/main.c; done')
+  await w.server.strict.setRepackLimits({ packBytes: 100_000, stepObjects: 7 })
+  await w.server.strict.setLatency(10)
+  onTestFinished(async () => {
+    await w.server.strict.setRepackLimits(REPACK_LIMITS)
+    await w.server.strict.setLatency(0)
+  })
+  expect(await w.server.api('POST', `/repos/${w.name}/maintenance`)).toMatchObject({
+    state: 'running',
+    task: 'repack',
+  })
+  await expect
+    .poll(() => status(w), { timeout: 60_000, interval: 5 })
+    .toMatchObject({ phase: 'writing', total: expect.any(Number) })
+  const { packs } = await w.settled()
+  expect(contents({ packs })).toEqual(['history', 'blobs', 'blobs', 'blobs'])
+  expect(Math.max(...packs.map(({ bytes }) => bytes))).toBeLessThan(100_000)
+  const files = await storedFiles(w)
+  expect(await files.objects()).toBe(
+    await w.run('git -C source cat-file --batch-all-objects --batch-check'),
+  )
+  expect(await files.list('scratch/')).toEqual([])
+  await expectStockClone(w)
+})
+
+test('replaced packs go after a day, and dropped objects when the ref log lets go', async ({
+  w,
+}) => {
+  await w.seed()
+  const secret = await pushAndDrop(w)
+  expect(contents(await w.repack())).toEqual(['history', 'blobs', 'unreachable'])
+  const files = await storedFiles(w)
+  const before = await files.list('packs/')
+
+  await files.afterHours(23)
+  await w.repack()
+  expect(await files.list('packs/')).toEqual(expect.arrayContaining(before))
+  await files.afterHours(25)
+  await files.expectTidy()
+  expect(await files.objects()).toContain(secret)
+
+  await files.afterHours(29 * 24)
+  await eventually(async () => contents(await w.settled())).toEqual(['history', 'blobs'])
+  await files.afterHours(25)
+  await files.expectTidy()
+  expect(await files.objects()).not.toContain(secret)
+  await expectStockClone(w)
+})
+
+test('a purge deletes dropped objects at once, from kept shallow packs too', async ({ w }) => {
+  await w.seed('for i in $(seq 120); do echo $i >file$i; done; save')
+  const secret =
+    await w.run(`cd source; echo hunter2 >secret; save; git push -q "$URL" main; git rev-parse HEAD:secret
+    for i in 1 2; do git clone -q --depth 1 "$URL" ../shallow$i; done; git reset -q --hard HEAD~; git push -qf "$URL" main`)
+  const files = await storedFiles(w)
+  expect(await files.list('scratch/generated/')).toHaveLength(2)
+  await w.repack({ purge: true })
+  expect(await files.objects()).not.toContain(secret)
+  await files.expectTidy()
+  await expectStockClone(w)
+})
+
+test('a push that builds on what a running prune drops makes it start again', async ({
+  w,
+  onTestFinished,
+}) => {
+  await w.seed()
+  const dropped = await w.run('cd source; git rev-parse stable; git push -q "$URL" :stable')
+  await w.configure({ refLogDays: 0 })
+  await w.server.strict.skipTime(11 * 60_000)
+  // The prune is held up just before its commit, with its packs written.
+  await w.server.strict.inject({
+    invocation: 'maintenance',
+    call: 'replaceLayers',
+    after: 0,
+    mode: 'fail',
+    persistent: true,
+  })
+  onTestFinished(() => w.server.strict.clearFault())
+  await w.server.api('POST', `/repos/${w.name}/maintenance`)
+  await eventually(() => status(w)).toMatchObject({
+    phase: 'committing',
+    failure: { message: expect.stringContaining('injected') },
+  })
+  await pushByHand(w, 'refs/heads/stable', dropped)
+  await w.server.strict.clearFault()
+  expect((await w.settled()).failure).toBeUndefined()
+  await expectStockClone(w)
+})
+
+/** Git would send the objects again. An empty pack relies on the server still having them. */
+async function pushByHand(w, ref, oid) {
+  const command = `${'0'.repeat(40)} ${oid} ${ref}`
+  const reply =
+    await w.run(`{ printf '%04x%s\\0report-status0000' ${command.length + 18} '${command}'; git -C source pack-objects -q --stdout </dev/null; } |
+    curl -fsS --data-binary @- -H 'Content-Type: application/x-git-receive-pack-request' "$URL/git-receive-pack"`)
+  expect(reply).toContain(`ok ${ref}`)
+}
+
+test('an integrity check rebuilds lost indexes and the snapshot, and reports a damaged pack', async ({
+  w,
+}) => {
+  await w.seed()
+  await w.repack()
+  await w.run('cd source; change src/main.c; git push -q "$URL" main')
+  const files = await storedFiles(w)
+  await files.afterHours(25)
+  await files.expectTidy()
+  await w.server.strict.freshenKv()
+  expect(await checkIntegrity(w)).toEqual({ problems: [], repaired: [] })
+
+  const [first, second] = (await files.list('packs/')).filter((name) => name.endsWith('.index'))
+  await files.delete(first)
+  await files.write(second, (await files.read(second)).fill(1, 60, 64))
+  expect((await checkIntegrity(w)).repaired).toEqual([
+    expect.stringMatching(/index .*rebuilt/),
+    expect.stringMatching(/index .*rebuilt/),
+  ])
+  await expectStockClone(w)
+
+  const kv = await w.server.miniflare.getKVNamespace('KV')
+  const { packs } = await w.repack()
+  await eventually(() => kv.get(`snapshot:${files.id}`)).toContain(packs[0].name)
+  await kv.put(`snapshot:${files.id}`, 'garbage')
+  await w.server.strict.freshenKv()
+  expect((await checkIntegrity(w)).repaired).toEqual([expect.stringContaining('snapshot')])
+  await eventually(() => kv.get(`snapshot:${files.id}`)).toContain('refs/heads/main')
+
+  const name = `packs/${packs[1].name}.pack`
+  await files.write(name, (await files.read(name)).fill(0, 20, 24))
+  expect((await checkIntegrity(w)).problems).toEqual([
+    expect.stringContaining(`${name} does not match its checksum`),
+  ])
+})
+
+test('a deleted repository leaves the bucket after seven days', async ({ w }) => {
+  await w.seed()
+  const files = await storedFiles(w)
+  await w.server.api('DELETE', `/repos/${w.name}`)
+  await files.afterHours(6 * 24)
+  await eventually(() => files.list('repository.json')).toHaveLength(1)
+  expect(await files.list('packs/')).toHaveLength(2)
+  await files.afterHours(25)
+  await eventually(() => files.list()).toEqual([])
+})
+
+test('a fork keeps its source’s files until it has packs of its own', async ({
+  w,
+  onTestFinished,
+}) => {
+  await w.seed()
+  const source = await storedFiles(w)
+  await w.server.strict.inject({
+    invocation: 'maintenance',
+    call: 'bucket.put .*pack$',
+    after: 0,
+    mode: 'fail',
+    persistent: true,
+  })
+  onTestFinished(() => w.server.strict.clearFault())
+  await w.server.api('POST', `/repos/${w.name}/forks`, { name: `${w.owner}/fork` })
+  await w.server.api('DELETE', `/repos/${w.name}`)
+  w.name = `${w.owner}/fork`
+  await source.afterHours(8 * 24)
+  await expectStockClone(w)
+  expect(await source.list('packs/')).toHaveLength(2)
+
+  await w.server.strict.clearFault()
+  await w.repack()
+  await eventually(async () => {
+    await source.afterHours(25)
+    return source.list()
+  }).toEqual([])
+  await expectStockClone(w)
+})
