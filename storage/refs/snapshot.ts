@@ -67,6 +67,7 @@ export function encodeSnapshot({ state, refs }: Snapshot): Uint8Array {
 }
 
 export function decodeSnapshot(bytes: Uint8Array): Snapshot {
+  if (bytes.at(-1) !== NEWLINE) throw new InvalidData('the snapshot is cut short')
   const end = bytes.indexOf(NEWLINE)
   const { format, ...state } = JSON.parse(new TextDecoder().decode(bytes.subarray(0, end)))
   if (format !== SNAPSHOT_FORMAT) throw new InvalidData(`snapshot format ${format} is unknown`)
