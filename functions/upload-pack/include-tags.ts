@@ -41,9 +41,10 @@ export async function includeTags(view: RepositoryView, selection: Selection): P
   ]
 
   for (const tag of await store.findNodes(idWords(included.map(({ oid }) => oid)))) {
-    for (let node: number | undefined = tag; node !== undefined && graph.isTag(node); ) {
+    const end = await graph.peel(tag)
+    for (let node = tag; graph.isTag(node); [node] = await graph.parents(node)) {
       selection.objects.add(graph.object(node))
-      ;[node] = graph.knownParents(node) ?? (await graph.parents(node))
+      if (node === end) break
     }
   }
 }

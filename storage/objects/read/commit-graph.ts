@@ -165,6 +165,9 @@ export class CommitGraph {
     while (this.isTag(at)) {
       const [target] = this.knownParents(at) ?? (await this.parents(at))
       if (target === undefined) break
+      if (!(this.generation(target) < this.generation(at))) {
+        throw new Error(`index ${this.layerOf(at).layer.id} is corrupt`)
+      }
       at = target
     }
     return at

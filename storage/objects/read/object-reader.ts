@@ -8,7 +8,7 @@ import { BLOB, type ObjectType } from '../../format/object.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { LONGEST_ENTRY_HEADER, parseEntryHeader } from '../../format/pack-entry.ts'
 import { inflate, inflateFrom } from '../../format/zlib.ts'
-import { IN_MEMORY_BLOB_BYTES } from '../../limits.ts'
+import { IN_MEMORY_BLOB_BYTES, MAX_DELTA_DEPTH } from '../../limits.ts'
 import { LruCache } from '../../lru-cache.ts'
 import { BLOCK_BYTES, BlockCache, type EntrySpan } from './block-cache.ts'
 import { applyLargeDelta, type DeltaBase, spillBase } from './large-delta.ts'
@@ -40,6 +40,11 @@ export interface ReaderOptions {
 }
 
 export const DEFAULT_READER_CACHE_BYTES = 8 * MiB
+
+/** No sound chain comes near this, so only a cycle in a corrupt index does. */
+function checkDepth(depth: number): void {
+  if (depth > 4 * MAX_DELTA_DEPTH) throw new Error('an index is corrupt: its deltas form a cycle')
+}
 
 /** Turns pack entries into objects. Reading in batches is what keeps round trips few. */
 export class ObjectReader {
@@ -78,7 +83,8 @@ export class ObjectReader {
       const unloaded: number[] = []
       for (const object of frontier) {
         let at = object
-        while (at !== NO_BASE && source.hasEntry(at)) {
+        for (let depth = 0; at !== NO_BASE && source.hasEntry(at); depth++) {
+          checkDepth(depth)
           at = this.#objects.has(at) ? NO_BASE : source.base(at)
         }
         if (at !== NO_BASE) unloaded.push(at)
@@ -137,7 +143,7 @@ export class ObjectReader {
       if (content) break
       if (!source.hasEntry(at)) await source.loadEntries([at])
       if (this.isLarge(at)) return collect(this.#streamChain(object))
-      chain.push(at)
+      checkDepth(chain.push(at))
     }
     for (let link = chain.length - 1; link >= 0; link--) {
       const span = source.span(chain[link])

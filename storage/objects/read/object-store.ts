@@ -138,7 +138,10 @@ export class ObjectStore implements EntrySource, ObjectFinder {
   /** The entry that this one is a delta against, in the same pack. It may not be the oldest copy. */
   base(object: number): number {
     const position = infoBase(this.#entryWord(object, ENTRY.info))
-    return position === NO_BASE ? NO_BASE : this.layerOf(object).firstObject + position
+    if (position === NO_BASE) return NO_BASE
+    const { layer, firstObject } = this.layerOf(object)
+    if (position >= layer.index.objects) throw new Error(`index ${layer.id} is corrupt`)
+    return firstObject + position
   }
 
   span(object: number): EntrySpan {
