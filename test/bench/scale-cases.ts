@@ -1,0 +1,280 @@
+// The large cases. Each gets a strict server of its own, and `measure` records one row.
+import assert from 'node:assert/strict'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { PROJECT_ROOT } from '../../cli/local/wrangler.ts'
+import type { Workspace } from '../harness/workspace.ts'
+import { crowd } from './crowd.ts'
+import { commitHeader, data, importHistory, projectHistory } from './generate.ts'
+import { fetchOf, lsRefs, median, replay, timed } from './requests.ts'
+
+export interface Scene {
+  w: Workspace
+  /** A real repository's path, or a generated one's. */
+  source(): Promise<string>
+  /** Runs `work` on a cold isolate. What it returns is printed beside the figures. */
+  measure(step: string, work: () => Promise<unknown>): Promise<void>
+}
+
+const HOUR = 3_600_000
+const run = (w: Workspace, script: string) => w.run(script, { timeout: HOUR })
+const megabytes = (bytes: number) => `${(bytes / 1e6).toFixed(2)} MB`
+const packBytes = async (w: Workspace, clone: string) =>
+  Number(await run(w, `cat ${clone}/objects/pack/*.pack | wc -c`))
+
+const importing = (w: Workspace, path: string) => async () => {
+  const env = { PACKLANE_URL: w.server.url, PACKLANE_TOKEN: w.server.token }
+  await w.run(
+    `'${process.execPath}' '${join(PROJECT_ROOT, 'cli/main.ts')}' import '${path}' ${w.name}`,
+    { env, timeout: HOUR },
+  )
+}
+
+const pushing = (w: Workspace, folder: string) => async () => {
+  await run(w, `git -C '${folder}' push -q --mirror "$URL"`)
+}
+
+const repacking = (w: Workspace) => async () =>
+  megabytes((await w.repack()).packs.reduce((sum, { bytes }) => sum + bytes, 0))
+
+const cloning =
+  (w: Workspace, flags = '', name = 'copy') =>
+  async () => {
+    await run(
+      w,
+      `rm -rf ${name}; git clone -q --bare ${flags} "$URL" ${name}; git -C ${name} fsck --connectivity-only --no-dangling`,
+    )
+    return megabytes(await packBytes(w, name))
+  }
+
+/** The counts of the last POST that `work` makes. */
+async function counted(w: Workspace, work: () => Promise<unknown>) {
+  await w.server.strict.setLatency(100)
+  const report = (await w.server.strict.record(work)).findLast(({ name }) =>
+    name.startsWith('POST'),
+  )
+  return `${report.roundTrips} round trips, ${report.calls.length} calls, ${megabytes(report.bytesRead)} read`
+}
+
+async function realRepository({ w, source, measure }: Scene) {
+  const path = await source()
+  await measure('import', importing(w, path))
+  await measure('repack', repacking(w))
+  for (const flags of ['', '--depth 1', '--filter=blob:none'])
+    await measure(`clone ${flags}`, cloning(w, flags))
+  await measure('8 clones at once', async () => {
+    const flags = [
+      '',
+      '',
+      '',
+      '',
+      '--depth 1',
+      '--depth 50',
+      '--filter=blob:none',
+      '--single-branch --no-tags',
+    ]
+    await Promise.all(flags.map((each, at) => cloning(w, each, `copy${at}`)()))
+  })
+
+  await run(w, `git clone -q 'file://${path}' work`)
+  const lines = async (command: string) => (await run(w, `git -C work ${command}`)).split('\n')
+  const fetchOne = async () => {
+    const haves = (await lines('rev-list -16 HEAD^@')).map((oid) => `have ${oid}`)
+    const body = fetchOf(await lines('rev-parse HEAD'), ...haves)
+    return counted(w, () => replay(w.url(), body))
+  }
+  const tips = await lines("for-each-ref --format='%(objectname)' refs/heads refs/tags")
+  await measure('reply to a clone', () => counted(w, () => replay(w.url(), fetchOf(tips, 'done'))))
+  await measure('fetch of one repacked commit', fetchOne)
+  const [file] = await lines("ls-files '*/*/*.*' | tail -1")
+  await measure('push of one commit', () =>
+    counted(w, () => run(w, `cd work; change '${file}'; git push -q "$URL" HEAD`)),
+  )
+  await measure('fetch of that commit', fetchOne)
+}
+
+/** Without bitmaps, git sends thin packs, as it does from an ordinary clone. */
+async function pushOneByOne(w: Workspace, path: string, commits: string[]) {
+  for (const commit of commits)
+    await run(
+      w,
+      `git -C '${path}' -c pack.useBitmaps=false push -q "$URL" ${commit}:refs/heads/main`,
+    )
+}
+
+const firstParents = async (w: Workspace, path: string) =>
+  (await run(w, `git -C '${path}' rev-list --first-parent --reverse HEAD`)).split('\n')
+
+async function smallPushes({ w, source, measure }: Scene) {
+  const path = await source()
+  const commits = (await firstParents(w, path)).slice(0, 1000)
+  await measure('1,000 one-commit pushes', async () => {
+    let most = 0
+    for (let at = 0; at < commits.length; at += 25) {
+      await pushOneByOne(w, path, commits.slice(at, at + 25))
+      most = Math.max(
+        most,
+        (await w.server.api('GET', `/repos/${w.name}/maintenance`)).packs.length,
+      )
+    }
+    return `at most ${most} packs`
+  })
+  await measure('repack', async () => {
+    const ours = (await w.repack()).packs.reduce((sum, { bytes }) => sum + bytes, 0)
+    await cloning(w)()
+    // As on a server that took the same pushes: loose objects, which `git gc` packs afresh.
+    await run(
+      w,
+      'git init -q --bare stock; git -C stock unpack-objects -q <copy/objects/pack/*.pack',
+    )
+    await run(w, `git -C stock branch main ${commits.at(-1)}; git -C stock gc -q`)
+    return `${megabytes(ours)}, ${(ours / (await packBytes(w, 'stock'))).toFixed(2)} times git gc's`
+  })
+}
+
+async function uriShare({ w, source, measure }: Scene) {
+  const path = await source()
+  const [first, ...later] = (await firstParents(w, path)).slice(-201)
+  await run(
+    w,
+    `git init -q --bare -b main start; git -C '${path}' push -q "$PWD/start" ${first}:refs/heads/main`,
+  )
+  await importing(w, w.path('start'))()
+  await measure('200 later pushes, then a clone with URIs', async () => {
+    await pushOneByOne(w, path, later)
+    const shares = []
+    for (const pause of [0, 10_000]) {
+      await sleep(pause)
+      await cloning(w, '-c fetch.uriProtocols=http')()
+      const { bytesByUri, bytesInline } = w.server.requests.findLast(
+        ({ command }) => command === 'fetch',
+      )
+      shares.push(`${((100 * bytesByUri) / (bytesByUri + bytesInline)).toFixed(1)}%`)
+    }
+    return `by URI: ${shares[0]} at once, ${shares[1]} ten seconds later`
+  })
+}
+
+async function largeFiles({ w, measure }: Scene) {
+  // Level 1 only makes the set-up faster.
+  await run(w, 'git init -q work; git config --global core.compression 1')
+  const commit = (script: string) => run(w, `cd work; ${script}; save`)
+  await commit('for i in $(seq 95); do random_file part$i 1000000; done')
+  await measure('a 95 MB push', pushing(w, 'work'))
+  await commit(
+    'head -c 64000000 /dev/urandom | od -An -v -to1 -w32 | tr -d " " | head -c 256000000 >huge || true; truncate -s 256000000 huge',
+  )
+  await measure('a 256 MB file', pushing(w, 'work'))
+  await commit('head -c 75000000 /dev/urandom | base64 -w 0 >edited')
+  await pushing(w, 'work')()
+  for (const edit of ['first', 'second']) {
+    await commit(`printf ${edit} | dd of=edited bs=1 seek=50000000 conv=notrunc status=none`)
+    await measure(`a 100 MB file's ${edit} edit`, async () => {
+      const sent = await run(w, 'git -C work push --progress "$URL" main 2>&1 | grep -a Total')
+      assert.match(sent, /\(delta [1-9]/)
+    })
+  }
+  await measure('repack', repacking(w))
+  await measure('clone', cloning(w))
+  await measure('clone --depth 1', cloning(w, '--depth 1'))
+}
+
+async function hugeCommit({ w, measure }: Scene) {
+  await run(
+    w,
+    'git init -q work; cd work; git config core.compression 1; for i in 1 2 3; do random_file part$i 100000000; done; save',
+  )
+  await measure('import of one 300 MB commit', importing(w, w.path('work')))
+  await measure('clone', cloning(w))
+}
+
+async function manyRefs({ w, measure }: Scene) {
+  await importHistory(w.path('work'), projectHistory({ commits: 20, files: 10 }))
+  const tip = await run(w, 'git -C work rev-parse main')
+  let made = 0
+  for (const count of [100, 10_000, 100_000]) {
+    const packet = (text) => (text.length + 4).toString(16).padStart(4, '0') + text
+    const create = async (names: string[]) => {
+      const commands = names.map((name, at) =>
+        packet(`${'0'.repeat(40)} ${tip} ${name}${at ? '' : '\0report-status'}`),
+      )
+      const body = Buffer.concat([Buffer.from(`${commands.join('')}0000`), emptyPack])
+      const headers = { 'content-type': 'application/x-git-receive-pack-request' }
+      const reply = await w.server.request(`/${w.name}/git-receive-pack`, {
+        method: 'POST',
+        body,
+        headers,
+      })
+      assert.doesNotMatch(await reply.text(), /ng refs|ERR/)
+    }
+    await run(
+      w,
+      'git -C work push -q "$URL" main; git -C work pack-objects -q --stdout </dev/null >empty.pack',
+    )
+    const emptyPack = readFileSync(w.path('empty.pack'))
+    await measure(`up to ${count} refs in one push`, () =>
+      create(Array.from({ length: count - made }, () => `refs/pull/${made++}/head`)),
+    )
+    await measure(`with ${count} refs`, async () => {
+      const typical = async (work) => {
+        const times = []
+        for (let round = 0; round < 41; round++)
+          times.push((await timed(() => work(round))).milliseconds)
+        return `${median(times).toFixed(1)} ms`
+      }
+      const listing = await typical(() => replay(w.url(), lsRefs(['refs/heads/'])))
+      return `prefixed ls-refs ${listing}, one-ref push ${await typical((round) => create([`refs/new/${count}-${round}`]))}`
+    })
+  }
+  await measure('clone --mirror', cloning(w, '--mirror'))
+}
+
+/** The same steps at one and ten times the size. */
+const growing =
+  (what: string, size: number, history: (size: number) => Iterable<string>) =>
+  async ({ w, measure }: Scene) => {
+    for (const each of [size / 10, size]) {
+      w.name = `${w.owner}/size-${each}`
+      await importHistory(w.path(`work${each}`), history(each))
+      await measure(`${each} ${what}: push`, pushing(w, `work${each}`))
+      await measure(`${each} ${what}: repack`, repacking(w))
+      for (const flags of ['', '--depth 1'])
+        await measure(`${each} ${what}: clone ${flags}`, cloning(w, flags))
+    }
+  }
+
+function* wideTree(entries: number) {
+  yield commitHeader(0)
+  for (let at = 0; at < entries; at++)
+    yield `M 644 inline entry-${`${at}`.padStart(6, '0')}.txt\n${data(`${at}`)}`
+  for (const number of [1, 2, 3])
+    yield `${commitHeader(number)}M 644 inline entry-000005.txt\n${data(`edit ${number}`)}`
+}
+
+function* longChain(commits: number) {
+  for (let at = 0; at < commits; at++)
+    yield `${commitHeader(at)}M 644 inline file\n${data(`${at}`)}`
+}
+
+export const CASES = {
+  repository: realRepository,
+  'small-pushes': smallPushes,
+  'uri-share': uriShare,
+  'large-files': largeFiles,
+  'huge-commit': hugeCommit,
+  refs: manyRefs,
+  tree: growing('entries', 100_000, wideTree),
+  chain: growing('commits', 200_000, longChain),
+  async crowd({ w, measure }: Scene) {
+    await w.seed()
+    await measure('32 writers, 32 readers', async () => {
+      const { acknowledged, clones, repacks } = await crowd(w, {
+        writers: 32,
+        readers: 32,
+        rounds: 4,
+      })
+      return `${acknowledged} contested pushes won, ${clones} clones, ${repacks} repacks`
+    })
+  },
+}

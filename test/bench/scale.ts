@@ -1,0 +1,85 @@
+// The cases too large for the test suite, inside the strict harness. docs/limits.md has the results.
+import { existsSync, mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join, resolve } from 'node:path'
+import { parseArgs } from 'node:util'
+import { bundleWorker } from '../../cli/local/wrangler.ts'
+import { Inspector } from '../harness/inspector.ts'
+import { STRICT_ENTRY, TestServer } from '../harness/server.ts'
+import { workerdCpu } from '../harness/workerd-process.ts'
+import { Workspace } from '../harness/workspace.ts'
+import { importHistory, projectHistory } from './generate.ts'
+import { timed } from './requests.ts'
+import { CASES } from './scale-cases.ts'
+
+const MEMORY_LIMIT = 128 * 2 ** 20
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { repository: { type: 'string' } },
+})
+const names = positionals.length > 0 ? positionals : Object.keys(CASES)
+if (!names.every((name) => name in CASES)) {
+  console.error(`npm run scale -- [--repository <path>] [${Object.keys(CASES).join(' | ')}]...`)
+  process.exit(2)
+}
+
+const scratch = mkdtempSync(join(tmpdir(), 'packlane-scale-'))
+const script = await bundleWorker(scratch, STRICT_ENTRY)
+
+async function source() {
+  if (values.repository) return resolve(process.env.INIT_CWD ?? '.', values.repository)
+  const generated = join(scratch, 'generated.git')
+  if (!existsSync(generated)) await importHistory(generated, projectHistory())
+  return generated
+}
+
+async function runCase(name: string) {
+  const server = await TestServer.start(script, { state: join(scratch, name), inspect: true })
+  const w = new Workspace(server)
+  async function measure(step: string, work: () => Promise<unknown>) {
+    await server.restart()
+    const inspector = await Inspector.open(server)
+    const cpu = workerdCpu()
+    let outcome: { milliseconds: number; result: unknown }
+    const peak = await inspector.peakMemory(async () => {
+      outcome = await timed(work)
+    })
+    inspector.close()
+    const broken = [
+      ...(await server.strict.violations()),
+      ...(peak > MEMORY_LIMIT ? ['over 128 MiB'] : []),
+    ]
+    if (broken.length > 0) process.exitCode = 1
+    const seconds = [outcome.milliseconds, workerdCpu() - cpu].map((each) =>
+      (each / 1000).toFixed(1),
+    )
+    const notes = [outcome.result ?? [], ...broken].flat().join('; ')
+    console.log(
+      `| ${name} | ${step} | ${Math.round(peak / 2 ** 20)} | ${seconds.join(' | ')} | ${notes} |`,
+    )
+  }
+  try {
+    await CASES[name]({ w, source, measure })
+  } catch (error) {
+    console.error(
+      server.logs
+        .filter((line) => !line.startsWith('{'))
+        .slice(-10)
+        .join('\n'),
+    )
+    throw error
+  } finally {
+    await server.stop()
+    w.remove()
+  }
+}
+
+try {
+  console.log(
+    '| Case | Step | Peak MiB | Seconds | CPU seconds | |\n| --- | --- | --- | --- | --- | --- |',
+  )
+  for (const name of names) await runCase(name)
+} finally {
+  rmSync(scratch, { recursive: true, force: true })
+}
