@@ -51,6 +51,7 @@ export const doctorCommand = clientCommand('doctor')
       }
       const findings: Finding[] = []
       for (const check of CHECKS) {
+        if (check.appliesTo && check.appliesTo !== examination.visibility) continue
         const finding = await examine(check, examination, findings)
         findings.push(finding)
         if (!options.json) console.log(printable(describe(finding)))

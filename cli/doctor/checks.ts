@@ -8,7 +8,13 @@ import type { Identity } from '../client/resources.ts'
 import { Failure } from '../failure.ts'
 import { git } from '../git.ts'
 import { formatBytes } from '../terminal/output.ts'
-import { checkCaching, checkDownload, checkResume, offeredUri } from './pack-download.ts'
+import {
+  awaitCdnUri,
+  checkCaching,
+  checkDownload,
+  checkResume,
+  offeredUri,
+} from './pack-download.ts'
 
 /** Above git's `http.postBuffer`, so that the push is chunked as real ones are. */
 const SAMPLE_BYTES = 2 * MiB
@@ -27,6 +33,7 @@ export interface Check {
   name: string
   /** The check that must have passed first. */
   needs?: string
+  appliesTo?: Examination['visibility']
   run(examination: Examination): Promise<string>
   /** The likely cause of a failure, and the way out. */
   advice: string
@@ -134,6 +141,13 @@ export const CHECKS: Check[] = [
       examination.uri = await offeredUri(examination)
       return `offered from ${new URL(examination.uri).origin}`
     },
+  },
+  {
+    name: 'CDN',
+    needs: 'pack URI',
+    appliesTo: 'public',
+    run: awaitCdnUri,
+    advice: 'Set PACK_CDN_URL, and bind CDN_BUCKET or set S3_CDN_BUCKET: see docs/cdn.md.',
   },
   {
     name: 'download',

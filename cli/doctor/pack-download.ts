@@ -1,11 +1,13 @@
 // Asks for a pack URI and downloads it by hand, to see the headers that git does not show.
 import { createHash } from 'node:crypto'
+import { SECOND, sleep } from '../../storage/time.ts'
 import { unreachable } from '../client/api-client.ts'
 import { Failure } from '../failure.ts'
 import { formatBytes } from '../terminal/output.ts'
 import type { Examination } from './checks.ts'
 
 const SHA1_BYTES = 20
+const LONGEST_CDN_COPY = 30 * SECOND
 
 const pktLine = (line: string): string =>
   `${(line.length + 5).toString(16).padStart(4, '0')}${line}\n`
@@ -23,6 +25,20 @@ export async function offeredUri({ api, repository, commit }: Examination): Prom
   const [, uri] = /packfile-uris\n.*?[0-9a-f]{40} (http\S+)/s.exec(await response.text()) ?? []
   if (!uri) throw new Failure('the server offered no URI')
   return uri
+}
+
+/** The Worker's URIs and presigned ones carry a signature. The CDN's need none. */
+const isSigned = (uri = ''): boolean => /[?&](X-Amz-)?signature=/i.test(uri)
+
+/** A pack is offered from the CDN once a background job has copied it there. */
+export async function awaitCdnUri(examination: Examination): Promise<string> {
+  for (const giveUpAt = Date.now() + LONGEST_CDN_COPY; Date.now() < giveUpAt; await sleep(SECOND)) {
+    examination.uri = await offeredUri(examination)
+    if (!isSigned(examination.uri)) return `offered from ${new URL(examination.uri).origin}`
+  }
+  throw new Failure(
+    `after ${LONGEST_CDN_COPY / SECOND} seconds, the pack is not offered from a CDN`,
+  )
 }
 
 /** As `git http-fetch` does it: with no token, and no redirects. */
@@ -69,8 +85,7 @@ export async function checkCaching(examination: Examination): Promise<string> {
     throw new Failure(`Cache-Control is ${control}`)
   }
   const status = headers.get('cf-cache-status')
-  const isFromCdn = !examination.uri?.startsWith(`${examination.api.origin}/`)
-  if (isFromCdn && (status === 'DYNAMIC' || status === 'BYPASS')) {
+  if (!isSigned(examination.uri) && (status === 'DYNAMIC' || status === 'BYPASS')) {
     throw new Failure(`the CDN does not cache packs (CF-Cache-Status: ${status})`)
   }
   return status ? `${control}; CF-Cache-Status: ${status}` : control

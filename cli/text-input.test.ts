@@ -1,0 +1,21 @@
+import { expect, test } from 'vitest'
+import { decodeText, parseToken } from './text-input.ts'
+
+test.each([
+  Buffer.from('plt_abc\n'),
+  Buffer.from('\ufeff"plt_abc" \r\n\r\n'),
+  Buffer.from('Bearer plt_abc\u00a0'),
+  Buffer.from('\ufeffplt_abc\r\n', 'utf16le'),
+  Buffer.from('plt_abc', 'utf16le').swap16(),
+])('a token is read as it was meant, however it was saved (%#)', (bytes) => {
+  expect(parseToken(decodeText(bytes, 'the file'), 'the token')).toBe('plt_abc')
+})
+
+test('what cannot be a token is refused without being quoted', () => {
+  expect(() => parseToken(' \n', 'the token')).toThrow('the token is empty')
+  expect(() => parseToken('one\ntwo', 'the token')).toThrow(/^the token must be one line[^\n]*$/)
+})
+
+test('a legacy code page is refused, not guessed at', () => {
+  expect(() => decodeText(Buffer.from('café', 'latin1'), 'a.json')).toThrow('save it as UTF-8')
+})
