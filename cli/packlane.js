@@ -8,6 +8,7 @@ import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 const [LEAST_MAJOR, LEAST_MINOR] = [24, 15]
+const PARENT_CHECK_MS = 200
 const readJson = (file) => JSON.parse(readFileSync(file, 'utf8'))
 
 /** Of the optional dependencies, npm installs the one that holds Node for this machine. */
@@ -46,6 +47,7 @@ function loadTypeScript(url, context, nextLoad) {
 }
 
 async function run() {
+  module.enableCompileCache()
   if (import.meta.url.includes('/node_modules/')) {
     // Node calls the function experimental on first use, which is nothing that a user can act on.
     const { emitWarning } = process
@@ -56,6 +58,17 @@ async function run() {
   }
   await import('./main.ts')
 }
+
+/** npm passes a signal only to the shell that it started, and some shells die without passing it on. */
+function stopWithParent() {
+  const parent = process.ppid
+  const check = () => process.ppid === parent || process.kill(process.pid, 'SIGTERM')
+  setInterval(check, PARENT_CHECK_MS).unref()
+}
+
+const { npm_package_name, npm_lifecycle_event } = process.env
+const isNpmStart = npm_package_name === 'packlane' && npm_lifecycle_event === 'start'
+if (isNpmStart || npm_lifecycle_event === 'npx') stopWithParent()
 
 const [major, minor] = process.versions.node.split('.').map(Number)
 if (major > LEAST_MAJOR || (major === LEAST_MAJOR && minor >= LEAST_MINOR)) await run()

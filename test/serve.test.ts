@@ -19,9 +19,13 @@ beforeAll(() =>
 )
 afterAll(() => w.remove())
 
-async function serve(args: string[], variables = {}) {
+async function serve(
+  args: string[],
+  variables = {},
+  [command, ...first] = [process.execPath, launcher, 'serve'],
+) {
   const env = { PATH: process.env.PATH, HOME: w.folder, TMPDIR: w.path('tmp'), ...variables }
-  const child = spawn(process.execPath, [launcher, 'serve', ...args], { cwd: w.folder, env })
+  const child = spawn(command, [...first, ...args], { cwd: w.folder, env })
   onTestFinished(() => child.kill())
   const server = { child, output: '', exitCode: once(child, 'close').then(([code]) => code) }
   const ready = Promise.withResolvers()
@@ -61,9 +65,18 @@ test('it prints a push that works, stops cleanly, and keeps its data and token',
   expect(await w.describe('clone')).toContain(await w.run('git -C source rev-parse HEAD'))
 })
 
-test("a token of the user's own is not printed, and settings reach the Worker", async () => {
+test('npm start passes settings on, prints no chosen token, and stops with npm', async () => {
   const env = { ADMIN_TOKEN: 'a/b+c@d=', ALLOWED_ORIGINS: 'http://127.0.0.1:9' }
-  const server = await serve(['--port', '0', '--state', 'own'], env)
+  const server = await serve(['--port', '0', '--state', 'own'], env, [
+    'npm',
+    '--ignore-scripts',
+    '--offline',
+    '--prefix',
+    PROJECT_ROOT,
+    'start',
+    '--',
+  ])
+  expect(server.output).toContain(`its data in ${w.path('own')}`)
   expect(server.output).not.toContain(env.ADMIN_TOKEN)
   await w.run(`cd source; ${server.pushLine}`, { env })
   const webhook = await fetch(`${server.url}/api/repos/me/app/webhooks`, {
@@ -72,6 +85,10 @@ test("a token of the user's own is not printed, and settings reach the Worker", 
     body: JSON.stringify({ url: env.ALLOWED_ORIGINS }),
   })
   expect(webhook.status).toBe(201)
+
+  server.child.kill('SIGTERM')
+  await server.exitCode
+  await expect(fetch(server.url)).rejects.toThrow('fetch failed')
 })
 
 test('the lock file names no registry', () => {

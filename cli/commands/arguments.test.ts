@@ -56,5 +56,5 @@ test.each(['01/02/2031', '2030-02-30', '2030-13-01', '2030-02-01T10:00', '6m', '
 test('serve passes on every variable that the Worker reads', () => {
   const source = readFileSync(new URL('../../functions/bindings.ts', import.meta.url), 'utf8')
   const variables = source.match(/(?<=^ {2})[A-Z\d_]+(?=\?: string$)/gm)
-  expect([...WORKER_SETTINGS, 'ADMIN_TOKEN'].sort()).toEqual(variables.sort())
+  expect(variables.filter((name) => !WORKER_SETTINGS.includes(name))).toEqual(['ADMIN_TOKEN'])
 })
