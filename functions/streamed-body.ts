@@ -1,4 +1,5 @@
 import type { Chunks } from '../storage/format/bytes.ts'
+import { unlessStalled } from '../storage/time.ts'
 import type { Services } from './services.ts'
 
 /**
@@ -16,8 +17,8 @@ export function streamedBody(services: Services, chunks: Chunks, length?: number
   async function pump(): Promise<void> {
     try {
       for await (const chunk of chunks) {
-        await writer.write(chunk).catch(leave)
-        if (log.clientGone) return
+        await unlessStalled(writer.write(chunk)).catch(leave)
+        if (log.clientGone) return void writer.abort().catch(leave)
         log.bytesInline += chunk.length
       }
       await writer.close().catch(leave)

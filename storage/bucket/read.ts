@@ -1,4 +1,5 @@
 import { type Chunks, KiB } from '../format/bytes.ts'
+import { unlessStalled } from '../time.ts'
 import type { Bucket, Span } from './bucket.ts'
 
 /** The default reader's tiny chunks are nine times slower than reads of this size. */
@@ -16,14 +17,15 @@ export class MissingFile extends Error {
 export async function* chunksOf(
   stream: ReadableStream<Uint8Array>,
   chunkBytes = READ_CHUNK_BYTES,
-  leastBytes = chunkBytes,
 ): AsyncGenerator<Uint8Array> {
   const reader = stream.getReader({ mode: 'byob' })
   let buffer = new ArrayBuffer(chunkBytes)
   let open = false
   try {
     for (;;) {
-      const { done, value } = await reader.readAtLeast(leastBytes, new Uint8Array(buffer))
+      const { done, value } = await unlessStalled(
+        reader.readAtLeast(chunkBytes, new Uint8Array(buffer)),
+      )
       if (!value?.length) return
       open = !done
       buffer = value.buffer

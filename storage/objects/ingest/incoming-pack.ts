@@ -1,5 +1,5 @@
 import { Bitset } from '../../format/bitset.ts'
-import { bytesOfWords, formatBytes, MiB } from '../../format/bytes.ts'
+import { bytesOfWords, formatBytes, KiB, MiB } from '../../format/bytes.ts'
 import { IdTable } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import {
@@ -36,6 +36,9 @@ import type { ObjectStore } from '../read/object-store.ts'
 
 /** The words that begin a commit's or tag's record. The ids that it names follow, root first. */
 export const RECORD = { position: 0, rootType: 1, time: 2, parents: 3, ids: 4 } as const
+/** The later passes move through a large pack roughly in order. */
+const MANY_OBJECTS = 5000
+const READ_AHEAD_BYTES = 256 * KiB
 const LATEST_TIME = 0xffffffff
 
 export function checkObjectSize(type: ObjectType, size: number): void {
@@ -79,7 +82,10 @@ export class IncomingPack implements EntrySource {
     this.entries = new Uint32Array(count * ENTRY_WORDS)
     this.resolved = new Bitset(count)
     this.awaitedIds = new IdTable(words, 0, this.seed)
-    this.reader = new ObjectReader(this, store, { cacheBytes })
+    this.reader = new ObjectReader(this, store, {
+      cacheBytes,
+      readAhead: count > MANY_OBJECTS ? READ_AHEAD_BYTES : 0,
+    })
     this.#depths = new Uint16Array(count)
     this.#id = new Uint32Array(words)
   }

@@ -3,6 +3,7 @@ import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
 import { NO_LINK } from '../../format/layer-index.ts'
 import { COMMIT, type ObjectType, TAG } from '../../format/object.ts'
 import { WordList } from '../../format/word-list.ts'
+import { breathe } from '../../time.ts'
 import type { ObjectFinder } from '../read/object-store.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'
 import { loadFolders, MOST_HINTED_OBJECTS } from './folder-hints.ts'
@@ -174,6 +175,7 @@ export async function indexNodes(
       changeCount: changes.paths.length - firstChange,
     })
     progress('Checking connectivity', rowOf[node] + 1, graph.count)
+    await breathe(rowOf[node])
   }
   return { nodes, outerNodes: graph.outer }
 }

@@ -3,7 +3,7 @@
 import { discard, FileWriter, PART_BYTES } from '../../bucket/file-writer.ts'
 import { packKey } from '../../bucket/keys.ts'
 import type { ByteReader } from '../../format/byte-reader.ts'
-import { MiB } from '../../format/bytes.ts'
+import { KiB, MiB } from '../../format/bytes.ts'
 import { buildSlots, NOT_FOUND } from '../../format/id-table.ts'
 import { INDEX_VERSION, type IndexSections, recentFolders } from '../../format/layer-index.ts'
 import { randomName } from '../../format/object-id.ts'
@@ -58,7 +58,10 @@ export class ReceivedPack implements Disposable {
       const total = formatCount(store.size + count)
       throw overLimit(`with this pack the repository would have ${total} objects`, MAX_OBJECTS)
     }
-    const cacheBytes = Math.min(LEAST_CACHE_BYTES + expectedBytes * 8, MOST_CACHE_BYTES)
+    const cacheBytes = Math.min(
+      LEAST_CACHE_BYTES + Math.min(expectedBytes * 8, count * 32 * KiB),
+      MOST_CACHE_BYTES,
+    )
     const buffers = 2 * Math.min(expectedBytes, PART_BYTES)
     const lease = await Lease.acquire(cacheBytes * 1.5 + buffers + count * BYTES_AN_OBJECT)
     try {

@@ -5,6 +5,7 @@ import { NO_BASE } from '../../format/layer-index.ts'
 import { objectHasher } from '../../format/object.ts'
 import { oidAt } from '../../format/object-id.ts'
 import { MAX_DELTA_DEPTH } from '../../limits.ts'
+import { breathe } from '../../time.ts'
 import type { ObjectFinder } from '../read/object-store.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 
@@ -75,6 +76,7 @@ export async function resolveDeltas(
         stack.push(next)
       }
       progress('Resolving deltas', total - (pack.count - pack.ids.size), total)
+      await breathe(pack.ids.size)
     }
   }
 

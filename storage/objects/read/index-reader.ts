@@ -5,6 +5,7 @@ import { Bitset } from '../../format/bitset.ts'
 import { KiB } from '../../format/bytes.ts'
 import type { IndexLayout, Section } from '../../format/layer-index.ts'
 import { isolateCache } from '../../memory.ts'
+import { SECOND, sleep } from '../../time.ts'
 
 const PAGE_SHIFT = 12
 const PAGE_WORDS = 1 << PAGE_SHIFT
@@ -12,9 +13,16 @@ const PAGE_BYTES = PAGE_WORDS * 4
 /** An index this small is read whole, since that takes no longer than reading a part. */
 export const SMALL_INDEX_BYTES = 96 * KiB
 
+/** Requests that need the same large part of an index take turns, so that only the first reads it. */
+const BULK_PAGES = 64
+const LONGEST_BULK_WAIT = 10 * SECOND
+const POLL_EVERY = 5
+
 interface Pages {
   words: (Uint32Array | undefined)[]
   bytes: number
+  /** While a large read is under way: when it began. */
+  bulkSince?: number
 }
 
 /** Pages that the cache has dropped are shared all the same while some request holds them. */
@@ -46,6 +54,7 @@ export class IndexReader {
   readonly #pages: Pages
   readonly #words: Pages['words']
   readonly #loading = new Map<number, Promise<void>>()
+  #isInBulk = false
 
   constructor(bucket: Bucket, key: string, layout: IndexLayout) {
     this.#bucket = bucket
@@ -120,10 +129,26 @@ export class IndexReader {
   }
 
   async #fetch(wanted: Bitset): Promise<void> {
+    const pages = this.#pages
+    if (this.#isInBulk || wanted.count() < BULK_PAGES) return this.#read(wanted)
+    while (!this.#isInBulk && Date.now() < (pages.bulkSince ?? 0) + LONGEST_BULK_WAIT)
+      await sleep(POLL_EVERY)
+    pages.bulkSince = Date.now()
+    this.#isInBulk = true
+    try {
+      await this.#read(wanted)
+    } finally {
+      pages.bulkSince = undefined
+      this.#isInBulk = false
+    }
+  }
+
+  async #read(wanted: Bitset): Promise<void> {
     const total = this.layout.words * 4
     const waits = new Set<Promise<void>>()
     const spans: Span[] = []
     for (const page of wanted.toArray()) {
+      if (this.#words[page]) continue
       const loading = this.#loading.get(page)
       if (loading) waits.add(loading)
       else addSpan(spans, page * PAGE_BYTES, Math.min(PAGE_BYTES, total - page * PAGE_BYTES))
