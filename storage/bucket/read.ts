@@ -17,6 +17,7 @@ export class MissingFile extends Error {
 export async function* chunksOf(
   stream: ReadableStream<Uint8Array>,
   chunkBytes = READ_CHUNK_BYTES,
+  leastBytes = chunkBytes,
 ): AsyncGenerator<Uint8Array> {
   const reader = stream.getReader({ mode: 'byob' })
   let buffer = new ArrayBuffer(chunkBytes)
@@ -24,7 +25,7 @@ export async function* chunksOf(
   try {
     for (;;) {
       const { done, value } = await unlessStalled(
-        reader.readAtLeast(chunkBytes, new Uint8Array(buffer)),
+        reader.readAtLeast(leastBytes, new Uint8Array(buffer)),
       )
       if (!value?.length) return
       open = !done
