@@ -2,10 +2,12 @@ import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
 import type { Ref } from '../../storage/format/ref-table.ts'
+import { Lease } from '../../storage/memory.ts'
 import { findWants, type Wants } from '../../storage/objects/select/select-objects.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { ProtocolError } from '../protocol/protocol-error.ts'
 import { type FetchRequest, isDeepening } from './fetch-request.ts'
+import { planningBytes } from './memory-needs.ts'
 
 /** A request with its ids looked up. */
 export interface Fetch {
@@ -31,6 +33,13 @@ export async function resolveFetch(view: RepositoryView, request: FetchRequest):
     if (repository === view.repository) throw error
     return resolveAt(view.with({ repository }), request)
   }
+}
+
+/** For trees and blobs it takes a pass over the whole index, and the memory of planning a clone. */
+async function hiddenObjects(view: RepositoryView, objects: number[]): Promise<number[]> {
+  if (objects.length === 0) return []
+  using _lease = await Lease.acquire(planningBytes(view.store))
+  return await view.visible.hiddenObjects(objects)
 }
 
 async function resolveAt(view: RepositoryView, request: FetchRequest): Promise<Fetch> {
@@ -59,7 +68,7 @@ async function resolveAt(view: RepositoryView, request: FetchRequest): Promise<F
   const refused = [
     ...missing,
     ...(await visible.hiddenNodes(wants.nodes)).map((node) => store.graph.oid(node)),
-    ...(await visible.hiddenObjects(wants.objects)).map((object) => store.oid(object)),
+    ...(await hiddenObjects(view, wants.objects)).map((object) => store.oid(object)),
   ]
   if (refused.length > 0) {
     const unknown = new Set(refused)

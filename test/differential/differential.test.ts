@@ -64,8 +64,9 @@ test.for(seeds)(
   async (seed, { w }) => {
     const clients: ModelClient[] = []
     for await (const { random, history, refs } of rounds(w, seed, 'model')) {
-      clients.push(...Array.from({ length: 6 }, () => new ModelClient(w, random, history)))
-      for (const client of clients) totals[(await client.fetch(refs)) ? 'byModel' : 'stockFailed']++
+      clients.push(...Array.from({ length: 10 }, () => new ModelClient(w, random, history)))
+      for (const worked of await Promise.all(clients.map((client) => client.fetch(refs))))
+        totals[worked ? 'byModel' : 'stockFailed']++
     }
   },
 )

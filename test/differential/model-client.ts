@@ -1,6 +1,6 @@
 // A client kept in memory, which sends each request to Packlane and to `git upload-pack` alike.
-// It costs a tenth of a real one, and sees exactly what is sent.
-import { spawnSync } from 'node:child_process'
+// It is far cheaper than a real one, and sees exactly what is sent.
+import { execFile } from 'node:child_process'
 import { expect } from 'vitest'
 import { hasGit2 } from '../harness/git-version.ts'
 import type { Workspace } from '../harness/workspace.ts'
@@ -24,6 +24,15 @@ const sortedIds = (...all: Objects[]) =>
   [...new Set(all.flatMap((objects) => [...objects.keys()]))].sort()
 const boundaryOf = ({ lines }: Decoded) =>
   [...new Set(lines)].filter((line) => /^(un)?shallow /.test(line)).sort()
+
+function askStock(w: Workspace, request: string[]) {
+  const env = { PATH: process.env.PATH, HOME: w.folder, GIT_PROTOCOL: 'version=2' }
+  const args = ['upload-pack', '--stateless-rpc', w.path('source')]
+  return new Promise<{ stock: Decoded; stderr: Buffer }>((resolve) => {
+    const finish = (_, stdout: Buffer, stderr: Buffer) => resolve({ stock: decode(stdout), stderr })
+    execFile('git', args, { env, encoding: 'buffer' }, finish).stdin.end(frame(request))
+  })
+}
 
 export class ModelClient {
   readonly #w: Workspace
@@ -94,16 +103,10 @@ export class ModelClient {
       ...ending,
     ]
     const wire = new Wire(this.#w)
-    const ours = await (random.percent(30) ? wire.v0(v0) : wire.v2(v2))
-    const { stdout, stderr } = spawnSync(
-      'git',
-      ['upload-pack', '--stateless-rpc', this.#w.path('source')],
-      {
-        input: frame(v2),
-        env: { PATH: process.env.PATH, HOME: this.#w.folder, GIT_PROTOCOL: 'version=2' },
-      },
-    )
-    const stock = decode(stdout)
+    const [ours, { stock, stderr }] = await Promise.all([
+      random.percent(30) ? wire.v0(v0) : wire.v2(v2),
+      askStock(this.#w, v2),
+    ])
 
     this.#requests.push(v2.join(', '))
     const context = `${this.#requests.join('\n')}\nours: ${ours.lines}\nstock: ${stock.lines} ${stderr}\n`
