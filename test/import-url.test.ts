@@ -199,6 +199,7 @@ test('a mirror follows rewrites, deletions and a new default branch, until it is
   const url = host.serve({ path: w.path('source') })
   const path = `/repos/${w.name}/mirror`
   expect((await w.server.tryApi('PUT', path, { url }, await w.token('write'))).status).toBe(403)
+  expect((await w.server.tryApi('PUT', `/repos/${w.name}+box/mirror`, { url })).status).toBe(400)
   await w.run(packlane(w, `import --mirror 6h ${url} ${w.name}`))
   expect(await w.run('git ls-remote $URL')).not.toContain('refs/pull')
 

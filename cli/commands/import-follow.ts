@@ -57,6 +57,7 @@ export async function followImport(
   started: Import,
 ): Promise<Import> {
   using progress = new Progress()
+  progress.update('Waiting for the server')
   let status = started
   for (let wait = FIRST_POLL; ['uploading', 'running'].includes(status.state); wait *= 1.5) {
     await sleep(Math.min(wait, LONGEST_POLL))

@@ -10,6 +10,7 @@ import {
   partCount,
 } from '../jobs/import/import-record.ts'
 import { DEFAULT_REF_PATTERNS } from '../jobs/import/ref-selection.ts'
+import { isoTime, Time } from './router.ts'
 
 const MAX_REF_PATTERNS = 100
 const LONGEST_INTERVAL_MINUTES = 30 * 24 * 60
@@ -88,8 +89,8 @@ export const ImportSchema = z
       })
       .nullable(),
     error: z.string().nullable(),
-    createdAt: z.string(),
-    finishedAt: z.string().nullable(),
+    createdAt: Time,
+    finishedAt: Time.nullable(),
   })
   .openapi('Import')
 
@@ -99,7 +100,7 @@ export const MirrorSchema = z
     hasCredentials: z.boolean(),
     refs: z.array(z.string()),
     intervalMinutes: z.int(),
-    nextSyncAt: z.string(),
+    nextSyncAt: Time,
     lastSync: ImportSchema.nullable(),
   })
   .openapi('Mirror')
@@ -117,8 +118,8 @@ export function describeImport(status: ImportStatus): z.output<typeof ImportSche
     progress: status.progress ?? null,
     result: status.result ?? null,
     error: status.error ?? null,
-    createdAt: new Date(status.createdAt).toISOString(),
-    finishedAt: status.finishedAt ? new Date(status.finishedAt).toISOString() : null,
+    createdAt: isoTime(status.createdAt),
+    finishedAt: status.finishedAt ? isoTime(status.finishedAt) : null,
   }
 }
 
@@ -133,7 +134,7 @@ export function describeMirror(
     hasCredentials: mirror.remote.authorization !== undefined,
     refs: mirror.refs,
     intervalMinutes: mirror.intervalMinutes,
-    nextSyncAt: new Date(mirror.nextSyncAt).toISOString(),
+    nextSyncAt: isoTime(mirror.nextSyncAt),
     lastSync: last ? describeImport(last) : null,
   }
 }

@@ -20,7 +20,7 @@ import type { AppContext } from '../services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
 import { describeImport, ImportSchema, NewImport } from './import-schemas.ts'
 import { mirrorRoutes } from './mirrors.ts'
-import { body, json, Page, RepositoryParams, router } from './router.ts'
+import { body, json, Page, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'
 
 /** An import tells of its source and its refs, so only its own token and admins see it. */
 const isShown = ({ caller, repository }: RepositoryView, status: ImportStatus): boolean =>
@@ -71,7 +71,7 @@ async function uploadPart(c: AppContext, id: string, number: number): Promise<Im
   return (await job.addPart(id, number)) ?? status
 }
 
-const path = '/repos/{owner}/{repo}/imports'
+const path = `${REPOSITORY_PATH}/imports`
 const ImportParams = RepositoryParams.extend({ id: z.string().max(64) })
 
 export const importRoutes = router()

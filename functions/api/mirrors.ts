@@ -14,7 +14,7 @@ import {
   MirrorSchema,
   NewMirror,
 } from './import-schemas.ts'
-import { body, json, RepositoryParams, router } from './router.ts'
+import { body, json, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'
 
 async function mirrorOf(job: JobClient<'import'>): Promise<Mirror> {
   const mirror = await job.mirror()
@@ -22,10 +22,19 @@ async function mirrorOf(job: JobClient<'import'>): Promise<Mirror> {
   return mirror
 }
 
-const jobOf = async (c: AppContext): Promise<JobClient<'import'>> =>
-  c.env.job((await openView(c, 'admin')).repository.id, 'import')
+/** A repository has one mirror, so a token that is confined to a namespace must not reach it. */
+function refuseNamespace(namespace: string): void {
+  if (namespace)
+    throw new HttpError(400, 'only a whole repository can be a mirror, not a namespace')
+}
 
-const path = '/repos/{owner}/{repo}/mirror'
+async function jobOf(c: AppContext): Promise<JobClient<'import'>> {
+  const { repository, namespace } = await openView(c, 'admin')
+  refuseNamespace(namespace)
+  return c.env.job(repository.id, 'import')
+}
+
+const path = `${REPOSITORY_PATH}/mirror`
 const params = RepositoryParams
 
 export const mirrorRoutes = router()
@@ -44,9 +53,10 @@ export const mirrorRoutes = router()
       if (!isGranted(caller, 'admin', address.name)) {
         throw new HttpError(403, `this token has no admin access to ${address.name}`)
       }
+      refuseNamespace(address.namespace)
       const remote = parseRemote(url, username, password)
       const job = await prepareDestination(c.env, destination, await objectFormatOf(c.env, remote))
-      await job.setMirror({ caller: caller.id, namespace: address.namespace, remote, ...schedule })
+      await job.setMirror({ caller: caller.id, remote, ...schedule })
       return c.json(describeMirror(await mirrorOf(job), await job.list()), 200)
     },
   )

@@ -47,9 +47,9 @@ export async function downloadPack(c: AppContext): Promise<Response> {
     headers: span ? { range: `bytes=${span.offset}-${span.offset + span.length - 1}` } : {},
   })
   const cacheControl = `private, max-age=${secondsLeft}, immutable, no-transform`
-  const { PackCache } = (c.executionCtx as ExecutionContext).exports as { PackCache?: Fetcher }
+  const { PackCache } = (c.executionCtx as ExecutionContext).exports as { PackCache: Fetcher }
   const found =
-    PackCache && pack.bytes <= LARGEST_CACHED_BYTES
+    pack.bytes <= LARGEST_CACHED_BYTES
       ? await PackCache.fetch(request)
       : await packResponse(services.storage.bucket, pack, request, cacheControl)
   if (found.status === 404) throw new HttpError(404, 'the pack is gone; clone again')

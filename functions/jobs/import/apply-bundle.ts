@@ -12,6 +12,7 @@ import { type Progress, ReceivedPack } from '../../../storage/objects/ingest/ing
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { isAncestor } from '../../../storage/objects/select/reach.ts'
+import { sleep } from '../../../storage/time.ts'
 import { isGranted } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { checkObjectFormat } from '../../protocol/session.ts'
@@ -37,6 +38,8 @@ async function* readInTurn(
       done += chunk.length
       progress?.('Reading objects', done, total)
       yield chunk
+      // A local bucket never keeps us waiting, so requests for the status would get no turn.
+      await sleep(1)
     }
   }
 }

@@ -127,9 +127,9 @@ export class ImportJob implements Job {
   async syncMirror(): Promise<ImportStatus | undefined> {
     const mirror = this.#postponeMirror()
     if (!mirror) return undefined
-    const { caller, namespace, remote, refs } = mirror
+    const { caller, remote, refs } = mirror
     const options = { refs, force: true, prune: true }
-    return this.start({ caller, namespace, source: { remote }, options, isMirror: true })
+    return this.start({ caller, namespace: '', source: { remote }, options, isMirror: true })
   }
 
   async step(): Promise<number | undefined> {

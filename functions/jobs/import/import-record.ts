@@ -73,7 +73,6 @@ export interface ImportStatus extends ImportRecord {
 
 export interface Mirror {
   caller: string
-  namespace: string
   remote: Remote
   refs: string[]
   intervalMinutes: number
