@@ -1,5 +1,5 @@
 // Commits and tags as people read them. Nothing here refuses: old histories hold odd headers.
-import { fromByteString, KiB, toByteString } from '../../storage/format/bytes.ts'
+import { asBuffer, fromByteString, KiB, toByteString } from '../../storage/format/bytes.ts'
 import { parseCommitLinks } from '../../storage/format/object.ts'
 import type { HashAlgorithm, Oid } from '../../storage/format/object-id.ts'
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
@@ -7,6 +7,8 @@ import { preload } from './history-index.ts'
 import { readableText } from './text.ts'
 
 export const MAX_MESSAGE_BYTES = 64 * KiB
+/** Room for the most parents that a commit may have. A signature may be cut off, and is not read. */
+const MAX_HEADER_BYTES = 96 * KiB
 const MAX_IDENTITY_BYTES = 1 * KiB
 /** The last second of the year 9999. */
 const LATEST_TIME = 253_402_300_799
@@ -50,9 +52,8 @@ function parseIdentity(line: string): Identity {
 }
 
 function parseText(content: Uint8Array): { identity(key: string): Identity; message: Message } {
-  const raw = toByteString(content)
-  const gap = raw.indexOf('\n\n')
-  const header = `${gap < 0 ? raw : raw.slice(0, gap)}\n`
+  const gap = asBuffer(content).indexOf('\n\n')
+  const header = `${toByteString(content, 0, Math.min(gap < 0 ? content.length : gap, MAX_HEADER_BYTES))}\n`
   const field = (key: string): string => {
     const at = header.indexOf(`\n${key} `)
     const start = at + key.length + 2
@@ -80,7 +81,7 @@ function parseText(content: Uint8Array): { identity(key: string): Identity; mess
 }
 
 export function parseCommit(oid: Oid, content: Uint8Array, hash: HashAlgorithm): Commit {
-  const { tree, parents } = parseCommitLinks(content, hash)
+  const { tree, parents } = parseCommitLinks(content.subarray(0, MAX_HEADER_BYTES), hash)
   const { identity, message } = parseText(content)
   const [author, committer] = [identity('author'), identity('committer')]
   return { oid, tree, parents, author, committer, ...message }
@@ -108,8 +109,10 @@ export const readCommits = (store: ObjectStore, nodes: number[]): Promise<Commit
 
 export interface Summary {
   subject: string
-  /** A commit's committer, or a tag's tagger. */
-  by: Identity
+  /** A commit's author, or a tag's tagger. */
+  name: string
+  /** When it was committed or tagged. */
+  time: number
 }
 
 /** One line about each commit or annotated tag. */
@@ -117,5 +120,6 @@ export const readSummaries = (store: ObjectStore, nodes: number[]): Promise<Summ
   readNodes(store, nodes, (content, node) => {
     const { identity, message } = parseText(content)
     const subject = message.subject.replace(/-----BEGIN [A-Z ]+-----.*/s, '')
-    return { subject, by: identity(store.graph.isTag(node) ? 'tagger' : 'committer') }
+    const [who, when] = store.graph.isTag(node) ? ['tagger', 'tagger'] : ['author', 'committer']
+    return { subject, name: identity(who).name, time: identity(when).time }
   })

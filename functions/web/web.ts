@@ -4,7 +4,7 @@ import { bodyLimit } from 'hono/body-limit'
 import { formatBytes, MiB } from '../../storage/format/bytes.ts'
 import { Lease } from '../../storage/memory.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
-import { browsingBytes } from '../browse/history-index.ts'
+import { browsingBytes, contentBytes } from '../browse/history-index.ts'
 import { downloadArchive } from '../downloads/archive/download-archive.ts'
 import { downloadRawFile } from '../downloads/raw-file.ts'
 import { HttpError } from '../http-error.ts'
@@ -36,7 +36,9 @@ const inRepository =
 
 const browsing = (handler: RepositoryHandler, moreBytes = 0) =>
   inRepository(async (c, view) => {
-    using _lease = await Lease.acquire(browsingBytes(view.store) + moreBytes)
+    using _lease = await Lease.acquire(
+      browsingBytes(view.store) + contentBytes(view.store, moreBytes),
+    )
     return await handler(c, view)
   })
 

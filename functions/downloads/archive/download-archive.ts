@@ -6,12 +6,13 @@ import { DEFAULT_READER_CACHE_BYTES } from '../../../storage/objects/read/object
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { readCommits } from '../../browse/commit.ts'
-import { browsingBytes } from '../../browse/history-index.ts'
+import { browsingBytes, contentBytes } from '../../browse/history-index.ts'
 import { type Revision, resolveRevision } from '../../browse/revision.ts'
 import { subjectOf, toUrlPath } from '../../browse/url-bytes.ts'
 import { HttpError } from '../../http-error.ts'
 import type { AppContext } from '../../services.ts'
 import { streamedBody } from '../../streamed-body.ts'
+import { STREAM_BYTES } from '../../upload-pack/memory-needs.ts'
 import { cacheHeaders, isUnchanged } from '../revalidation.ts'
 import { type Archive, readEntries } from './archive-entry.ts'
 import { batched, gzip } from './compress.ts'
@@ -30,11 +31,9 @@ const FORMATS: Record<string, { type: string; write(archive: Archive): Chunks }>
   zip: { type: 'application/zip', write: (archive) => batched(zip(archive)) },
 }
 
-function archivingBytes(store: ObjectStore, entries: number): number {
-  const packBytes = store.packs.reduce((sum, { bytes }) => sum + bytes, 0)
-  const content = Math.min(packBytes * 10, DEFAULT_READER_CACHE_BYTES * 1.5 + MOST_CACHED_BYTES)
-  return browsingBytes(store) + content + Math.min(entries, MAX_ARCHIVE_ENTRIES) * BYTES_AN_ENTRY
-}
+const archivingBytes = (store: ObjectStore, entries: number): number =>
+  contentBytes(store, DEFAULT_READER_CACHE_BYTES * 1.5 + MOST_CACHED_BYTES) +
+  Math.min(entries, MAX_ARCHIVE_ENTRIES) * BYTES_AN_ENTRY
 
 /** `app-1.0` for the tag `1.0`, `app-fix-login` for the branch `fix/login`. */
 function folderName(view: RepositoryView, { name }: Revision): ByteString {
@@ -82,7 +81,9 @@ export async function downloadArchive(c: AppContext, view: RepositoryView): Prom
   const [, name, extension] = /^(.+)\.(tar\.gz|zip)$/s.exec(subjectOf(c.req.url)) ?? []
   if (!name) throw new HttpError(404, "an archive's name ends in .tar.gz or .zip")
   using resources = new DisposableStack()
-  const lease = resources.use(await Lease.acquire(archivingBytes(store, store.size)))
+  const lease = resources.use(
+    await Lease.acquire(browsingBytes(store) + archivingBytes(store, store.size)),
+  )
   const revision = await resolveRevision(view, name)
   const top = folderName(view, revision)
   const file = `${toUrlPath(top)}.${extension}`
@@ -104,7 +105,7 @@ export async function downloadArchive(c: AppContext, view: RepositoryView): Prom
     planArchive(store, revision.node),
     readCommits(store, [revision.node]),
   ])
-  lease.shrink(archivingBytes(store, plan.length))
+  lease.shrink(STREAM_BYTES + archivingBytes(store, plan.length))
   // Substitutions can name refs, which differ from one caller to the next.
   const substitutes = plan.some(({ conversions }) => conversions?.substitute)
   const placeholders = placeholdersOf(commit, substitutes ? decorations(view, commit.oid) : '')

@@ -33,12 +33,13 @@ h1, h2, b, th { font-weight: 600 }
 p { margin: 8px 0 }
 a { color: var(--accent); text-decoration: none }
 a[href]:hover, p > a:not(.button) { text-decoration: underline; text-underline-offset: 2px }
-:focus-visible { outline: 2px solid var(--accent); outline-offset: 1px; border-radius: 4px }
+:focus-visible { outline: 2px solid var(--accent); outline-offset: 1px }
+:is(input, select, textarea):focus-visible { outline-offset: -1px }
 code, pre, .id { font: 12.5px/1.6 var(--mono) }
 small { display: block; font-size: 12.5px }
 time { white-space: nowrap }
 summary { cursor: pointer }
-.muted, .quiet, .id, small, time { color: var(--muted) }
+.muted, .quiet, .id, small, :is(td, header) > time { color: var(--muted) }
 .plain, .subject { color: var(--text) }
 .subject { font-weight: 600 }
 .id { white-space: nowrap }
@@ -146,7 +147,7 @@ button:disabled { opacity: .6; cursor: default }
 .notice.problem { background: var(--bad-tint) }
 .pager { display: flex; justify-content: center; gap: 8px; margin-top: 24px }
 .copyable { display: flex; align-items: start; margin: 8px 0; border: 1px solid var(--line); border-radius: 6px; background: var(--panel) }
-.copyable pre { flex: 1; min-width: 0; margin: 0; padding: 7px 10px; font-size: 12px; white-space: pre-wrap; user-select: all }
+.copyable pre { flex: 1; min-width: 0; margin: 0; padding: 7px 10px; font-size: 12px; white-space: pre-wrap; word-break: break-all; user-select: all }
 .copyable button { padding: 4px 8px; border: 0 }
 .copyable .done .icon { stroke: var(--good); fill: var(--good) }
 
@@ -195,7 +196,10 @@ progress { display: block; width: 100%; margin: 8px 0; accent-color: var(--fille
   .repository-name { font-size: 14px }
   .entries td:first-child { width: auto; padding-right: 0 }
   .entries td:last-child { width: 124px; padding-left: 0 }
-  .latest b { flex: 1 }
+  .data :is(th, td):is(:first-child, :nth-child(4)) { display: none }
+  .box > header > span.grow { flex-basis: auto }
+  .commit h1 { flex-basis: 100%; font-size: 17px }
+  .latest b { flex: 1; max-width: none }
   .latest .grow { flex: 1 0 100%; order: 1 }
   .rows > li { flex-wrap: wrap }
   .rows .actions { flex: 1 0 100%; padding-left: 28px }

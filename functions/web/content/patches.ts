@@ -13,6 +13,8 @@ const MAX_COMPARED_FILE_BYTES = 1 * MiB
 const MAX_COMPARED_PAGE_BYTES = 16 * MiB
 /** Finding a diff takes time in the square of its changed lines. */
 const MAX_CHANGED_FILE_LINES = 2000
+/** And at worst in their number times the file's length, so a long file may have fewer. */
+const MAX_LINE_COMPARISONS = 40_000_000
 const MAX_PAGE_LINES = 10_000
 const MAX_PAGE_CHARACTERS = 512 * KiB
 const CONTEXT_LINES = 3
@@ -76,7 +78,11 @@ class PatchMaker {
     const [before, after] = [await this.#textOf(change.before), await this.#textOf(change.after)]
     if (before === undefined || after === undefined) return omit('binary')
 
-    const options = { context: CONTEXT_LINES, maxEditLength: MAX_CHANGED_FILE_LINES }
+    const affordable = Math.floor(MAX_LINE_COMPARISONS / splitLines(after).length)
+    const options = {
+      context: CONTEXT_LINES,
+      maxEditLength: Math.min(MAX_CHANGED_FILE_LINES, affordable),
+    }
     const hunks = structuredPatch('', '', before, after, '', '', options)?.hunks
     const lines = hunks?.flatMap((hunk) => hunk.lines)
     const characters = lines?.reduce((sum, { length }) => sum + length, 0) ?? 0

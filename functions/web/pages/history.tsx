@@ -13,6 +13,8 @@ import { Blank, Pager } from '../parts/widgets.tsx'
 import { emptyPage, lacksStart } from './code.tsx'
 
 const COMMITS_A_PAGE = 40
+/** A path's commits can lie so far apart that each needs a read, and six reads run at once. */
+const COMMITS_A_PAGE_OF_PATH = 20
 
 export async function historyPage(c: AppContext, view: RepositoryView): Promise<Response> {
   if (lacksStart(c, view)) return emptyPage(c, view)
@@ -21,7 +23,8 @@ export async function historyPage(c: AppContext, view: RepositoryView): Promise<
   // Later pages count from the commit that the first one began with, so a push does not shift them.
   const from = c.req.query('from')
   const start = from ? await resolveRevision(view, encodeText(from)) : place.revision
-  const query = { path: place.path, skip: (number - 1) * COMMITS_A_PAGE, limit: COMMITS_A_PAGE }
+  const limit = place.path ? COMMITS_A_PAGE_OF_PATH : COMMITS_A_PAGE
+  const query = { path: place.path, skip: (number - 1) * limit, limit }
   const { nodes, hasMore } = await listHistory(view.store, start.node, query)
   const commits = await readCommits(view.store, nodes)
   const urlOfPage = (other: number): string =>

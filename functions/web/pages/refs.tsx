@@ -35,7 +35,7 @@ function RefRow(props: { view: RepositoryView; of: DatedRef; summary?: Summary }
         {!isCommit && <span class="badge">not a commit</span>}
         {summary && (
           <small class="clip">
-            <Time at={summary.by.time * SECOND} /> · {summary.by.name} · {subjectLine(summary)}
+            <Time at={summary.time * SECOND} /> · {summary.name} · {subjectLine(summary)}
           </small>
         )}
       </div>

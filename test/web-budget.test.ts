@@ -1,0 +1,73 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { build } from 'esbuild'
+import { afterAll, expect } from 'vitest'
+import { serverTest } from './harness/suite.ts'
+
+const state = mkdtempSync(join(tmpdir(), 'packlane-state-'))
+afterAll(() => rmSync(state, { recursive: true, force: true }))
+const test = serverTest({ strict: true, state })
+
+const MOST_ROUND_TRIPS = 10
+const DEEP = 'a/b/c/d/e/f/g/h'
+
+/** Input for git fast-import: an index of many pages, with a deep file that only the first commit touches. */
+function longHistory(commits: number) {
+  const data = (text: string) => `data ${text.length}\n${text}\n`
+  const file = (path: string, text: string) => `M 644 inline ${path}\n${data(text)}`
+  return Array.from({ length: commits }, (_, at) => {
+    const path = `src/${at % 20}/${at % 7}.c`
+    const first = at === 0 ? file(`${DEEP}/old.c`, 'old') + file('README.md', '# Title') : ''
+    const header = `commit refs/heads/main\ncommitter A <a@example.com> ${1e9 + at} +0000\n`
+    return header + data(`change ${at}`) + first + file(path, `${path}\n`.repeat(50) + at)
+  }).join('')
+}
+
+test('a cold tree, file or history page takes at most ten round trips', async ({ w }) => {
+  await w.run(
+    `git init -q source; cd source; git fast-import --quiet; git reset -q --hard; git push -q "$URL" main
+    for n in 1 2; do change src/1/1.c; git push -q "$URL" main; done`,
+    { input: longHistory(3000) },
+  )
+  const old = await w.run('git -C source rev-parse main~2000')
+  const token = await w.token('read')
+  for (const path of [
+    '',
+    `tree/${old}/src/3`,
+    `blob/main/${DEEP}/old.c`,
+    'commits/main?page=50',
+    'commits/main/src/1/1.c',
+  ]) {
+    await w.server.restart()
+    await w.server.strict.setLatency(20)
+    const reports = await w.server.strict.record(async () => {
+      const response = await w.server.request(`/${w.name}/${path}`, { token })
+      expect(response.status).toBe(200)
+    })
+    const { roundTrips, calls } = reports.find(({ name }) => name.startsWith('GET'))
+    expect(roundTrips, `${path}: ${JSON.stringify(calls)}`).toBeLessThanOrEqual(MOST_ROUND_TRIPS)
+  }
+})
+
+test('a Git request evaluates none of the libraries that pages use', async () => {
+  const entry = 'functions/index.ts'
+  const options = {
+    bundle: true,
+    write: false,
+    metafile: true,
+    packages: 'external',
+    format: 'esm',
+  } as const
+  const { inputs } = (await build({ ...options, entryPoints: [entry] })).metafile
+  const reached = (kinds: string[]) => {
+    const paths = new Set([entry])
+    for (const path of paths) {
+      for (const each of inputs[path]?.imports ?? [])
+        if (kinds.includes(each.kind)) paths.add(each.path)
+    }
+    return [...paths].filter((path) => /^(markdown-it|highlight\.js|diff)\b/.test(path))
+  }
+  expect(reached(['import-statement', 'dynamic-import'])).toHaveLength(3)
+  expect(reached(['import-statement'])).toEqual([])
+})
