@@ -12,6 +12,11 @@ export type ByteString = string
 /** A stream of bytes. The producer may reuse a chunk's memory once the next one is asked for. */
 export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 
+/** Supplies the memory for a result. */
+export type Allocator = (size: number) => Uint8Array
+
+export const allocateOwn: Allocator = (size) => new Uint8Array(size)
+
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
 

@@ -1,4 +1,5 @@
 // Git's delta format: two sizes, then instructions that copy from the base or insert new bytes.
+import { allocateOwn } from './bytes.ts'
 import { InvalidData } from './invalid-data.ts'
 
 export interface DeltaHeader {
@@ -73,10 +74,14 @@ export const wrongResultSize = (header: DeltaHeader): InvalidData =>
 const SHORT_COPY = 48
 
 /** The caller has checked that the declared result fits in memory. */
-export function applyDelta(base: Uint8Array, delta: Uint8Array): Uint8Array {
+export function applyDelta(
+  base: Uint8Array,
+  delta: Uint8Array,
+  allocate = allocateOwn,
+): Uint8Array {
   const header = parseDeltaHeader(delta)
   checkBaseSize(header, base.length)
-  const result = new Uint8Array(header.resultSize)
+  const result = allocate(header.resultSize)
   const instruction = new DeltaInstruction()
   let written = 0
   for (let at = header.length; at < delta.length; ) {

@@ -1,5 +1,5 @@
-import { createHash, type Hash } from 'node:crypto'
-import { asBuffer } from './bytes.ts'
+import { createHash, type Hash, hash as hashOnce } from 'node:crypto'
+import { asBuffer, type ByteString, KiB } from './bytes.ts'
 import { InvalidData } from './invalid-data.ts'
 import { type HashAlgorithm, type Oid, parseOid } from './object-id.ts'
 
@@ -18,6 +18,19 @@ export const typeNamed = (name: string): ObjectType | undefined =>
 /** Feed it the object's content; the digest is the object's id. */
 export const objectHasher = (hash: HashAlgorithm, type: ObjectType, size: number): Hash =>
   createHash(hash.name).update(`${TYPE_NAMES[type]} ${size}\0`)
+
+const joined = new Uint8Array(16 * KiB)
+
+/** The raw id of an object. A small one is hashed in one call, which leaves no hasher to collect. */
+export function hashObject(hash: HashAlgorithm, type: ObjectType, content: Uint8Array): ByteString {
+  const header = `${TYPE_NAMES[type]} ${content.length}\0`
+  if (header.length + content.length > joined.length) {
+    return objectHasher(hash, type, content.length).update(content).digest('binary')
+  }
+  for (let at = 0; at < header.length; at++) joined[at] = header.charCodeAt(at)
+  joined.set(content, header.length)
+  return hashOnce(hash.name, joined.subarray(0, header.length + content.length), 'binary')
+}
 
 export interface CommitLinks {
   tree: Oid

@@ -12,8 +12,9 @@ import {
   zlibInflateInit2,
 } from 'pako'
 import type { ByteReader } from './byte-reader.ts'
-import { type Chunks, KiB } from './bytes.ts'
+import { allocateOwn, type Chunks, KiB } from './bytes.ts'
 import { InvalidData } from './invalid-data.ts'
+import { inflateSmall, SMALL_INFLATE_BYTES } from './small-inflate.ts'
 
 const CHUNK_BYTES = 256 * KiB
 const ZLIB_WINDOW = 15
@@ -31,7 +32,16 @@ export interface Inflated {
 }
 
 /** Inflates the stream that `input` begins with; undefined if `input` ends before it does. */
-export function inflatePrefix(input: Uint8Array, size: number): Inflated | undefined {
+export function inflatePrefix(
+  input: Uint8Array,
+  size: number,
+  allocate = allocateOwn,
+): Inflated | undefined {
+  if (size <= SMALL_INFLATE_BYTES) {
+    const data = allocate(size)
+    const consumed = inflateSmall(input, data)
+    if (consumed > 0) return { data, consumed }
+  }
   let result: { buffer: Uint8Array; engine: { bytesWritten: number } }
   try {
     // An exact chunk size keeps a small result from holding a 16 KiB buffer alive.
@@ -50,8 +60,8 @@ export function inflatePrefix(input: Uint8Array, size: number): Inflated | undef
   return { data, consumed: engine.bytesWritten }
 }
 
-export function inflate(input: Uint8Array, size: number): Uint8Array {
-  const inflated = inflatePrefix(input, size)
+export function inflate(input: Uint8Array, size: number, allocate = allocateOwn): Uint8Array {
+  const inflated = inflatePrefix(input, size, allocate)
   if (!inflated) throw new InvalidData('a pack entry is cut short')
   return inflated.data
 }

@@ -1,5 +1,5 @@
 import { Bitset } from '../../format/bitset.ts'
-import { bytesOfWords, formatBytes, KiB, MiB } from '../../format/bytes.ts'
+import { type ByteString, bytesOfWords, formatBytes, KiB, MiB } from '../../format/bytes.ts'
 import { IdTable } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import {
@@ -13,15 +13,15 @@ import {
 import {
   BLOB,
   COMMIT,
+  hashObject,
   type ObjectType,
-  objectHasher,
   parseCommitLinks,
   parseTagLink,
   TAG,
   TREE,
   TYPE_NAMES,
 } from '../../format/object.ts'
-import { idWords, type Oid, readId, toHex } from '../../format/object-id.ts'
+import { idWords, type Oid, toHex } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
 import {
   MAX_BLOB_BYTES,
@@ -72,6 +72,7 @@ export class IncomingPack implements EntrySource {
   ordered = true
   readonly #depths: Uint16Array
   readonly #id: Uint32Array
+  readonly #idBytes: Uint8Array
 
   constructor(store: ObjectStore, key: string, count: number, cacheBytes: number) {
     const { words } = store.hash
@@ -88,6 +89,7 @@ export class IncomingPack implements EntrySource {
     })
     this.#depths = new Uint16Array(count)
     this.#id = new Uint32Array(words)
+    this.#idBytes = bytesOfWords(this.#id)
   }
 
   hasEntry(object: number): boolean {
@@ -151,19 +153,17 @@ export class IncomingPack implements EntrySource {
   /** Takes note of an entry whose content is known. */
   add(position: number, content: Uint8Array): void {
     const type = this.type(position)
-    this.identify(
-      position,
-      objectHasher(this.store.hash, type, content.length).update(content).digest(),
-    )
+    this.identify(position, hashObject(this.store.hash, type, content))
     this.reader.remember(position, content)
     if (type === COMMIT || type === TAG)
       this.explain(position, () => this.#record(position, content))
   }
 
-  identify(position: number, digest: Uint8Array): void {
-    if (!this.ids.set(position, readId(digest, 0, this.#id))) {
-      throw new InvalidData(`object ${toHex(digest)} is in the pack twice`)
-    }
+  identify(position: number, digest: ByteString): void {
+    const bytes = this.#idBytes
+    for (let at = 0; at < bytes.length; at++) bytes[at] = digest.charCodeAt(at)
+    if (!this.ids.set(position, this.#id))
+      throw new InvalidData(`object ${toHex(bytes)} is in the pack twice`)
     this.resolved.add(position)
   }
 

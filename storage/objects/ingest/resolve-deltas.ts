@@ -52,7 +52,7 @@ async function resolveOne(pack: IncomingPack, position: number): Promise<void> {
   if (!pack.reader.isLarge(position)) return pack.add(position, await pack.reader.read(position))
   const hasher = objectHasher(pack.store.hash, pack.type(position), pack.sizeOf(position))
   for await (const chunk of pack.reader.stream(position)) hasher.update(chunk)
-  pack.identify(position, hasher.digest())
+  pack.identify(position, hasher.digest('binary'))
 }
 
 export async function resolveDeltas(

@@ -1,7 +1,7 @@
 // The first pass, made as the pack arrives. A pack does not say where an entry ends, so each must be
 // inflated anyway; whole objects, and deltas whose base is still cached, are hashed on the way.
 import type { ByteReader } from '../../format/byte-reader.ts'
-import { concat, copyOf, formatBytes, KiB, MiB } from '../../format/bytes.ts'
+import { type Allocator, concat, copyOf, formatBytes, KiB, MiB } from '../../format/bytes.ts'
 import { applyDelta, LONGEST_DELTA_HEADER, parseDeltaHeader } from '../../format/delta.ts'
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
@@ -31,8 +31,12 @@ const ONE_CALL_BYTES = 2 * MiB
 /** More than any usual encoder needs for `size` bytes. */
 const compressedBound = (size: number): number => size + (size >>> 3) + KiB
 
-function inflateAtHand(reader: ByteReader, size: number): Uint8Array | undefined {
-  const inflated = inflatePrefix(reader.peek(compressedBound(size)), size)
+function inflateAtHand(
+  reader: ByteReader,
+  size: number,
+  allocate: Allocator,
+): Uint8Array | undefined {
+  const inflated = inflatePrefix(reader.peek(compressedBound(size)), size, allocate)
   if (inflated) reader.consume(inflated.consumed)
   return inflated?.data
 }
@@ -110,7 +114,7 @@ export async function scanEntries(pack: IncomingPack, reader: ByteReader): Promi
     let data: Uint8Array | undefined
     if (size <= ONE_CALL_BYTES) {
       if (reader.available < compressedBound(size)) await reader.fill(compressedBound(size))
-      data = inflateAtHand(reader, size)
+      data = inflateAtHand(reader, size, pack.reader.allocate)
     }
     const fits = size <= IN_MEMORY_BLOB_BYTES || (!isDelta && type !== BLOB)
     if (fits) data ??= await inflateWhole(reader, size)
@@ -123,7 +127,7 @@ export async function scanEntries(pack: IncomingPack, reader: ByteReader): Promi
       else {
         const hasher = objectHasher(hash, type, size)
         for await (const chunk of inflateFrom(reader, size)) hasher.update(chunk)
-        pack.identify(position, hasher.digest())
+        pack.identify(position, hasher.digest('binary'))
       }
       continue
     }
@@ -140,7 +144,7 @@ export async function scanEntries(pack: IncomingPack, reader: ByteReader): Promi
     const baseContent = base !== NO_BASE && pack.reader.cached(base)
     if (data && baseContent && resultSize <= IN_MEMORY_BLOB_BYTES) {
       pack.attach(position, base)
-      pack.add(position, applyDelta(baseContent, data))
+      pack.add(position, applyDelta(baseContent, data, pack.reader.allocate))
     }
   }
 }

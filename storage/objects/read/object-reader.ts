@@ -1,7 +1,7 @@
 import type { Bucket } from '../../bucket/bucket.ts'
 import { streamSpan } from '../../bucket/read.ts'
 import { ByteReader } from '../../format/byte-reader.ts'
-import { type Chunks, collect, MiB } from '../../format/bytes.ts'
+import { type Allocator, type Chunks, collect, MiB } from '../../format/bytes.ts'
 import { applyDelta } from '../../format/delta.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { BLOB, type ObjectType } from '../../format/object.ts'
@@ -9,9 +9,9 @@ import type { HashAlgorithm } from '../../format/object-id.ts'
 import { LONGEST_ENTRY_HEADER, parseEntryHeader } from '../../format/pack-entry.ts'
 import { inflate, inflateFrom } from '../../format/zlib.ts'
 import { IN_MEMORY_BLOB_BYTES, MAX_DELTA_DEPTH } from '../../limits.ts'
-import { LruCache } from '../../lru-cache.ts'
 import { BLOCK_BYTES, BlockCache, type EntrySpan } from './block-cache.ts'
 import { applyLargeDelta, type DeltaBase, spillBase } from './large-delta.ts'
+import { ObjectCache } from './object-cache.ts'
 
 export type { EntrySpan }
 
@@ -50,7 +50,7 @@ function checkDepth(depth: number): void {
 export class ObjectReader {
   readonly #source: EntrySource
   readonly #place: ReaderPlace
-  readonly #objects: LruCache<number, Uint8Array>
+  readonly #objects: ObjectCache
   readonly #blocks: BlockCache
   readonly #batchBytes: number
 
@@ -58,7 +58,7 @@ export class ObjectReader {
     const { cacheBytes = DEFAULT_READER_CACHE_BYTES, readAhead = 0 } = options
     this.#source = source
     this.#place = place
-    this.#objects = new LruCache(cacheBytes)
+    this.#objects = new ObjectCache(cacheBytes)
     this.#blocks = new BlockCache(place.bucket, cacheBytes / 2, readAhead)
     this.#batchBytes = cacheBytes / 3
   }
@@ -72,8 +72,13 @@ export class ObjectReader {
     return this.#objects.get(object)
   }
 
+  /** Memory for an object that will be passed to `remember`. */
+  get allocate(): Allocator {
+    return this.#objects.allocate
+  }
+
   remember(object: number, content: Uint8Array): void {
-    this.#objects.set(object, content, content.length)
+    this.#objects.set(object, content)
   }
 
   /** Loads the entries of these objects and of every delta base beneath them. */
@@ -153,7 +158,7 @@ export class ObjectReader {
         entry = await this.#blocks.read(span)
       }
       const data = this.#inflateEntry(entry)
-      content = content ? applyDelta(content, data) : data
+      content = content ? applyDelta(content, data, this.allocate) : data
       this.remember(chain[link], content)
     }
     return content as Uint8Array
@@ -161,7 +166,7 @@ export class ObjectReader {
 
   #inflateEntry(entry: Uint8Array): Uint8Array {
     const header = parseEntryHeader(entry, this.#place.hash)
-    return inflate(entry.subarray(header.length), header.size)
+    return inflate(entry.subarray(header.length), header.size, this.allocate)
   }
 
   /** An entry as it is stored, header included. For entries small enough to hold. */
