@@ -1,5 +1,9 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { decodeText, parseToken } from './text-input.ts'
+import { z } from 'zod'
+import { scratchFolder } from './scratch-folder.ts'
+import { decodeText, parseToken, readJsonFile } from './text-input.ts'
 
 test.each([
   Buffer.from('plt_abc\n'),
@@ -18,4 +22,11 @@ test('what cannot be a token is refused without being quoted', () => {
 
 test('a legacy code page is refused, not guessed at', () => {
   expect(() => decodeText(Buffer.from('café', 'latin1'), 'a.json')).toThrow('save it as UTF-8')
+})
+
+test('broken JSON is explained without being quoted', () => {
+  using scratch = scratchFolder()
+  const file = join(scratch.path, 'logins.json')
+  writeFileSync(file, '{"server": "git.example.com", "token": plt_secret}')
+  expect(() => readJsonFile(file, z.unknown())).toThrow(/is not valid JSON: Unexpected token 'p'$/)
 })

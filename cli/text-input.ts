@@ -27,9 +27,9 @@ export function readJsonFile<Schema extends z.ZodType>(
   try {
     value = JSON.parse(text)
   } catch (error) {
-    // Node's message may quote the file, which can hold a token.
-    const [place = ''] = / \(line \d+ column \d+\)/.exec((error as Error).message) ?? []
-    throw new Failure(`${file} is not valid JSON${place}`)
+    // Node's message may go on to quote the file, which can hold a token.
+    const reason = (error as Error).message.replace(/(^|, )(\.\.\.)?".*/s, '')
+    throw new Failure(`${file} is not valid JSON${reason && `: ${reason}`}`)
   }
   const result = schema.safeParse(value)
   if (!result.success) throw new Failure(`${file} is not valid:\n${z.prettifyError(result.error)}`)

@@ -88,7 +88,9 @@ export class ApiClient {
       headers,
       body: JSON.stringify(body),
     })
-    const text = await response.text()
+    const text = await response.text().catch((error) => {
+      throw unreachable(this.origin, error)
+    })
     const result = parseJson(text)
     if (text !== '' && result === undefined) {
       throw new Failure(`${this.origin} did not answer in JSON; is it a Packlane server?`)
