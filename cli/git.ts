@@ -1,13 +1,10 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { buffer } from 'node:stream/consumers'
-import type { ApiClient } from './client/api-client.ts'
 import { Failure } from './failure.ts'
 
 export interface GitOptions {
   cwd?: string
-  /** Git sends this client's token to its server, and to no other. */
-  api?: ApiClient
   config?: Record<string, string>
   env?: Record<string, string>
   input?: string | Uint8Array
@@ -20,15 +17,11 @@ const REPOSITORY_VARIABLE =
   /^GIT_(DIR|WORK_TREE|COMMON_DIR|INDEX_FILE|OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|NAMESPACE|QUARANTINE_PATH)$/
 
 /** Settings go through the environment, since other users can read a process's arguments. */
-function environment({ api, config, env }: GitOptions): NodeJS.ProcessEnv {
+function environment({ config = {}, env }: GitOptions): NodeJS.ProcessEnv {
   const inherited = Object.entries(process.env).filter(([name]) => !REPOSITORY_VARIABLE.test(name))
   const variables = Object.fromEntries(inherited)
-  const settings = Object.entries(config ?? {})
-  if (api?.token) {
-    settings.push([`http.${api.origin}/.extraHeader`, `Authorization: Bearer ${api.token}`])
-  }
   let count = Number(variables.GIT_CONFIG_COUNT ?? 0)
-  for (const [key, value] of settings) {
+  for (const [key, value] of Object.entries(config)) {
     variables[`GIT_CONFIG_KEY_${count}`] = key
     variables[`GIT_CONFIG_VALUE_${count++}`] = value
   }

@@ -39,11 +39,20 @@ export interface Check {
   advice: string
 }
 
+/** For the repository's URL alone, since a presigned URL refuses a request that has a token too. */
+const loginConfig = ({ api, repository }: Examination): Record<string, string> => ({
+  [`http.${api.cloneUrl(repository)}.extraHeader`]: `Authorization: Bearer ${api.token}`,
+})
+
 async function push(examination: Examination): Promise<string> {
   const { api, folder, repository } = examination
   // The user's hooks, signing keys and filters have no part in this.
-  const config = { 'core.hooksPath': join(folder, 'no-hooks'), 'push.gpgSign': 'false' }
-  const options = { api, config, env: { GIT_DIR: join(folder, 'source') } }
+  const config = {
+    ...loginConfig(examination),
+    'core.hooksPath': join(folder, 'no-hooks'),
+    'push.gpgSign': 'false',
+  }
+  const options = { config, env: { GIT_DIR: join(folder, 'source') } }
   await git(['init', '--bare', '--object-format=sha1', '--template='], options)
   const header =
     'commit refs/heads/main\ncommitter Packlane <doctor@packlane.invalid> now\ndata 6\nCheck\n'
@@ -62,10 +71,14 @@ async function clone(
   uriProtocols: string,
 ): Promise<boolean> {
   const { api, folder, repository, commit } = examination
-  const config = { 'protocol.version': '2', 'fetch.uriProtocols': uriProtocols }
+  const config = {
+    ...loginConfig(examination),
+    'protocol.version': '2',
+    'fetch.uriProtocols': uriProtocols,
+  }
   const args = ['clone', '--quiet', '--bare', api.cloneUrl(repository), into]
   const trace = join(folder, `${into}.trace`)
-  await git(args, { cwd: folder, api, config, env: { GIT_TRACE: trace } })
+  await git(args, { cwd: folder, config, env: { GIT_TRACE: trace } })
   const inClone = { env: { GIT_DIR: join(folder, into) } }
   await git(['fsck', '--full'], inClone)
   const head = await git(['rev-parse', 'HEAD'], inClone)

@@ -76,17 +76,23 @@ export async function checkResume(examination: Examination): Promise<string> {
   return 'Range requests work'
 }
 
+/** The zone's cache rule overrides Cache-Control there, so only the cache's own verdict counts. */
+function cdnCaching(status: string | null): string {
+  if (status === 'DYNAMIC' || status === 'BYPASS') {
+    throw new Failure(`the CDN does not cache packs (CF-Cache-Status: ${status})`)
+  }
+  return status ? `CF-Cache-Status: ${status}` : "unknown, since the CDN is not Cloudflare's"
+}
+
 export async function checkCaching(examination: Examination): Promise<string> {
+  if (examination.uri?.includes('X-Amz-Signature=')) return 'a presigned URL, which no cache holds'
   const { headers, body } = await download(examination, 200)
   await body?.cancel()
-  if (examination.uri?.includes('X-Amz-Signature=')) return 'a presigned URL, which no cache holds'
+  const status = headers.get('cf-cache-status')
+  if (!isSigned(examination.uri)) return cdnCaching(status)
   const control = headers.get('cache-control') ?? 'missing'
   if (!/max-age=[1-9]/.test(control) || /no-store|no-cache/.test(control)) {
     throw new Failure(`Cache-Control is ${control}`)
-  }
-  const status = headers.get('cf-cache-status')
-  if (!isSigned(examination.uri) && (status === 'DYNAMIC' || status === 'BYPASS')) {
-    throw new Failure(`the CDN does not cache packs (CF-Cache-Status: ${status})`)
   }
   return status ? `${control}; CF-Cache-Status: ${status}` : control
 }
