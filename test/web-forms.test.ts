@@ -151,3 +151,14 @@ test('renaming redirects, and deleting needs the name typed', async ({ w }) => {
   expect((await admin.post(`/${name}/settings/delete`, { confirmation: name })).status).toBe(303)
   expect((await admin.get(`/${name}`)).status).toBe(404)
 })
+
+test('a force-push can be undone after later pushes, if that is asked for', async ({ w }) => {
+  await w.seed()
+  await w.run('cd source; git push -qf "$URL" main~2:main; git push -q "$URL" main~1:main')
+  const [admin, path] = [await signedIn(w), `/${w.name}/settings/ref-log`]
+  const html = await (await admin.get(path)).text()
+  const [, entry] = /name="force".*?name="entry" value="(\d+)"/.exec(html)
+  expect((await admin.post(path, { entry })).status).toBe(409)
+  expect((await admin.post(path, { entry, force: 'true' })).status).toBe(303)
+  expect(await w.run('git ls-remote "$URL" main')).toBe(await w.run('git ls-remote source main'))
+})

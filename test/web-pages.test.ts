@@ -131,13 +131,15 @@ test('links, submodules, LFS, binary and large files show as what they are', asy
 test('other encodings, byte order marks and CRLF read well', async ({ w }) => {
   await w.seed(`printf '\\xef\\xbb\\xbfone\\r\\ntwo\\r\\n' >bom; printf '\\xff\\xfeh\\0\\xe9\\0' >wide
     printf '\\x82\\xb1\\x82\\xf1' >japanese; printf '\\xe4\\xe0' >russian; git add -A
-    git -c i18n.commitEncoding=koi8-r commit -qm $'\\xcd\\xc9\\xd2'`)
+    git -c i18n.commitEncoding=koi8-r commit -qm $'\\xcd\\xc9\\xd2'
+    git -c i18n.commitEncoding=unheard-of commit -q --allow-empty -m $'d\\xe9j\\xe0'`)
   const expected = {
     'blob/main/bom': '1one\n2two\n',
     'blob/main/wide': '1hé\n',
     'blob/main/japanese': '1こん\n',
     'blob/main/russian?encoding=windows-1251': '1да\n',
     commits: 'мир',
+    'commit/main': 'déjà',
   }
   for (const [path, text] of Object.entries(expected)) expect(await textOf(w, path)).toContain(text)
 })

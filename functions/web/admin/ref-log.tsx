@@ -25,28 +25,29 @@ function EntryRow({
   entry: LoggedMove
 }): Html {
   const { id, name, kind, actor, time } = entry
-  const isCurrent = (view.ref(name)?.oid ?? null) === entry.new
+  const current = view.ref(name)?.oid ?? null
+  const isLatest = current === entry.new
+  const lostHistory = kind === 'force' || kind === 'delete'
   const ids = [entry.old, entry.new].flatMap((oid) => (oid ? shortId(oid) : []))
   return (
     <li>
       <div class="grow">
         <b>{shownName(name)}</b>
-        <span class={kind === 'force' || kind === 'delete' ? 'badge danger' : 'badge'}>
-          {KINDS[kind]}
-        </span>
+        <span class={lostHistory ? 'badge danger' : 'badge'}>{KINDS[kind]}</span>
         <small>
           <code>{ids.join(' → ')}</code> · {actor} · <Time at={time} />
         </small>
       </div>
-      {isCurrent && (
+      {(isLatest || (lostHistory && current !== entry.old)) && (
         <PostForm c={c} action={settingsUrl(view, 'Ref log')}>
+          {!isLatest && <input type="hidden" name="force" value="true" />}
           <button
             type="submit"
             name="entry"
             value={id}
             title={entry.old ? `Put it back at ${shortId(entry.old)}` : 'Delete it'}
           >
-            Undo
+            {isLatest ? 'Undo' : 'Undo, with later changes'}
           </button>
         </PostForm>
       )}
@@ -74,8 +75,8 @@ async function show(c: AppContext, view: RepositoryView, problem?: HttpError): P
         />
       </div>
       <p class="muted">
-        Changes of the last {plural(view.repository.settings.refLogDays, 'day')}. A ref's latest
-        change can be undone, and so can an undo.
+        Changes of the last {plural(view.repository.settings.refLogDays, 'day')}. An undo is logged
+        too, and can itself be undone.
       </p>
       <section class="box">
         <ol class="rows">
@@ -101,9 +102,9 @@ export async function submitUndo(c: AppContext): Promise<Response> {
   const view = await visitorView(c, 'admin')
   return submit(
     c,
-    async ({ entry = '' }) => {
+    async ({ entry = '', force }) => {
       if (!/^\d{1,15}$/.test(entry)) throw new HttpError(400, 'choose an entry to undo')
-      await undoRefChange(view, { entry: Number(entry) })
+      await undoRefChange(view, { entry: Number(entry), force: force === 'true' })
       return c.redirect(`${settingsUrl(view, 'Ref log')}?undone=1`, 303)
     },
     ({ problem }) => show(c, view, problem),

@@ -1,7 +1,7 @@
 import type { Settings } from '../../../storage/refs/settings.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { SettingsSchema } from '../../api/settings-schema.ts'
-import { renameRepository } from '../../hosting/lifecycle.ts'
+import { changeSettings, renameRepository } from '../../hosting/lifecycle.ts'
 import { HttpError } from '../../http-error.ts'
 import type { AppContext } from '../../services.ts'
 import { Choice, Field, type Fields, PostForm } from '../forms.tsx'
@@ -190,8 +190,7 @@ const submitting =
   }
 
 export const submitSettings = submitting(async (view, fields) => {
-  const { storage, id } = view.repository
-  await storage.directory().configureRepository(id, checked(FormSettings, fromFields(fields)))
+  await changeSettings(view, checked(FormSettings, fromFields(fields)))
   return `${settingsUrl(view, 'General')}?saved=1`
 })
 

@@ -133,7 +133,7 @@ button:disabled { opacity: .6; cursor: default }
 .entries, .data { width: 100%; border-collapse: collapse }
 .entries { table-layout: fixed }
 .entries td { padding: 8px 16px; overflow: hidden; text-overflow: ellipsis; white-space: nowrap }
-.entries td:first-child { width: 38% }
+.entries td:first-child { width: 33% }
 .entries td:last-child { width: 140px; text-align: right }
 .entries .icon { margin-right: 10px }
 .data :is(th, td) { padding: 8px 16px; text-align: left; white-space: nowrap }

@@ -19,8 +19,8 @@ const LANGUAGES = new Map([
   ['gitmodules', 'ini'],
 ])
 
-export function languageOf(fileName: string): string {
-  const name = fileName.toLowerCase()
+export function languageOf(path: string): string {
+  const name = path.slice(path.lastIndexOf('/') + 1).toLowerCase()
   const extension = name.slice(name.lastIndexOf('.') + 1)
   return LANGUAGES.get(extension) ?? extension
 }

@@ -47,9 +47,9 @@ interface Shown {
   controls?: Child
 }
 
-async function numberedLines(lines: string[], name: string): Promise<Html> {
+async function numberedLines(lines: string[], path: string): Promise<Html> {
   const shown = lines.slice(0, MAX_SHOWN_LINES)
-  const rows = linesAsHtml(await loadHighlighter(), shown, languageOf(name)).map(
+  const rows = linesAsHtml(await loadHighlighter(), shown, languageOf(path)).map(
     (html, at) =>
       `<div id="L${at + 1}"><a href="#L${at + 1}" tabindex="-1">${at + 1}</a><code>${html}\n</code></div>`,
   )
@@ -104,7 +104,7 @@ async function showText(
     ),
     body: showsPreview
       ? (image ?? (await markdownDocument(place, path, text)))
-      : await numberedLines(lines, path.slice(path.lastIndexOf('/') + 1)),
+      : await numberedLines(lines, path),
   }
 }
 
