@@ -1,12 +1,12 @@
-import { execFileSync } from 'node:child_process'
 import { expect } from 'vitest'
+import { hasGit2 } from './harness/git-version.ts'
 import { makeSource } from './harness/imports.ts'
 import { serverTest } from './harness/suite.ts'
 
 const test = serverTest()
 
 /** The `bundle-uri` command arrived in Git 2.40. */
-const gitAsksForBundles = !/version 2\.[1-3]?\d\./.test(`${execFileSync('git', ['version'])}`)
+const gitAsksForBundles = hasGit2(40)
 
 async function download(w, token?) {
   const response = await w.server.request(`/${w.name}.bundle`, { token })
