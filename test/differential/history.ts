@@ -162,7 +162,8 @@ export class History {
       this.hasTaggedTree = true
       this.#commands.push(`git tag ${random.pick(['', '-m tree'])} ${name} 'main^{tree}'`)
     } else if (kind === 'blob') {
-      this.#stream += `blob\nmark :${mark}\n${data(this.#text())}`
+      // No file has this text: under a filter, stock Git drops a tagged blob that is also a file.
+      this.#stream += `blob\nmark :${mark}\n${data(name + this.#text())}`
       annotate(mark, ++this.#marks)
     } else {
       this.tags.push(name)
