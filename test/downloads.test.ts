@@ -46,7 +46,7 @@ describe('archives', () => {
     await w.seed(AWKWARD_FILES)
     await save(w, 'archive/main.zip', 'ours.zip')
     await w.run(`umask 022; mkdir stock; git -C source archive --prefix=repo-main/ main | tar -x --no-same-permissions -C stock
-      unzip -q -^ ours.zip -d ours; diff -r --no-dereference ours stock >&2`)
+      LC_ALL=C.UTF-8 unzip -q -^ ours.zip -d ours; diff -r --no-dereference ours stock >&2`)
     const list = (name: string) => w.run(`cd ${name}; find . -printf '%y %m %p %l\\n' | sort`)
     expect(await list('ours')).toBe(await list('stock'))
   })
