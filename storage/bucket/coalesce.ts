@@ -4,9 +4,11 @@ import type { Span } from './bucket.ts'
 /** Reading this much more never costs what another request would. */
 const FREE_GAP = 16 * KiB
 /** Reading this much more takes about as long as a request's share of a round trip. */
-const WIDEST_GAP = 512 * KiB
+const WIDEST_GAP = 384 * KiB
 /** Reads that can be in flight together, with room left for another file's. */
 const FEW_READS = 2
+/** Past this many, the number of requests matters more than the bytes. */
+const MANY_READS = 64
 const LEAST_SPARE_BYTES = 384 * KiB
 const SPARE_PER_WANTED_BYTE = 3
 
@@ -17,7 +19,11 @@ export function coalesce(spans: Span[]): Span[] {
     Math.max(0, spans[at].offset - spans[at - 1].offset - spans[at - 1].length)
   const gaps = Float64Array.from({ length: spans.length - 1 }, (_, at) => gapBefore(at + 1)).sort()
   const wanted = spans.reduce((sum, span) => sum + span.length, 0)
-  let spare = Math.max(LEAST_SPARE_BYTES, wanted * SPARE_PER_WANTED_BYTE)
+  let spare = Math.max(
+    LEAST_SPARE_BYTES,
+    wanted * SPARE_PER_WANTED_BYTE,
+    (spans.length - MANY_READS) * WIDEST_GAP,
+  )
   let widest = FREE_GAP
   for (let closed = 0; closed < spans.length - FEW_READS; closed++) {
     spare -= gaps[closed]

@@ -66,20 +66,25 @@ export interface FileSpan extends Span {
   key: string
 }
 
+/** A span this short is read whole as soon as it is opened. */
+const SHORT_SPAN_BYTES = 64 * KiB
+
 /** The spans' bytes end to end. Later reads are opened while earlier ones are consumed. */
 export async function* streamSpans(bucket: Bucket, spans: FileSpan[]): AsyncGenerator<Uint8Array> {
-  const opened: Promise<PromiseSettledResult<ReadableStream<Uint8Array>>[]>[] = []
+  const start = ({ key, ...span }: FileSpan) =>
+    Promise.allSettled([(span.length <= SHORT_SPAN_BYTES ? readSpan : open)(bucket, key, span)])
+  const opened: ReturnType<typeof start>[] = []
   let next = 0
   try {
     for (const { key, length } of spans) {
-      for (; next < spans.length && opened.length < READS_AHEAD; next++) {
-        const { key: ahead, ...span } = spans[next]
-        opened.push(Promise.allSettled([open(bucket, ahead, span)]))
-      }
-      const [result] = await (opened.shift() as (typeof opened)[number])
+      while (next < spans.length && opened.length < READS_AHEAD) opened.push(start(spans[next++]))
+      const [result] = await (opened.shift() as ReturnType<typeof start>)
       if (result.status === 'rejected') throw result.reason
+      const { value } = result
       let left = length
-      for await (const chunk of chunksOf(result.value, Math.min(length, READ_CHUNK_BYTES))) {
+      for await (const chunk of value instanceof Uint8Array
+        ? [value]
+        : chunksOf(value, Math.min(length, READ_CHUNK_BYTES))) {
         left -= chunk.length
         yield chunk
       }
@@ -87,7 +92,8 @@ export async function* streamSpans(bucket: Bucket, spans: FileSpan[]): AsyncGene
     }
   } finally {
     for (const [result] of await Promise.all(opened)) {
-      if (result.status === 'fulfilled') await result.value.cancel()
+      if (result.status === 'fulfilled' && result.value instanceof ReadableStream)
+        await result.value.cancel()
     }
   }
 }

@@ -1,5 +1,5 @@
 import { Bitset } from '../../format/bitset.ts'
-import { type ByteString, bytesOfWords, formatBytes, KiB, MiB } from '../../format/bytes.ts'
+import { type ByteString, bytesOfWords, formatBytes, MiB } from '../../format/bytes.ts'
 import { IdTable } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import {
@@ -30,15 +30,12 @@ import {
   MAX_PARSED_OBJECT_BYTES,
   overLimit,
 } from '../../limits.ts'
-import type { EntrySpan, PackFile } from '../read/block-cache.ts'
+import type { EntrySpan, PackFile } from '../read/entry-cursor.ts'
 import { type EntrySource, ObjectReader } from '../read/object-reader.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 
 /** The words that begin a commit's or tag's record. The ids that it names follow, root first. */
 export const RECORD = { position: 0, rootType: 1, time: 2, parents: 3, ids: 4 } as const
-/** The later passes move through a large pack roughly in order. */
-const MANY_OBJECTS = 5000
-const READ_AHEAD_BYTES = 256 * KiB
 const LATEST_TIME = 0xffffffff
 
 export function checkObjectSize(type: ObjectType, size: number): void {
@@ -83,10 +80,7 @@ export class IncomingPack implements EntrySource {
     this.entries = new Uint32Array(count * ENTRY_WORDS)
     this.resolved = new Bitset(count)
     this.awaitedIds = new IdTable(words, 0, this.seed)
-    this.reader = new ObjectReader(this, store, {
-      cacheBytes,
-      readAhead: count > MANY_OBJECTS ? READ_AHEAD_BYTES : 0,
-    })
+    this.reader = new ObjectReader(this, store, cacheBytes)
     this.#depths = new Uint16Array(count)
     this.#id = new Uint32Array(words)
     this.#idBytes = bytesOfWords(this.#id)

@@ -3,7 +3,7 @@ import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
 import { NO_LINK } from '../../format/layer-index.ts'
 import { COMMIT, type ObjectType, TAG } from '../../format/object.ts'
 import { WordList } from '../../format/word-list.ts'
-import { breathe } from '../../time.ts'
+import { sleep } from '../../time.ts'
 import type { ObjectFinder } from '../read/object-store.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'
 import { loadFolders, MOST_HINTED_OBJECTS } from './folder-hints.ts'
@@ -41,6 +41,7 @@ async function loadRoots(pack: IncomingPack, nodes: number[]): Promise<number[]>
 }
 
 const MOST_WARMED_COMMITS = 200
+const COMMITS_A_BATCH = 2048
 
 /** Starts the reads that `indexNodes` will need, so that they overlap those of the second pass. */
 export async function warmParents(pack: IncomingPack): Promise<void> {
@@ -152,30 +153,38 @@ export async function indexNodes(
 
   const nodes = new NodeTable(store.hash.words, graph.count)
   const roots = graph.roots.view()
-  for (const node of order) {
-    const start = pack.recordStarts.words[node]
-    const position = pack.records.words[start + RECORD.position]
-    const isTag = pack.type(position) === TAG
-    const parents = graph.parents(node)
-    const firstChange = changes.paths.length
-    if (!isTag)
-      await changes.addCommit(
-        roots[node],
-        parents.map((parent) => roots[parent]),
-      )
-    nodes.add({
-      id: pack.ids.id(position),
-      position,
-      isTag,
-      root: roots[node],
-      generation: generations[node],
-      time: pack.records.words[start + RECORD.time],
-      parents: parents.map((parent) => (parent < graph.count ? rowOf[parent] : parent)),
-      firstChange,
-      changeCount: changes.paths.length - firstChange,
+  const recordOf = (node: number, field: number): number =>
+    pack.records.words[pack.recordStarts.words[node] + field]
+  const isTag = (node: number): boolean => pack.type(recordOf(node, RECORD.position)) === TAG
+  for (let from = 0; from < order.length; from += COMMITS_A_BATCH) {
+    const batch = [...order.subarray(from, from + COMMITS_A_BATCH)]
+    let firstChange = changes.paths.length
+    const counts = await changes.addCommits(
+      batch.map((node) =>
+        isTag(node)
+          ? undefined
+          : { tree: roots[node], before: graph.parents(node).map((parent) => roots[parent]) },
+      ),
+    )
+    batch.forEach((node, at) => {
+      const position = recordOf(node, RECORD.position)
+      nodes.add({
+        id: pack.ids.id(position),
+        position,
+        isTag: isTag(node),
+        root: roots[node],
+        generation: generations[node],
+        time: recordOf(node, RECORD.time),
+        parents: graph
+          .parents(node)
+          .map((parent) => (parent < graph.count ? rowOf[parent] : parent)),
+        firstChange,
+        changeCount: counts[at],
+      })
+      firstChange += counts[at]
     })
-    progress('Checking connectivity', rowOf[node] + 1, graph.count)
-    await breathe(rowOf[node])
+    progress('Checking connectivity', from + batch.length, graph.count)
+    if (from + batch.length < order.length) await sleep(0)
   }
   return { nodes, outerNodes: graph.outer }
 }

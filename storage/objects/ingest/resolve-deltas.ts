@@ -4,6 +4,7 @@ import { InvalidData } from '../../format/invalid-data.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { objectHasher } from '../../format/object.ts'
 import { oidAt } from '../../format/object-id.ts'
+import { WordList } from '../../format/word-list.ts'
 import { MAX_DELTA_DEPTH } from '../../limits.ts'
 import { breathe } from '../../time.ts'
 import type { ObjectFinder } from '../read/object-store.ts'
@@ -34,17 +35,21 @@ class Waiters {
     this.#first[list] = position
   }
 
-  #take(list: number, into: number[]): void {
-    for (let at = this.#first[list]; at !== NO_BASE; at = this.#next[at]) into.push(at)
+  #take(list: number): number[] {
+    const waiters: number[] = []
+    for (let at = this.#first[list]; at !== NO_BASE; at = this.#next[at]) waiters.push(at)
     this.#first[list] = NO_BASE
+    return waiters
   }
 
-  /** Removes and returns the deltas that wait for a position, an awaited id, or both. */
-  take(position: number, awaitedRow: number): number[] {
-    const waiters: number[] = []
-    if (position !== NO_BASE) this.#take(position, waiters)
-    if (awaitedRow !== NOT_FOUND) this.#take(this.#count + awaitedRow, waiters)
-    return waiters
+  /** Removes and returns the deltas that wait for a position. */
+  takeAt(position: number): number[] {
+    return this.#take(position)
+  }
+
+  /** The same for a row of `awaitedIds`, or for NOT_FOUND. */
+  takeById(row: number): number[] {
+    return row === NOT_FOUND ? [] : this.#take(this.#count + row)
   }
 }
 
@@ -63,39 +68,53 @@ export async function resolveDeltas(
   const total = pack.count - pack.ids.size
   if (total === 0) return
   const waiters = new Waiters(pack)
-  const waitersOf = (position: number): number[] =>
-    waiters.take(position, pack.awaitedIds.find(pack.ids.id(position)))
+  const waitersById = (position: number): number[] => {
+    const deltas = waiters.takeById(pack.awaitedIds.find(pack.ids.id(position)))
+    for (const delta of deltas) pack.describe(delta, 0, position)
+    return deltas
+  }
 
-  /** Depth first, so that a base is still cached when its deltas need it. */
-  async function resolveFrom(base: number, stack: number[]): Promise<void> {
-    for (const delta of stack) pack.attach(delta, base)
-    for (let delta = stack.pop(); delta !== undefined; delta = stack.pop()) {
-      await resolveOne(pack, delta)
-      for (const next of waitersOf(delta)) {
-        pack.attach(next, delta)
-        stack.push(next)
-      }
+  /** Resolves deltas whose bases are resolved, and all that hang from them. */
+  async function resolveFrom(ready: number[]): Promise<void> {
+    // Depth first, so that a base is still cached when its deltas need it. The order is settled
+    // beforehand, so that the pack is read back in batches.
+    const order = new WordList()
+    for (const stack = ready.reverse(); stack.length > 0; ) {
+      const delta = stack.pop() as number
+      order.push(delta)
+      for (const next of waiters.takeAt(delta)) stack.push(next)
+    }
+    const deltas = order.view()
+    const found: number[] = []
+    for (let at = 0, fetched = 0; at < deltas.length; at++) {
+      if (at === fetched) fetched = await pack.reader.prefetch(deltas, at)
+      pack.attach(deltas[at], pack.base(deltas[at]))
+      await resolveOne(pack, deltas[at])
+      if (pack.awaitedIds.size > 0) for (const next of waitersById(deltas[at])) found.push(next)
       progress('Resolving deltas', total - (pack.count - pack.ids.size), total)
       await breathe(pack.ids.size)
     }
+    if (found.length > 0) await resolveFrom(found)
   }
 
+  const ready: number[] = []
   for (const position of pack.resolved.toArray()) {
-    const deltas = waitersOf(position)
-    if (deltas.length > 0) await resolveFrom(position, deltas)
+    for (const delta of waiters.takeAt(position)) ready.push(delta)
+    if (pack.awaitedIds.size > 0) for (const delta of waitersById(position)) ready.push(delta)
   }
+  await resolveFrom(ready)
   if (pack.ids.size === pack.count) return
 
   // The pack is thin: the rest builds on objects that the repository has.
   const stored = await finder.find(pack.awaitedIds.view())
-  const rows = [...stored.keys()].filter((row) => stored[row] !== NOT_FOUND)
-  const bases = rows.map((row) => pack.count + stored[row])
-  for (let at = 0, fetched = 0; at < rows.length; at++) {
-    if (at === fetched) fetched = await pack.reader.prefetch(bases, at)
-    await resolveFrom(bases[at], waiters.take(NO_BASE, rows[at]))
-  }
+  const thin = [...stored].flatMap((object, row) => {
+    const deltas = object === NOT_FOUND ? [] : waiters.takeById(row)
+    for (const delta of deltas) pack.describe(delta, 0, pack.count + object)
+    return deltas
+  })
+  await resolveFrom(thin)
   if (pack.ids.size === pack.count) return
-  const missing = stored.findIndex((_, row) => waiters.take(NO_BASE, row).length > 0)
+  const missing = stored.findIndex((_, row) => waiters.takeById(row).length > 0)
   const oid = oidAt(pack.awaitedIds.ids, missing, pack.store.hash)
   throw new InvalidData(
     `a delta needs object ${oid}, which is in neither the pack nor the repository`,

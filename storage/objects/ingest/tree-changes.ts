@@ -13,17 +13,47 @@ import type { Links } from './links.ts'
 
 const EMPTY = new Uint8Array(0)
 /**
- * Once a commit has this many changes, a tree that it holds at several paths is opened only once.
- * Ten small trees can otherwise spell out ten billion paths.
+ * Once a batch has this many changes, a tree that a commit holds at several paths is opened only
+ * once. Ten small trees can otherwise spell out ten billion paths.
  */
-const CHANGES_BEFORE_SHARING = 50_000
+const CHANGES_BEFORE_SHARING = 200_000
+const FOLDERS_A_READ = 4096
 
-interface Folder {
-  /** NO_LINK if the commit removes the folder. */
+/** A commit's tree, and its parents'. */
+export interface Roots {
   tree: number
-  /** The parents' trees at this path. */
   before: number[]
+}
+
+interface Folder extends Roots {
+  /** A place in the batch. */
+  commit: number
   path: number
+}
+
+/** Folders that are yet to be compared. `tree` is NO_LINK for one that its commit removes. */
+class Level {
+  readonly #words = new WordList()
+
+  add({ commit, tree, path, before }: Folder): void {
+    this.#words.append([commit, tree, path, before.length, ...before])
+  }
+
+  get isEmpty(): boolean {
+    return this.#words.length === 0
+  }
+
+  *slices(): Generator<Folder[]> {
+    const words = this.#words.view()
+    for (let at = 0; at < words.length; ) {
+      const slice: Folder[] = []
+      for (; at < words.length && slice.length < FOLDERS_A_READ; at += 4 + words[at + 3]) {
+        const before = [...words.subarray(at + 4, at + 4 + words[at + 3])]
+        slice.push({ commit: words[at], tree: words[at + 1], path: words[at + 2], before })
+      }
+      yield slice
+    }
+  }
 }
 
 export class TreeChanges {
@@ -33,6 +63,8 @@ export class TreeChanges {
   readonly #pack: IncomingPack
   readonly #links: Links
   readonly #checked: Bitset
+  /** For each change of the current batch, its commit. */
+  readonly #commits = new WordList()
   readonly #id: Uint32Array
 
   constructor(pack: IncomingPack, links: Links) {
@@ -45,55 +77,97 @@ export class TreeChanges {
     this.#id = new Uint32Array(pack.store.hash.words)
   }
 
-  #record(introduced: number, replaced: number, path: number): void {
+  #record(commit: number, introduced: number, replaced: number, path: number): void {
     if (this.paths.length === MAX_CHANGES) {
       throw overLimit('the commits change too many paths', MAX_CHANGES, 'push fewer at a time')
     }
+    this.#commits.push(commit)
     this.introduced.push(introduced)
     this.replaced.push(replaced)
     this.paths.push(path)
   }
 
-  /** Breadth first, so that an object is listed at its least depth, and a level is one read. */
-  async addCommit(root: number, parentRoots: number[]): Promise<void> {
-    if (parentRoots.includes(root)) return
-    const start = this.paths.length
+  /**
+   * Lists a batch of commits' changes, and returns how many each has. They go down their trees
+   * together, level by level: a level is then one read, and an object is listed at its least depth.
+   */
+  async addCommits(commits: (Roots | undefined)[]): Promise<Uint32Array> {
     const opened = new Set<number>()
-    this.#record(introducedWord(root, IS_TREE, 0), parentRoots[0] ?? NO_LINK, ROOT_PATH_HASH)
-    let level: Folder[] = [{ tree: root, before: parentRoots, path: ROOT_PATH_HASH }]
-    for (let depth = 1; level.length > 0; depth++) {
-      if (depth > MAX_TREE_DEPTH) throw overLimit('folders are nested too deeply', MAX_TREE_DEPTH)
-      const { reader } = this.#pack
-      const links = level.flatMap(({ tree, before }) =>
-        tree === NO_LINK ? before : [tree, ...before],
+    let level = new Level()
+    commits.forEach((roots, commit) => {
+      if (!roots || roots.before.includes(roots.tree)) return
+      this.#record(
+        commit,
+        introducedWord(roots.tree, IS_TREE, 0),
+        roots.before[0] ?? NO_LINK,
+        ROOT_PATH_HASH,
       )
-      const objects = await this.#links.locateTrees(links)
-      let [at, fetched] = [0, 0]
-      const next: Folder[] = []
-      for (const folder of level) {
-        const key = folder.tree === NO_LINK ? ~folder.before[0] : folder.tree
-        const end = at + folder.before.length + (folder.tree === NO_LINK ? 0 : 1)
-        if (opened.has(key) && this.paths.length - start > CHANGES_BEFORE_SHARING) {
-          at = end
-          continue
+      level.add({ ...roots, commit, path: ROOT_PATH_HASH })
+    })
+    const isFresh = ({ commit, tree, before }: Folder): boolean => {
+      if (this.#commits.length <= CHANGES_BEFORE_SHARING) return true
+      const key = (tree === NO_LINK ? ~before[0] : tree) * commits.length + commit
+      return !opened.has(key) && !!opened.add(key)
+    }
+    for (let depth = 1; !level.isEmpty; depth++) {
+      if (depth > MAX_TREE_DEPTH) throw overLimit('folders are nested too deeply', MAX_TREE_DEPTH)
+      const next = new Level()
+      for (const slice of level.slices()) {
+        for await (const [folder, contents] of this.#read(slice.filter(isFresh))) {
+          this.#compare(
+            folder,
+            contents,
+            depth,
+            (commits[folder.commit] as Roots).before.length > 1,
+            next,
+          )
         }
-        opened.add(key)
-        const contents: Uint8Array[] = folder.tree === NO_LINK ? [EMPTY] : []
-        for (; at < end; at++) {
-          let content = reader.cached(objects[at])
-          if (!content && at >= fetched) fetched = await reader.prefetch(objects, at)
-          content ??= await reader.read(objects[at])
-          contents.push(content)
-        }
-        this.#compare(folder, contents, depth, parentRoots.length > 1, next)
       }
       level = next
     }
+    return this.#sortByCommit(commits.length)
   }
 
-  #compare(folder: Folder, contents: Uint8Array[], depth: number, merges: boolean, next: Folder[]) {
+  /** Each folder with its own tree's content, and then its parents'. */
+  async *#read(folders: Folder[]): AsyncGenerator<[Folder, Uint8Array[]]> {
+    const { reader } = this.#pack
+    const treesOf = ({ tree, before }: Folder): number[] =>
+      tree === NO_LINK ? before : [tree, ...before]
+    const objects = await this.#links.locateTrees(folders.flatMap(treesOf))
+    let [at, fetched] = [0, 0]
+    for (const folder of folders) {
+      const contents: Uint8Array[] = folder.tree === NO_LINK ? [EMPTY] : []
+      for (; contents.length <= folder.before.length; at++) {
+        const cached = reader.cached(objects[at])
+        if (!cached && at >= fetched) fetched = await reader.prefetch(objects, at)
+        contents.push(cached ?? (await reader.read(objects[at])))
+      }
+      yield [folder, contents]
+    }
+  }
+
+  /** Brings each commit's changes together, still in the order in which they were found. */
+  #sortByCommit(batchSize: number): Uint32Array {
+    const commits = this.#commits.view()
+    const start = this.paths.length - commits.length
+    const counts = new Uint32Array(batchSize)
+    for (const commit of commits) counts[commit]++
+    for (const column of [this.introduced, this.replaced, this.paths]) {
+      const found = column.words.slice(start, column.length)
+      const places = new Uint32Array(batchSize)
+      for (let commit = 1; commit < batchSize; commit++)
+        places[commit] = places[commit - 1] + counts[commit - 1]
+      for (let row = 0; row < found.length; row++)
+        column.words[start + places[commits[row]]++] = found[row]
+    }
+    this.#commits.length = 0
+    return counts
+  }
+
+  #compare(folder: Folder, contents: Uint8Array[], depth: number, merges: boolean, next: Level) {
     const pack = this.#pack
     const { hash } = pack.store
+    const { commit } = folder
     const [after, ...before] = contents.length === 1 ? [contents[0], EMPTY] : contents
     const [pairs, ...otherPairs] = pack.explain(folder.tree, () =>
       before.map((content) => diffTrees(after, content, hash)),
@@ -110,8 +184,8 @@ export class TreeChanges {
         if (merges) continue
         const link = this.#linkAt(olds[0], oldOffset)
         const path = olds[0].pathHash(folder.path)
-        this.#record(NO_LINK, link, path)
-        if (olds[0].kind === 'tree') next.push({ tree: NO_LINK, before: [link], path })
+        this.#record(commit, NO_LINK, link, path)
+        if (olds[0].kind === 'tree') next.add({ commit, tree: NO_LINK, before: [link], path })
         continue
       }
       if (others.some((other) => !other.has(offset))) continue
@@ -122,8 +196,8 @@ export class TreeChanges {
         .filter((link) => link !== NO_LINK)
       const link = this.#require(entry)
       const flags = entry.kind === 'tree' ? IS_TREE : entry.isAttributesFile ? IS_ATTRIBUTES : 0
-      this.#record(introducedWord(link, flags, depth), earlier[0] ?? NO_LINK, path)
-      if (flags === IS_TREE) next.push({ tree: link, before: earlier, path })
+      this.#record(commit, introducedWord(link, flags, depth), earlier[0] ?? NO_LINK, path)
+      if (flags === IS_TREE) next.add({ commit, tree: link, before: earlier, path })
     }
   }
 

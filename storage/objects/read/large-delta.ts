@@ -15,7 +15,7 @@ import {
   wrongResultSize,
 } from '../../format/delta.ts'
 import { HOUR } from '../../time.ts'
-import type { EntrySpan } from './block-cache.ts'
+import type { EntrySpan } from './entry-cursor.ts'
 import type { ReaderPlace } from './object-reader.ts'
 
 const WINDOW_BYTES = 4 * MiB

@@ -9,7 +9,8 @@ import type { HashAlgorithm } from '../../format/object-id.ts'
 import { LONGEST_ENTRY_HEADER, parseEntryHeader } from '../../format/pack-entry.ts'
 import { inflate, inflateFrom } from '../../format/zlib.ts'
 import { IN_MEMORY_BLOB_BYTES, MAX_DELTA_DEPTH } from '../../limits.ts'
-import { BLOCK_BYTES, BlockCache, type EntrySpan } from './block-cache.ts'
+import { EntryCache, LONGEST_CACHED_ENTRY } from './entry-cache.ts'
+import type { EntrySpan } from './entry-cursor.ts'
 import { applyLargeDelta, type DeltaBase, spillBase } from './large-delta.ts'
 import { ObjectCache } from './object-cache.ts'
 
@@ -32,14 +33,15 @@ export interface ReaderPlace {
   repository: string
 }
 
-export interface ReaderOptions {
-  /** For inflated objects. Pack bytes get half as much again. */
-  cacheBytes?: number
-  /** How far past a miss to read, for work that moves through a pack in order. */
-  readAhead?: number
-}
-
+/** For inflated objects. Compressed entries get half as much again. */
 export const DEFAULT_READER_CACHE_BYTES = 8 * MiB
+const MOST_OBJECTS_A_BATCH = 16_384
+/** What keeping an entry costs beside its bytes. */
+const ENTRY_OVERHEAD = 120
+/** In a longer batch, what is cached at its start may be gone before it is needed. */
+const SHORT_BATCH = 32
+/** A read that no batch foresaw takes this much of its delta chain along. */
+const LINKS_A_READ = 50
 
 /** No sound chain comes near this, so only a cycle in a corrupt index does. */
 function checkDepth(depth: number): void {
@@ -51,15 +53,14 @@ export class ObjectReader {
   readonly #source: EntrySource
   readonly #place: ReaderPlace
   readonly #objects: ObjectCache
-  readonly #blocks: BlockCache
+  readonly #entries: EntryCache
   readonly #batchBytes: number
 
-  constructor(source: EntrySource, place: ReaderPlace, options: ReaderOptions = {}) {
-    const { cacheBytes = DEFAULT_READER_CACHE_BYTES, readAhead = 0 } = options
+  constructor(source: EntrySource, place: ReaderPlace, cacheBytes = DEFAULT_READER_CACHE_BYTES) {
     this.#source = source
     this.#place = place
     this.#objects = new ObjectCache(cacheBytes)
-    this.#blocks = new BlockCache(place.bucket, cacheBytes / 2, readAhead)
+    this.#entries = new EntryCache(place.bucket, (object) => source.span(object), cacheBytes / 2)
     this.#batchBytes = cacheBytes / 3
   }
 
@@ -84,15 +85,17 @@ export class ObjectReader {
   /** Loads the entries of these objects and of every delta base beneath them. */
   async loadChains(objects: Iterable<number>): Promise<void> {
     const source = this.#source
+    const loaded = new Set<number>()
     for (let frontier = objects; ; ) {
       const unloaded: number[] = []
-      for (const object of frontier) {
-        let at = object
-        for (let depth = 0; at !== NO_BASE && source.hasEntry(at); depth++) {
-          checkDepth(depth)
-          at = this.#objects.has(at) ? NO_BASE : source.base(at)
+      for (let at of frontier) {
+        for (; at !== NO_BASE && !loaded.has(at); at = source.base(at)) {
+          if (!source.hasEntry(at)) {
+            unloaded.push(at)
+            break
+          }
+          loaded.add(at)
         }
-        if (at !== NO_BASE) unloaded.push(at)
       }
       if (unloaded.length === 0) return
       await source.loadEntries(unloaded)
@@ -106,27 +109,26 @@ export class ObjectReader {
    */
   async prefetch(objects: ArrayLike<number>, start = 0, chains = true): Promise<number> {
     const source = this.#source
-    const ahead = Array.prototype.slice.call(objects, start, start + 4096) as number[]
-    await (chains ? this.loadChains(ahead) : source.loadEntries(ahead))
-    const spans: EntrySpan[] = []
-    const seen = new Set<number>()
-    const touched = new Set<number>()
+    const ahead = Array.prototype.slice.call(
+      objects,
+      start,
+      start + MOST_OBJECTS_A_BATCH,
+    ) as number[]
+    const trustsCache = chains && ahead.length <= SHORT_BATCH
+    const isNeeded = (object: number): boolean => !(trustsCache && this.#objects.has(object))
+    await (chains ? this.loadChains(ahead.filter(isNeeded)) : source.loadEntries(ahead))
+    const wanted = new Set<number>()
     let bytes = 0
     let taken = 0
     for (; taken < ahead.length && bytes < this.#batchBytes; taken++) {
-      let at = ahead[taken]
-      while (at !== NO_BASE && !seen.has(at) && !(chains && this.#objects.has(at))) {
-        if (!source.hasEntry(at)) break
-        const span = source.span(at)
-        const block = span.file.bytes * 2 ** 18 + Math.floor(span.offset / BLOCK_BYTES)
-        bytes += span.length + (touched.has(block) ? 0 : BLOCK_BYTES)
-        touched.add(block)
-        seen.add(at)
-        spans.push(span)
+      for (let at = ahead[taken]; at !== NO_BASE && !wanted.has(at) && isNeeded(at); ) {
+        const { length } = source.span(at)
+        bytes += length > LONGEST_CACHED_ENTRY ? 0 : length + ENTRY_OVERHEAD
+        wanted.add(at)
         at = chains ? source.base(at) : NO_BASE
       }
     }
-    await this.#blocks.prefetch(spans)
+    if (wanted.size > 0) await this.#entries.readBatch(wanted)
     return start + taken
   }
 
@@ -151,12 +153,9 @@ export class ObjectReader {
       checkDepth(chain.push(at))
     }
     for (let link = chain.length - 1; link >= 0; link--) {
-      const span = source.span(chain[link])
-      let entry = this.#blocks.peek(span)
-      if (!entry) {
-        await this.#blocks.prefetch(chain.slice(0, link + 1).map((at) => source.span(at)))
-        entry = await this.#blocks.read(span)
-      }
+      const entry =
+        this.#entries.peek(chain[link]) ??
+        (await this.#entries.read(chain[link], chain.slice(Math.max(0, link - LINKS_A_READ), link)))
       const data = this.#inflateEntry(entry)
       content = content ? applyDelta(content, data, this.allocate) : data
       this.remember(chain[link], content)
@@ -171,8 +170,7 @@ export class ObjectReader {
 
   /** An entry as it is stored, header included. For entries small enough to hold. */
   async storedEntry(object: number): Promise<Uint8Array> {
-    const span = this.#source.span(object)
-    return this.#blocks.peek(span) ?? this.#blocks.read(span)
+    return this.#entries.peek(object) ?? this.#entries.read(object)
   }
 
   /** An entry of any size as it is stored. */
@@ -217,6 +215,6 @@ export class ObjectReader {
   /** Frees the caches, when what follows needs the memory more. */
   clear(): void {
     this.#objects.clear()
-    this.#blocks.clear()
+    this.#entries.clear()
   }
 }

@@ -1,11 +1,12 @@
 // Carries out a repack's plan, one object at a time.
 import { Bitset } from '../../format/bitset.ts'
-import { type Chunks, KiB } from '../../format/bytes.ts'
+import type { Chunks } from '../../format/bytes.ts'
 import { DeltaEncoder } from '../../format/delta-encoder.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { BLOB, TREE } from '../../format/object.ts'
 import { entryHeader, parseEntryHeader } from '../../format/pack-entry.ts'
 import { deflate } from '../../format/zlib.ts'
+import { LONGEST_CACHED_ENTRY } from '../read/entry-cache.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { deltaAllowance, wholeEntry } from '../write/entries.ts'
 import {
@@ -16,15 +17,16 @@ import {
   heightOf,
   MAX_CHAIN,
   type RepackPlan,
+  SEARCH,
 } from './plan.ts'
 
 /** How many of the objects just written are tried as a base, beside the object's successor. */
 const WINDOW = 4
+const SEARCH_LOOKAHEAD = 16_384
 /** A delta this much smaller than its object is taken without trying the other bases. */
 const GOOD_RATIO = 200
 /** A chain that has run out of depth starts again from an earlier restart, if that is this shallow. */
 const DEEPEST_RESTART = 40
-const LONGEST_HELD_ENTRY = 512 * KiB
 
 /** For each new position, two words: the entry's offset in its pack, and its base's position plus one. */
 export type WrittenRows = Uint32Array
@@ -66,8 +68,7 @@ export class EntryWriter {
     const store = this.#store
     const { order, instructions } = this.#plan
     const [object, word] = [order[position], instructions[position]]
-    if (position >= this.#fetched)
-      this.#fetched = await store.reader.prefetch(order, position, false)
+    if (position >= this.#fetched) await this.#readAhead(position)
     const wished = baseOf(word) === NO_BASE ? NO_BASE : this.#positions[baseOf(word)]
     const preferred = wished >= packStart && wished < position ? wished : NO_BASE
     const place = (base: number): { distance: number } => {
@@ -91,13 +92,22 @@ export class EntryWriter {
     return wholeEntry(store, store.reader, object)
   }
 
+  /** A run of copies needs only their entries. Where there are searches, whole chains are needed. */
+  async #readAhead(position: number): Promise<void> {
+    const { order, instructions } = this.#plan
+    const searches = instructions
+      .subarray(position, position + SEARCH_LOOKAHEAD)
+      .some((word) => actionOf(word) === SEARCH)
+    this.#fetched = await this.#store.reader.prefetch(order, position, searches)
+  }
+
   async #copyDelta(object: number, form: { distance: number }): Promise<Chunks> {
     const { reader, hash } = this.#store
     const reheaded = (entry: Uint8Array): Uint8Array[] => {
       const stored = parseEntryHeader(entry, hash)
       return [entryHeader(form, stored.size), entry.subarray(stored.length)]
     }
-    if (this.#store.span(object).length <= LONGEST_HELD_ENTRY)
+    if (this.#store.span(object).length <= LONGEST_CACHED_ENTRY)
       return reheaded(await reader.storedEntry(object))
     return (async function* () {
       let isFirst = true

@@ -10,9 +10,9 @@ import {
   parseEntryHeader,
 } from '../../format/pack-entry.ts'
 import { deflate } from '../../format/zlib.ts'
+import { EntryCursor } from '../read/entry-cursor.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { usefulDelta, wholeEntry } from './entries.ts'
-import { EntryCursor } from './entry-cursor.ts'
 import { PackOutput } from './pack-output.ts'
 import type { PackPlan } from './plan-pack.ts'
 

@@ -2,7 +2,17 @@ import type { Bucket, Span } from '../../bucket/bucket.ts'
 import { addSpan, coalesce } from '../../bucket/coalesce.ts'
 import { type FileSpan, streamSpans } from '../../bucket/read.ts'
 import { ByteReader } from '../../format/byte-reader.ts'
-import type { EntrySpan } from '../read/block-cache.ts'
+
+export interface PackFile {
+  key: string
+  bytes: number
+  /** The whole file, for a small push that has not been stored yet. */
+  data?: Uint8Array
+}
+
+export interface EntrySpan extends Span {
+  file: PackFile
+}
 
 /** Reads many stored entries in ascending order, through as few range reads as pays. */
 export class EntryCursor implements AsyncDisposable {

@@ -1,0 +1,72 @@
+import type { Bucket } from '../../bucket/bucket.ts'
+import { readSpan } from '../../bucket/read.ts'
+import { KiB } from '../../format/bytes.ts'
+import { EntryCursor, type EntrySpan } from './entry-cursor.ts'
+import { ObjectCache } from './object-cache.ts'
+
+/** Longer entries are read by themselves, when they are needed. */
+export const LONGEST_CACHED_ENTRY = 512 * KiB
+
+/** Compressed entries, by object number. They are read in batches, and only they are kept of what is read. */
+export class EntryCache {
+  readonly #bucket: Bucket
+  readonly #spanOf: (object: number) => EntrySpan
+  readonly #recent: ObjectCache
+  /** The latest batch, which stays whole until the next. */
+  #batch = new Map<number, Uint8Array>()
+
+  constructor(bucket: Bucket, spanOf: (object: number) => EntrySpan, capacity: number) {
+    this.#bucket = bucket
+    this.#spanOf = spanOf
+    this.#recent = new ObjectCache(capacity)
+  }
+
+  /** The entry, if it is at hand. */
+  peek(object: number): Uint8Array | undefined {
+    const known = this.#batch.get(object) ?? this.#recent.get(object)
+    if (known) return known
+    const { file, offset, length } = this.#spanOf(object)
+    return file.data?.subarray(offset, offset + length)
+  }
+
+  /** For an entry that no batch has. `others` are read along with it. */
+  async read(object: number, others: number[] = []): Promise<Uint8Array> {
+    const entry = (await this.#load([object, ...others])).get(object)
+    const { file, offset, length } = this.#spanOf(object)
+    return entry ?? readSpan(this.#bucket, file.key, { offset, length })
+  }
+
+  async readBatch(objects: Iterable<number>): Promise<void> {
+    this.#batch = await this.#load(objects)
+  }
+
+  async #load(objects: Iterable<number>): Promise<Map<number, Uint8Array>> {
+    const entries = new Map<number, Uint8Array>()
+    const missing: number[] = []
+    for (const object of new Set(objects)) {
+      const { file, length } = this.#spanOf(object)
+      if (file.data || length > LONGEST_CACHED_ENTRY) continue
+      const known = this.peek(object)
+      if (known) entries.set(object, known)
+      else missing.push(object)
+    }
+    if (missing.length === 0) return entries
+    // Within a file, numbers rise with offsets.
+    const ascending = Uint32Array.from(missing).sort()
+    await using cursor = new EntryCursor(this.#bucket, ascending.values().map(this.#spanOf))
+    for (const object of ascending) {
+      const span = this.#spanOf(object)
+      if (!cursor.trySeek(span, span.length)) await cursor.seek(span, span.length)
+      const entry = this.#recent.allocate(span.length)
+      entry.set(cursor.reader.peek(span.length))
+      this.#recent.set(object, entry)
+      entries.set(object, entry)
+    }
+    return entries
+  }
+
+  clear(): void {
+    this.#recent.clear()
+    this.#batch = new Map()
+  }
+}
