@@ -2,7 +2,11 @@ import { dirname } from 'node:path'
 import { convertV4MiniflareOptions, Miniflare, type V4MiniflareOptions } from 'miniflare'
 import { WRANGLER_CONFIG } from './wrangler.ts'
 
+export type WorkerDescription = Record<string, unknown>
+
 export interface LocalOptions {
+  /** From `describeWorker`, for a caller that starts many servers. */
+  described?: WorkerDescription
   /** The bundled Worker. */
   script: string
   /** 0 picks a free one. */
@@ -22,17 +26,23 @@ export interface LocalServer {
   miniflare: Miniflare
 }
 
+/** What wrangler.toml says of the Worker, as plain data. Loading wrangler takes seconds. */
+export async function describeWorker(): Promise<WorkerDescription> {
+  const { unstable_getMiniflareWorkerOptions } = await import('wrangler')
+  const { modulesRules: _unused, ...described } =
+    unstable_getMiniflareWorkerOptions(WRANGLER_CONFIG).workerOptions
+  return described
+}
+
 /** Runs the Worker on loopback, with the bindings of wrangler.toml. */
 export async function startLocalServer(local: LocalOptions): Promise<LocalServer> {
-  const { unstable_getMiniflareWorkerOptions } = await import('wrangler')
-  const { workerOptions } = unstable_getMiniflareWorkerOptions(WRANGLER_CONFIG)
-  const { modulesRules: _unused, ...described } = workerOptions
+  const described = local.described ?? (await describeWorker())
   const options = {
     ...described,
     name: 'packlane',
     modulesRoot: dirname(local.script),
     modules: [{ type: 'ESModule', path: local.script }],
-    bindings: { ...(workerOptions.bindings as object), ...local.vars },
+    bindings: { ...(described.bindings as object), ...local.vars },
     host: '127.0.0.1',
     port: local.port,
     resourcePersistencePath: local.state,

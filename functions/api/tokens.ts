@@ -86,6 +86,16 @@ export async function issueToken(
 
 const Whoami = TokenSchema.omit({ createdAt: true, hideRefs: true })
 
+export async function revokeToken(
+  { storage }: Services,
+  caller: Caller,
+  id: string,
+): Promise<void> {
+  const token = await storage.directory().getToken(id)
+  if (!token || !manages(caller, token)) throw new HttpError(404, 'there is no such token')
+  await storage.directory().revokeToken(token.id)
+}
+
 export const tokenRoutes = router()
   .openapi(
     {
@@ -140,10 +150,7 @@ export const tokenRoutes = router()
       responses: { 204: { description: 'Revoked' } },
     },
     async (c) => {
-      const caller = await adminOf(c)
-      const token = await c.env.storage.directory().getToken(c.req.valid('param').id)
-      if (!token || !manages(caller, token)) throw new HttpError(404, 'there is no such token')
-      await c.env.storage.directory().revokeToken(token.id)
+      await revokeToken(c.env, await adminOf(c), c.req.valid('param').id)
       return c.body(null, 204)
     },
   )

@@ -29,10 +29,6 @@ export function browsingBytes(store: ObjectStore): number {
   return PAGE_BYTES + words * 4
 }
 
-/** `bytes`, or less for a repository whose objects could not fill that much. */
-export const contentBytes = (store: ObjectStore, bytes: number): number =>
-  Math.min(bytes, 10 * store.packs.reduce((sum, pack) => sum + pack.bytes, 0))
-
 export const segmentsOf = (path: ByteString): ByteString[] => (path ? path.split('/') : [])
 
 export const joinPath = (folder: ByteString, name: ByteString): ByteString =>

@@ -7,15 +7,15 @@ import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 export const STREAM_BYTES = 1.5 * MiB
 const READER_BYTES = DEFAULT_READER_CACHE_BYTES * 1.5
 
-/** A reader's caches cannot hold more than the repository's objects inflate to. */
-function readerBytes(store: ObjectStore): number {
-  const packBytes = store.packs.reduce((sum, { bytes }) => sum + bytes, 0)
-  return Math.min(READER_BYTES, packBytes * 10)
-}
+/** `bytes` of cache, or less for a repository whose objects could not fill that much. */
+export const contentBytes = (store: ObjectStore, bytes: number): number =>
+  Math.min(bytes, 10 * store.packs.reduce((sum, pack) => sum + pack.bytes, 0))
 
 export const planningBytes = (store: ObjectStore, { readsTrees = false } = {}): number =>
-  0.25 * MiB + (readsTrees ? store.size * 50 + readerBytes(store) : store.size * 24)
+  0.25 * MiB + (readsTrees ? store.size * 50 + contentBytes(store, READER_BYTES) : store.size * 24)
 
 /** For a pack that is put together from `loose` single entries, beside any whole stored packs. */
 export const sendingBytes = (store: ObjectStore, loose: number, { inflates = true } = {}): number =>
-  STREAM_BYTES + loose * 48 + (inflates ? Math.min(readerBytes(store), loose * 0.25 * MiB) : 0)
+  STREAM_BYTES +
+  loose * 48 +
+  (inflates ? Math.min(contentBytes(store, READER_BYTES), loose * 0.25 * MiB) : 0)

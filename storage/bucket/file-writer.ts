@@ -1,4 +1,4 @@
-import { type Chunks, MiB } from '../format/bytes.ts'
+import { type Chunks, MiB, release } from '../format/bytes.ts'
 import { randomName } from '../format/object-id.ts'
 import type { Bucket, Upload, UploadedPart } from './bucket.ts'
 import { uploadNoteKey } from './keys.ts'
@@ -59,6 +59,7 @@ export class FileWriter implements AsyncDisposable {
     if (bytes <= this.#buffer.length) return
     const grown = new Uint8Array(Math.min(PART_BYTES, Math.max(bytes, this.#buffer.length * 4)))
     grown.set(this.#buffer.subarray(0, this.#buffered))
+    release(this.#buffer.buffer)
     this.#buffer = grown
   }
 
@@ -75,7 +76,7 @@ export class FileWriter implements AsyncDisposable {
     await this.#sendPart()
     await this.#bucket.completeUpload(upload, this.#parts)
     this.#upload = undefined
-    this.#buffer = new Uint8Array(0)
+    release(this.#buffer.buffer)
     await discard(this.#bucket, [upload.noteKey])
   }
 

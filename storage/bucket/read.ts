@@ -1,4 +1,4 @@
-import { type Chunks, KiB } from '../format/bytes.ts'
+import { type Chunks, KiB, release } from '../format/bytes.ts'
 import { unlessStalled } from '../time.ts'
 import type { Bucket, Span } from './bucket.ts'
 
@@ -36,6 +36,7 @@ export async function* chunksOf(
     }
   } finally {
     if (open) await reader.cancel()
+    release(buffer)
   }
 }
 

@@ -44,7 +44,12 @@ export class ByteReader {
     const kept = this.peek()
     const needed = kept.length + incoming
     if (needed > this.#buffer.length) {
-      this.#buffer = new Uint8Array(Math.min(goal, needed * 2) + incoming)
+      this.#buffer = new Uint8Array(
+        Math.max(
+          Math.min(goal, needed * 2) + incoming,
+          this.#buffer.length + (this.#buffer.length >>> 1),
+        ),
+      )
       this.#buffer.set(kept)
     } else {
       this.#buffer.copyWithin(0, this.#start, this.#end)

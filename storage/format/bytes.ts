@@ -17,6 +17,11 @@ export type Allocator = (size: number) => Uint8Array
 
 export const allocateOwn: Allocator = (size) => new Uint8Array(size)
 
+/** Frees memory now, not at the next collection. Every view of it becomes empty. */
+export function release(buffer: ArrayBufferLike): void {
+  if (buffer instanceof ArrayBuffer && !buffer.detached) buffer.transfer(0)
+}
+
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
 

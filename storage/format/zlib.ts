@@ -12,7 +12,7 @@ import {
   zlibInflateInit2,
 } from 'pako'
 import type { ByteReader } from './byte-reader.ts'
-import { allocateOwn, type Chunks, KiB } from './bytes.ts'
+import { allocateOwn, type Chunks, copyOf, KiB } from './bytes.ts'
 import { InvalidData } from './invalid-data.ts'
 import { inflateSmall, SMALL_INFLATE_BYTES } from './small-inflate.ts'
 
@@ -55,8 +55,9 @@ export function inflatePrefix(
   }
   const { buffer, engine } = result
   if (buffer.length !== size) throw wrongSize(size)
-  // A plain view keeps the hot loops that read it to one array type.
-  const data = new Uint8Array(buffer.buffer, buffer.byteOffset, size)
+  // A plain view keeps the hot loops that read it to one array type. Node may answer from a pool.
+  const isAlone = buffer.buffer.byteLength <= size + SMALLEST_CHUNK
+  const data = isAlone ? new Uint8Array(buffer.buffer, buffer.byteOffset, size) : copyOf(buffer)
   return { data, consumed: engine.bytesWritten }
 }
 

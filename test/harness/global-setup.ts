@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { describeWorker } from '../../cli/local/local-server.ts'
 import { bundleWorker } from '../../cli/local/wrangler.ts'
 import { STRICT_ENTRY } from './server.ts'
 
@@ -11,6 +12,7 @@ export default async function setup({ provide }) {
     bundleWorker(join(folder, 'shipped')),
     bundleWorker(join(folder, 'strict'), STRICT_ENTRY),
   ])
+  provide('described', await describeWorker())
   provide('script', shipped)
   provide('strictScript', strict)
   return () => rmSync(folder, { recursive: true, force: true })

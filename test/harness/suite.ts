@@ -8,7 +8,8 @@ export interface SuiteOptions extends ServerOptions {
 }
 
 /** `STRICT=1` puts every suite inside the limits, with KV stale only briefly so that tests can wait it out. */
-export function startServer({ strict, ...options }: SuiteOptions = {}) {
+export function startServer({ strict, ...given }: SuiteOptions = {}) {
+  const options = { described: inject('described'), ...given }
   if (strict) return TestServer.start(inject('strictScript'), options)
   if (!process.env.STRICT) return TestServer.start(inject('script'), options)
   return TestServer.start(inject('strictScript'), {

@@ -1,7 +1,7 @@
 import type { Token } from '../../../storage/directory/token.ts'
 import { DAY } from '../../../storage/time.ts'
 import type { Caller } from '../../access/caller.ts'
-import { issueToken, manages, NewToken } from '../../api/tokens.ts'
+import { issueToken, manages, NewToken, revokeToken } from '../../api/tokens.ts'
 import { HttpError } from '../../http-error.ts'
 import type { AppContext } from '../../services.ts'
 import { Choice, Field, type Fields, fieldsOf, PostForm, Problem } from '../forms.tsx'
@@ -161,8 +161,6 @@ export async function submitNewToken(c: AppContext): Promise<Response> {
 
 export async function submitRevocation(c: AppContext): Promise<Response> {
   const caller = await visitingAdmin(c)
-  const token = await c.env.storage.directory().getToken((await fieldsOf(c)).id ?? '')
-  if (!token || !manages(caller, token)) throw new HttpError(404, 'there is no such token')
-  await c.env.storage.directory().revokeToken(token.id)
+  await revokeToken(c.env, caller, (await fieldsOf(c)).id ?? '')
   return c.redirect('/tokens', 303)
 }

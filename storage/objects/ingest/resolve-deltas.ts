@@ -88,6 +88,7 @@ export async function resolveDeltas(
     const found: number[] = []
     for (let at = 0, fetched = 0; at < deltas.length; at++) {
       if (at === fetched) fetched = await pack.reader.prefetch(deltas, at)
+      pack.reader.recycle()
       pack.attach(deltas[at], pack.base(deltas[at]))
       await resolveOne(pack, deltas[at])
       if (pack.awaitedIds.size > 0) for (const next of waitersById(deltas[at])) found.push(next)

@@ -99,6 +99,7 @@ export async function scanEntries(pack: IncomingPack, reader: ByteReader): Promi
   const { hash } = pack.store
   let inflated = 0
   for (let position = 0; position < pack.count; position++) {
+    pack.reader.recycle()
     const row = position * ENTRY_WORDS
     pack.entries[row + ENTRY.offset] = reader.offset
     if (reader.available < LONGEST_ENTRY_HEADER) await reader.fill(LONGEST_ENTRY_HEADER)

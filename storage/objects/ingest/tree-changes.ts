@@ -136,6 +136,7 @@ export class TreeChanges {
     const objects = await this.#links.locateTrees(folders.flatMap(treesOf))
     let [at, fetched] = [0, 0]
     for (const folder of folders) {
+      reader.recycle()
       const contents: Uint8Array[] = folder.tree === NO_LINK ? [EMPTY] : []
       for (; contents.length <= folder.before.length; at++) {
         const cached = reader.cached(objects[at])

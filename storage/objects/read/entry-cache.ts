@@ -12,8 +12,6 @@ export class EntryCache {
   readonly #bucket: Bucket
   readonly #spanOf: (object: number) => EntrySpan
   readonly #recent: ObjectCache
-  /** The latest batch, which stays whole until the next. */
-  #batch = new Map<number, Uint8Array>()
 
   constructor(bucket: Bucket, spanOf: (object: number) => EntrySpan, capacity: number) {
     this.#bucket = bucket
@@ -23,7 +21,7 @@ export class EntryCache {
 
   /** The entry, if it is at hand. */
   peek(object: number): Uint8Array | undefined {
-    const known = this.#batch.get(object) ?? this.#recent.get(object)
+    const known = this.#recent.get(object, Number.POSITIVE_INFINITY)
     if (known) return known
     const { file, offset, length } = this.#spanOf(object)
     return file.data?.subarray(offset, offset + length)
@@ -31,26 +29,21 @@ export class EntryCache {
 
   /** For an entry that no batch has. `others` are read along with it. */
   async read(object: number, others: number[] = []): Promise<Uint8Array> {
-    const entry = (await this.#load([object, ...others])).get(object)
+    await this.load([object, ...others])
+    const entry = this.peek(object)
     const { file, offset, length } = this.#spanOf(object)
     return entry ?? readSpan(this.#bucket, file.key, { offset, length })
   }
 
-  async readBatch(objects: Iterable<number>): Promise<void> {
-    this.#batch = await this.#load(objects)
-  }
-
-  async #load(objects: Iterable<number>): Promise<Map<number, Uint8Array>> {
-    const entries = new Map<number, Uint8Array>()
+  /** Up to half the capacity stays until the next batch. */
+  async load(objects: Iterable<number>): Promise<void> {
     const missing: number[] = []
     for (const object of new Set(objects)) {
       const { file, length } = this.#spanOf(object)
-      if (file.data || length > LONGEST_CACHED_ENTRY) continue
-      const known = this.peek(object)
-      if (known) entries.set(object, known)
-      else missing.push(object)
+      if (!file.data && length <= LONGEST_CACHED_ENTRY && !this.#recent.get(object, 0))
+        missing.push(object)
     }
-    if (missing.length === 0) return entries
+    if (missing.length === 0) return
     // Within a file, numbers rise with offsets.
     const ascending = Uint32Array.from(missing).sort()
     await using cursor = new EntryCursor(this.#bucket, ascending.values().map(this.#spanOf))
@@ -60,13 +53,14 @@ export class EntryCache {
       const entry = this.#recent.allocate(span.length)
       entry.set(cursor.reader.peek(span.length))
       this.#recent.set(object, entry)
-      entries.set(object, entry)
     }
-    return entries
+  }
+
+  recycle(): void {
+    this.#recent.recycle()
   }
 
   clear(): void {
     this.#recent.clear()
-    this.#batch = new Map()
   }
 }

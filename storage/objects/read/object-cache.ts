@@ -1,79 +1,122 @@
-import { KiB } from '../../format/bytes.ts'
-
-const SLAB_BYTES = 128 * KiB
-const LARGEST_IN_A_SLAB = SLAB_BYTES / 4
-/** What a Map entry and a view cost beside the bytes. */
-const ENTRY_OVERHEAD = 120
-
-interface Generation {
-  objects: Map<number, Uint8Array>
-  bytes: number
-}
+import { KiB, release } from '../../format/bytes.ts'
 
 const GENERATIONS = 4
+const SLABS_A_GENERATION = 8
+/** The first slabs are small, since most readers need very little. */
+const FIRST_SLAB_BYTES = 8 * KiB
+/** What a Map entry and a view cost beside the bytes. */
+export const ENTRY_OVERHEAD = 120
+
+class Generation {
+  readonly objects = new Map<number, Uint8Array>()
+  /** The memory that its objects lie in, and that nothing else in the cache uses. */
+  readonly buffers = new Set<ArrayBuffer>()
+  bytes = 0
+}
 
 /**
- * Inflated objects, capped in bytes. A buffer for each would keep the collector busier than the
- * inflating, so small ones share slabs. Slabs fill in step with the generations and go with them;
- * an object that is used from the oldest generation is copied to the newest.
+ * Byte arrays by object number, capped in bytes. A buffer for each would keep the collector busier
+ * than the work itself, so small ones share slabs. Slabs are dropped a generation at a time, and an
+ * object that is used from the oldest generation moves to the newest.
  */
 export class ObjectCache {
   readonly #generationBytes: number
+  readonly #slabBytes: number
   /** Newest first. */
-  #generations: Generation[] = [{ objects: new Map(), bytes: 0 }]
+  #generations = [new Generation()]
   #slab = new ArrayBuffer(0)
   #used = 0
+  #nextSlabBytes = FIRST_SLAB_BYTES
+  /** Dropped since the last `recycle`, if that is being called. A caller may still be reading them. */
+  #dropped: Generation[] | undefined
+  #spareSlabs: ArrayBuffer[] = []
 
   constructor(capacity: number) {
     this.#generationBytes = capacity / GENERATIONS
+    this.#slabBytes = Math.ceil(this.#generationBytes / SLABS_A_GENERATION)
   }
 
-  /** Room for an object, or for a delta on the way to one. Memory is never reused, so any view stays valid. */
+  /** Room for an object that is `set` next, or for a delta on the way to one. It is not zeroed. */
   readonly allocate = (size: number): Uint8Array => {
-    if (size > LARGEST_IN_A_SLAB) return new Uint8Array(size)
-    this.#generations[0].bytes += size
+    if (size > this.#slabBytes / 2) return new Uint8Array(size)
     if (this.#used + size > this.#slab.byteLength) {
-      this.#slab = new ArrayBuffer(Math.min(SLAB_BYTES, this.#slab.byteLength * 2 + size + 4 * KiB))
+      this.#nextSlabBytes = Math.min(this.#slabBytes, Math.max(size, this.#nextSlabBytes * 2))
+      this.#slab = this.#spareSlabs.pop() ?? new ArrayBuffer(this.#nextSlabBytes)
       this.#used = 0
+      this.#own(this.#slab)
     }
     this.#used += size
     return new Uint8Array(this.#slab, this.#used - size, size)
+  }
+
+  #own(buffer: ArrayBuffer): void {
+    const [newest] = this.#generations
+    newest.buffers.add(buffer)
+    newest.bytes += buffer.byteLength
   }
 
   has(object: number): boolean {
     return this.#generations.some(({ objects }) => objects.has(object))
   }
 
-  get(object: number): Uint8Array | undefined {
+  /** An object from a generation older than `oldest` moves to the newest. */
+  get(object: number, oldest = GENERATIONS - 2): Uint8Array | undefined {
     const generations = this.#generations
     for (let age = 0; age < generations.length; age++) {
       const content = generations[age].objects.get(object)
       if (!content) continue
-      if (age < GENERATIONS - 1) return content
-      const kept = content.length > LARGEST_IN_A_SLAB ? content : this.allocate(content.length)
-      if (kept !== content) kept.set(content)
-      this.set(object, kept)
-      return kept
+      if (age <= oldest) return content
+      const copy = this.allocate(content.length)
+      copy.set(content)
+      this.set(object, copy)
+      return copy
     }
     return undefined
   }
 
+  /** `content` is the latest allocation, or has a buffer to itself, which the cache takes over. */
   set(object: number, content: Uint8Array): void {
     const [newest] = this.#generations
+    if (content.buffer !== this.#slab) this.#own(content.buffer as ArrayBuffer)
     newest.objects.set(object, content)
-    newest.bytes += (content.buffer === this.#slab ? 0 : content.length) + ENTRY_OVERHEAD
-    if (newest.bytes < this.#generationBytes) return
+    newest.bytes += ENTRY_OVERHEAD
+    if (newest.bytes >= this.#generationBytes) this.#beginGeneration()
+  }
+
+  #beginGeneration(): void {
     // One large object can fill a generation many times over, and then older ones must make way.
-    let room = this.#generationBytes * (GENERATIONS + 1)
-    const kept = this.#generations.slice(0, GENERATIONS - 1).filter(({ bytes }, age) => {
-      room -= bytes
-      return age === 0 || room > this.#generationBytes
-    })
-    this.#generations = [{ objects: new Map(), bytes: 0 }, ...kept]
+    let room = this.#generationBytes * GENERATIONS
+    const kept = [new Generation()]
+    for (const [age, generation] of this.#generations.entries()) {
+      room -= generation.bytes
+      if (age === 0 || (room > 0 && age < GENERATIONS - 1)) kept.push(generation)
+      else if (this.#dropped && this.#dropped.length < 2) this.#dropped.push(generation)
+    }
+    this.#generations = kept
+    this.#slab = new ArrayBuffer(0)
+    this.#used = 0
+  }
+
+  /**
+   * For long work, at a point where it holds nothing from the cache. Dead buffers would otherwise
+   * pile up by tens of megabytes before the collector came to them.
+   */
+  recycle(): void {
+    if (this.#dropped?.length === 0) return
+    for (const buffer of this.#dropped?.flatMap(({ buffers }) => [...buffers]) ?? []) {
+      const isSpare =
+        buffer.byteLength === this.#slabBytes && this.#spareSlabs.length < SLABS_A_GENERATION
+      if (isSpare) this.#spareSlabs.push(buffer)
+      else release(buffer)
+    }
+    this.#dropped = []
   }
 
   clear(): void {
-    this.#generations = [{ objects: new Map(), bytes: 0 }]
+    this.#generations = [new Generation()]
     this.#slab = new ArrayBuffer(0)
+    this.#used = 0
+    this.#dropped = undefined
+    this.#spareSlabs = []
   }
 }

@@ -12,7 +12,7 @@ import { IN_MEMORY_BLOB_BYTES, MAX_DELTA_DEPTH } from '../../limits.ts'
 import { EntryCache, LONGEST_CACHED_ENTRY } from './entry-cache.ts'
 import type { EntrySpan } from './entry-cursor.ts'
 import { applyLargeDelta, type DeltaBase, spillBase } from './large-delta.ts'
-import { ObjectCache } from './object-cache.ts'
+import { ENTRY_OVERHEAD, ObjectCache } from './object-cache.ts'
 
 export type { EntrySpan }
 
@@ -36,8 +36,6 @@ export interface ReaderPlace {
 /** For inflated objects. Compressed entries get half as much again. */
 export const DEFAULT_READER_CACHE_BYTES = 8 * MiB
 const MOST_OBJECTS_A_BATCH = 16_384
-/** What keeping an entry costs beside its bytes. */
-const ENTRY_OVERHEAD = 120
 /** In a longer batch, what is cached at its start may be gone before it is needed. */
 const SHORT_BATCH = 32
 /** A read that no batch foresaw takes this much of its delta chain along. */
@@ -61,7 +59,7 @@ export class ObjectReader {
     this.#place = place
     this.#objects = new ObjectCache(cacheBytes)
     this.#entries = new EntryCache(place.bucket, (object) => source.span(object), cacheBytes / 2)
-    this.#batchBytes = cacheBytes / 3
+    this.#batchBytes = cacheBytes / 4
   }
 
   /** Too large to hold. The entry must be loaded. */
@@ -79,7 +77,7 @@ export class ObjectReader {
   }
 
   remember(object: number, content: Uint8Array): void {
-    this.#objects.set(object, content)
+    if (!this.#objects.has(object)) this.#objects.set(object, content)
   }
 
   /** Loads the entries of these objects and of every delta base beneath them. */
@@ -128,7 +126,7 @@ export class ObjectReader {
         at = chains ? source.base(at) : NO_BASE
       }
     }
-    if (wanted.size > 0) await this.#entries.readBatch(wanted)
+    if (wanted.size > 0) await this.#entries.load(wanted)
     return start + taken
   }
 
@@ -210,6 +208,12 @@ export class ObjectReader {
     } finally {
       await reader.close()
     }
+  }
+
+  /** For a reader's only user, when it holds nothing that it read: the memory of that may be reused. */
+  recycle(): void {
+    this.#objects.recycle()
+    this.#entries.recycle()
   }
 
   /** Frees the caches, when what follows needs the memory more. */

@@ -68,6 +68,7 @@ export class EntryWriter {
     const store = this.#store
     const { order, instructions } = this.#plan
     const [object, word] = [order[position], instructions[position]]
+    store.reader.recycle()
     if (position >= this.#fetched) await this.#readAhead(position)
     const wished = baseOf(word) === NO_BASE ? NO_BASE : this.#positions[baseOf(word)]
     const preferred = wished >= packStart && wished < position ? wished : NO_BASE

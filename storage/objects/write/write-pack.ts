@@ -84,6 +84,7 @@ class PackWriter {
       const [object, base] = [loose[at], bases[at]]
       this.#offsets[at] = output.offset
       if (rebuilt.has(at)) {
+        store.reader.recycle()
         if (input >= fetched) fetched = await store.reader.prefetch(inputs, input)
         input += base === NO_BASE ? 1 : 2
         for await (const chunk of this.#rebuild(at)) yield* output.pass(chunk)

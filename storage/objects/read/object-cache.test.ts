@@ -1,0 +1,31 @@
+import * as fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { forAll } from '../../../test/harness/property.ts'
+import { ObjectCache } from './object-cache.ts'
+
+const CAPACITY = 64_000
+const sizeOf = (object) => (object % 7 === 0 ? object * 100 : object * 4)
+const step = fc.tuple(
+  fc.constantFrom('put', 'put', 'get', 'recycle'),
+  fc.integer({ min: 1, max: 250 }),
+)
+
+test('what it holds, and what was handed out since the last recycle, is never overwritten', () =>
+  forAll(fc.array(step, { minLength: 300, maxLength: 600 }), (steps) => {
+    const cache = new ObjectCache(CAPACITY)
+    let held = []
+    const isIntact = ([object, content]) =>
+      content.length === sizeOf(object) && content.every((byte) => byte === object)
+    for (const [action, object] of steps) {
+      if (action === 'recycle') {
+        expect(held.every(isIntact)).toBe(true)
+        held = []
+        cache.recycle()
+      } else if (cache.has(object)) held.push([object, cache.get(object)])
+      else if (action === 'put') cache.set(object, cache.allocate(sizeOf(object)).fill(object))
+    }
+    const kept = Array.from({ length: 251 }, (_, object) => object).filter((object) =>
+      cache.has(object),
+    )
+    expect(kept.reduce((sum, object) => sum + sizeOf(object), 0)).toBeLessThan(CAPACITY * 1.5)
+  }))
