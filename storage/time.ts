@@ -3,7 +3,7 @@ export const MINUTE = 60 * SECOND
 export const HOUR = 60 * MINUTE
 export const DAY = 24 * HOUR
 
-const STEPS_A_BREATH = 4096
+const STEPS_A_BREATH = 1024
 
 /** For long computation. Now and then it lets timers, such as keepalives, and other requests run. */
 export const breathe = (step: number): Promise<void> | undefined =>

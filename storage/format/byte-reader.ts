@@ -1,4 +1,4 @@
-import type { Chunks } from './bytes.ts'
+import { type Chunks, release } from './bytes.ts'
 
 /** Gives a parser contiguous bytes, however the stream beneath was cut into chunks. */
 export class ByteReader {
@@ -68,7 +68,12 @@ export class ByteReader {
     }
   }
 
+  /** Nothing that was peeked may be used after this. */
   async close(): Promise<void> {
     await this.#source.return?.()
+    release(this.#buffer.buffer)
+    this.#buffer = new Uint8Array(0)
+    this.#start = 0
+    this.#end = 0
   }
 }

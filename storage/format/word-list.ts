@@ -1,6 +1,10 @@
+import { release } from './bytes.ts'
+
+const FREED_AT_ONCE_WORDS = 16_384
+
 /** A growing list of unsigned 32-bit numbers, kept off the JavaScript heap. */
 export class WordList {
-  /** The backing array, which is replaced when the list grows. */
+  /** The backing array, which is replaced when the list grows. Views of it then become empty. */
   words: Uint32Array
   length = 0
 
@@ -27,6 +31,7 @@ export class WordList {
     if (this.length + more <= this.words.length) return
     const grown = new Uint32Array(Math.ceil((this.length + more) * 1.5))
     grown.set(this.view())
+    if (this.length >= FREED_AT_ONCE_WORDS) release(this.words.buffer)
     this.words = grown
   }
 }

@@ -59,7 +59,9 @@ export class ModelClient {
     const choices = [[], [], [], [depth], [depth], [since]]
     if (!history.isSkewed) choices.push([not], [since, not])
     if (this.#shallows.size > 0) choices.push(['deepen 2147483647'])
-    if (this.#shallows.size > 0 && !hasGit2(54)) choices.push([depth, 'deepen-relative'])
+    // Under skewed clocks, stock Git takes some reachable boundaries for unreachable, and leaves them.
+    if (this.#shallows.size > 0 && !hasGit2(54) && !history.isSkewed)
+      choices.push([depth, 'deepen-relative'])
     return random.pick(choices)
   }
 

@@ -3,7 +3,6 @@ import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
 import { NO_LINK } from '../../format/layer-index.ts'
 import { COMMIT, type ObjectType, TAG } from '../../format/object.ts'
 import { WordList } from '../../format/word-list.ts'
-import { sleep } from '../../time.ts'
 import type { ObjectFinder } from '../read/object-store.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'
 import { loadFolders, MOST_HINTED_OBJECTS } from './folder-hints.ts'
@@ -184,7 +183,6 @@ export async function indexNodes(
       firstChange += counts[at]
     })
     progress('Checking connectivity', from + batch.length, graph.count)
-    if (from + batch.length < order.length) await sleep(0)
   }
   return { nodes, outerNodes: graph.outer }
 }

@@ -27,6 +27,8 @@ export type { Progress }
 const BYTES_AN_OBJECT = 80
 const LEAST_CACHE_BYTES = 2 * MiB
 const MOST_CACHE_BYTES = 12 * MiB
+const SQUEEZED_CACHE_BYTES = 8 * MiB
+const BYTES_YIELDED_AN_OBJECT = 10
 
 export interface IngestOptions {
   /** Which stored objects the pack may build on. All of them, by default. */
@@ -58,9 +60,11 @@ export class ReceivedPack implements Disposable {
       const total = formatCount(store.size + count)
       throw overLimit(`with this pack the repository would have ${total} objects`, MAX_OBJECTS)
     }
+    // A pack of very many objects needs the room for their ids.
+    const room = Math.max(MOST_CACHE_BYTES - count * BYTES_YIELDED_AN_OBJECT, SQUEEZED_CACHE_BYTES)
     const cacheBytes = Math.min(
       LEAST_CACHE_BYTES + Math.min(expectedBytes * 8, count * 32 * KiB),
-      MOST_CACHE_BYTES,
+      room,
     )
     const buffers = 2 * Math.min(expectedBytes, PART_BYTES)
     const lease = await Lease.acquire(cacheBytes * 1.5 + buffers + count * BYTES_AN_OBJECT)

@@ -8,6 +8,7 @@ import { readId } from '../../format/object-id.ts'
 import { ABSENT, diffTrees, ROOT_PATH_HASH, TreeCursor } from '../../format/tree.ts'
 import { WordList } from '../../format/word-list.ts'
 import { MAX_CHANGES, MAX_TREE_DEPTH, overLimit } from '../../limits.ts'
+import { breathe } from '../../time.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 import type { Links } from './links.ts'
 
@@ -66,6 +67,7 @@ export class TreeChanges {
   /** For each change of the current batch, its commit. */
   readonly #commits = new WordList()
   readonly #id: Uint32Array
+  #compared = 0
 
   constructor(pack: IncomingPack, links: Links) {
     this.introduced = new WordList(pack.count)
@@ -144,6 +146,7 @@ export class TreeChanges {
         contents.push(cached ?? (await reader.read(objects[at])))
       }
       yield [folder, contents]
+      await breathe(++this.#compared)
     }
   }
 
