@@ -1,6 +1,5 @@
 // A shallow clone's pack is costly to make, and CI asks for the same one many times. From the
 // second time on it is kept in the bucket, where it can also be offered by URI.
-import { createHash } from 'node:crypto'
 import { writeFile, writeJson } from '../../storage/bucket/file-writer.ts'
 import { scratchKey } from '../../storage/bucket/keys.ts'
 import { readJson, readSpan, streamSpan } from '../../storage/bucket/read.ts'
@@ -8,13 +7,11 @@ import { type Chunks, concat, copyOf, MiB } from '../../storage/format/bytes.ts'
 import { randomName, toHex } from '../../storage/format/object-id.ts'
 import { isolateCache, Lease } from '../../storage/memory.ts'
 import { scratchPeriod } from '../../storage/objects/read/large-delta.ts'
+import type { PackOptions } from '../../storage/objects/write/plan-pack.ts'
 import type { Repository } from '../../storage/repository.ts'
 import { MINUTE, sleep } from '../../storage/time.ts'
 import type { DownloadablePack } from '../downloads/pack-uri.ts'
-import { annotatedTags } from './include-tags.ts'
 import { STREAM_BYTES } from './memory-needs.ts'
-import type { ShallowUpdate } from './shallow.ts'
-import type { Fetch } from './wants.ts'
 
 /** Outside these, a pack is either cheap to make again or mostly copied anyway. */
 const FEWEST_OBJECTS = 100
@@ -39,38 +36,23 @@ interface Note {
   isUnfit?: boolean
 }
 
-/** All that decides the pack's content. Access has been checked by the time this is asked. */
-function contentKey({ request, view, wants }: Fetch, { shallow }: ShallowUpdate): string {
-  const { graph } = view.store
-  const ids = (nodes: number[]): string[] => nodes.map((node) => graph.oid(node)).sort()
-  const tags = request.flags.has('include-tag') ? annotatedTags(view).map(({ oid }) => oid) : []
-  // Every purge replaces the first layer, so nothing that was kept before one is found after it.
-  const parts = [
-    view.repository.state.layers[0].id,
-    scratchPeriod(),
-    ids(wants.nodes),
-    ids(shallow),
-    tags,
-  ]
-  const text = JSON.stringify([...parts, request.filter, request.flags.has('ofs-delta')])
-  return createHash('sha256').update(text).digest('hex')
-}
+type Maker = () => Promise<{ objects: number; chunks: Chunks }>
 
 export class PackKeeper {
   readonly #repository: Repository
   /** Of a small file that names the pack. Isolates may race to write it, and any winner will do. */
   readonly #key: string
 
-  private constructor(repository: Repository, name: string) {
+  constructor(repository: Repository, cloneKey: string, { offsetDeltas }: PackOptions) {
+    // Every purge replaces the first layer, so nothing that was kept before one is found after it.
+    const parts = [
+      cloneKey,
+      offsetDeltas ? 'ofs' : 'ref',
+      repository.state.layers[0].id,
+      scratchPeriod(),
+    ]
     this.#repository = repository
-    this.#key = scratchKey(repository.id, `generated/${name}.json`)
-  }
-
-  /** Undefined unless this is a shallow clone by a client that has nothing yet. */
-  static for(fetch: Fetch, common: number[], update: ShallowUpdate): PackKeeper | undefined {
-    const isFresh = common.length + fetch.shallows.size + fetch.wants.objects.length === 0
-    if (!isFresh || update.shallow.length === 0) return undefined
-    return new PackKeeper(fetch.view.repository, contentKey(fetch, update))
+    this.#key = scratchKey(repository.id, `generated/${parts.join('-')}.json`)
   }
 
   get #note(): Note | undefined {
@@ -81,26 +63,22 @@ export class PackKeeper {
     isolateCache.set(this.#key, note, NOTE_BYTES)
   }
 
-  /** The pack, if it is kept or about to be. Otherwise, whether it is this request's turn to keep it. */
-  async find(): Promise<KeptPack | 'store' | 'send'> {
+  /** The kept pack. Undefined the first time that this isolate is asked, and if it is not worth keeping. */
+  async obtain(make: Maker): Promise<KeptPack | undefined> {
     if (!this.#note) {
       const pack = await readJson<KeptPack>(this.#repository.storage.bucket, this.#key)
       if (pack || !this.#note) {
         this.#note = { pack }
-        return pack ?? 'send'
+        return pack
       }
     }
     while (Date.now() < (this.#note?.storingSince ?? 0) + LONGEST_WAIT) await sleep(POLL_EVERY)
     const { pack, isUnfit } = this.#note ?? {}
-    if (pack || isUnfit) return pack ?? 'send'
-    this.#note = { storingSince: Date.now() }
-    return 'store'
+    return pack || isUnfit ? pack : this.#store(make)
   }
 
-  /** Ends this request's turn, with the pack if it was worth keeping and could be stored. */
-  async store(
-    make: () => Promise<{ objects: number; chunks: Chunks }>,
-  ): Promise<KeptPack | undefined> {
+  async #store(make: Maker): Promise<KeptPack | undefined> {
+    this.#note = { storingSince: Date.now() }
     let pack: KeptPack | undefined
     try {
       const { objects, chunks } = await make()

@@ -1,7 +1,7 @@
 // Which stored packs a client may download for itself, and what must still go inline.
 import type { Bitset } from '../../storage/format/bitset.ts'
 import type { Oid } from '../../storage/format/object-id.ts'
-import type { Selection } from '../../storage/objects/select/selection.ts'
+import type { Selected } from '../../storage/objects/select/selection.ts'
 import { wholePacks, withoutPacks } from '../../storage/objects/write/plan-pack.ts'
 import { type DownloadablePack, packUri } from '../downloads/pack-uri.ts'
 import type { Session } from '../protocol/session.ts'
@@ -30,7 +30,7 @@ export async function offerPack(
 export async function offloadPacks(
   session: Session,
   request: FetchRequest,
-  selection: Selection,
+  selection: Selected,
 ): Promise<{ uris: PackUri[]; inline: Bitset }> {
   const { store } = session.view
   const whole = request.uriProtocols.length > 0 ? wholePacks(store, selection.objects) : []

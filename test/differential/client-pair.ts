@@ -110,7 +110,8 @@ export class ClientPair {
       `origin +${branch}:refs/picked/${branch}`,
     ])
     // Git 2.54 changed what --deepen counts from. docs/compatibility.md has both meanings.
-    const comparable = boundary === deepen && hasGit2(54) ? '' : boundary
+    const comparable =
+      boundary === deepen && (hasGit2(54) || this.#history.isSkewed) ? '' : boundary
     // Whether the client follows a tag of a tree or blob depends on its caches, not on the server.
     const forget = what === '--tags' ? '' : FORGET_ODD_TAGS
     const git = this.#git()

@@ -18,6 +18,9 @@ export const NO_FILTER: ObjectFilter = {
   treeDepth: Number.POSITIVE_INFINITY,
 }
 
+/** What a pack is written from. */
+export type Selected = Pick<Selection, 'objects' | 'held' | 'earlier' | 'attributes'>
+
 /** The objects to send, by number, and what is known of the receiver. */
 export class Selection {
   readonly objects: Bitset

@@ -5,7 +5,7 @@ import { NO_BASE } from '../../format/layer-index.ts'
 import { WordList } from '../../format/word-list.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import type { OpenPack } from '../read/open-layer.ts'
-import type { Selection } from '../select/selection.ts'
+import type { Selected } from '../select/selection.ts'
 
 /** A whole entry shorter than this is not worth a read of the receiver's version. */
 const SHORTEST_WORTH_A_DELTA = 400
@@ -56,7 +56,7 @@ export function looseObjects(store: ObjectStore, objects: Bitset, { offsetDeltas
 export async function planPack(
   store: ObjectStore,
   objects: Bitset,
-  receiver: Pick<Selection, 'held' | 'earlier'>,
+  receiver: Selected,
   options: PackOptions,
 ): Promise<PackPlan> {
   const { verbatim, loose: rest } = looseObjects(store, objects, options)
