@@ -6,7 +6,7 @@ export const MAX_BLOB_BYTES = 512 * MiB
 /** Commits, trees and tags are parsed in memory. This fits a tree of 300,000 entries. */
 export const MAX_PARSED_OBJECT_BYTES = 16 * MiB
 /** In one repository. Indexing and repacking keep about 80 bytes an object in memory. */
-export const MAX_OBJECTS = 750_000
+export const MAX_OBJECTS = 650_000
 /** Changed paths, summed over the commits of one pack. */
 export const MAX_CHANGES = 2_000_000
 /** Offsets in an index are 32-bit, and completing a thin pack adds to them. */

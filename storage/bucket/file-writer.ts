@@ -89,8 +89,20 @@ export class FileWriter implements AsyncDisposable {
   }
 }
 
-/** Returns the file's size. */
-export async function writeFile(bucket: Bucket, key: string, chunks: Chunks): Promise<number> {
+/** Cloudflare limits outgoing bodies to 100 MiB, and does not say that the R2 binding is exempt. */
+export const LARGEST_SINGLE_PUT = 96_000_000
+
+/** Returns the file's size. If that is known beforehand, one request may do the work of many. */
+export async function writeFile(
+  bucket: Bucket,
+  key: string,
+  chunks: Chunks,
+  length = 0,
+): Promise<number> {
+  if (bucket.putStream && length > PART_BYTES && length <= LARGEST_SINGLE_PUT) {
+    await bucket.putStream(key, chunks, length)
+    return length
+  }
   await using writer = new FileWriter(bucket, key)
   for await (const chunk of chunks) await writer.write(chunk)
   await writer.finish()

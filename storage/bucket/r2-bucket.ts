@@ -19,6 +19,21 @@ export const r2Bucket = (binding: R2Bucket): Bucket => ({
   async put(key, bytes) {
     await binding.put(key, bytes)
   },
+  async putStream(key, chunks, length) {
+    const { readable, writable } = new FixedLengthStream(length)
+    const writer = writable.getWriter()
+    const put = binding.put(key, readable)
+    // A put that fails may stop reading without a word, so each write also waits on it.
+    const [sent] = await Promise.allSettled([
+      (async () => {
+        for await (const chunk of chunks) await Promise.race([writer.write(chunk), put])
+        await Promise.race([writer.close(), put])
+      })(),
+    ])
+    if (sent.status === 'fulfilled') return void (await put)
+    void Promise.allSettled([put, writer.abort(sent.reason)])
+    throw sent.reason
+  },
   async delete(keys) {
     for (let at = 0; at < keys.length; at += MOST_KEYS_A_DELETE) {
       await binding.delete(keys.slice(at, at + MOST_KEYS_A_DELETE))

@@ -10,9 +10,9 @@ export interface S3Location {
 }
 
 /** A bucket behind the S3 API. The SDK is large, so it is not evaluated before the first call. */
-export function s3Bucket(locate: () => S3Location): Required<Bucket> {
-  let client: Required<Bucket> | undefined
-  async function connect(): Promise<Required<Bucket>> {
+export function s3Bucket(locate: () => S3Location): Required<Omit<Bucket, 'putStream'>> {
+  let client: Required<Omit<Bucket, 'putStream'>> | undefined
+  async function connect(): Promise<Required<Omit<Bucket, 'putStream'>>> {
     const { S3BucketClient } = await import('./s3-client.ts')
     client ??= new S3BucketClient(locate())
     return client

@@ -43,8 +43,8 @@ export const newRewrite = (
   mayPrune,
 })
 
-const openStore = (repository: Repository, layers: Layer[]): ObjectStore =>
-  new ObjectStore(repository.storage.bucket, repository.hash, repository.id, layers)
+const openStore = (repository: Repository, layers: Layer[], isPrivate = false): ObjectStore =>
+  new ObjectStore(repository.storage.bucket, repository.hash, repository.id, layers, isPrivate)
 
 function memoryNeed({ layers, firstLayer }: Rewrite): number {
   const replaced = layers.slice(firstLayer)
@@ -57,7 +57,13 @@ function memoryNeed({ layers, firstLayer }: Rewrite): number {
 /** For the first step, `repository` must be the snapshot that the rewrite was made from. */
 export async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewrite> {
   using _lease = await Lease.acquire(memoryNeed(rewrite))
-  const open = (): ObjectStore => openStore(repository, rewrite.layers)
+  let current: ObjectStore | undefined
+  function open(): ObjectStore {
+    current?.release()
+    // A merge looks up only a few pages of the large layers, and those are likely to be cached.
+    current = openStore(repository, rewrite.layers, rewrite.kind === 'repack')
+    return current
+  }
   let { prunes } = rewrite
 
   async function start(): Promise<Repack> {

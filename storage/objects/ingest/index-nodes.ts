@@ -1,4 +1,5 @@
 // The third pass: links commits and tags to what they name, and lists each commit's changes.
+import { release } from '../../format/bytes.ts'
 import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
 import { NO_LINK } from '../../format/layer-index.ts'
 import { COMMIT, type ObjectType, TAG } from '../../format/object.ts'
@@ -20,8 +21,6 @@ function readRecord(pack: IncomingPack, node: number) {
   const rootType = record[RECORD.rootType] as ObjectType
   const namesNode = rootType === COMMIT || rootType === TAG
   return {
-    position: record[RECORD.position],
-    time: record[RECORD.time],
     root: namesNode ? undefined : id(0),
     rootType,
     parents: namesNode
@@ -64,15 +63,19 @@ class PackGraph {
   readonly #parents = new WordList()
   readonly #parentStarts: Uint32Array
   readonly roots = new WordList()
+  readonly positions: Uint32Array
+  readonly times: Uint32Array
 
   constructor(pack: IncomingPack, links: Links) {
     this.count = pack.recordStarts.length
     this.outer = new IdTable(pack.store.hash.words, 0, pack.seed)
     this.#parentStarts = new Uint32Array(this.count + 1)
+    const field = (at: number): Uint32Array =>
+      pack.recordStarts.view().map((start) => pack.records.words[start + at])
+    this.positions = field(RECORD.position)
+    this.times = field(RECORD.time)
     const nodeAt = new Uint32Array(pack.count)
-    for (let node = 0; node < this.count; node++) {
-      nodeAt[pack.records.words[pack.recordStarts.words[node] + RECORD.position]] = node
-    }
+    for (let node = 0; node < this.count; node++) nodeAt[this.positions[node]] = node
     for (let node = 0; node < this.count; node++) {
       const { root, rootType, parents, parentType } = readRecord(pack, node)
       this.roots.push(root ? links.require(root, rootType) : NO_LINK)
@@ -85,6 +88,8 @@ class PackGraph {
       }
       this.#parentStarts[node + 1] = this.#parents.length
     }
+    release(nodeAt.buffer)
+    release(pack.records.words.buffer)
   }
 
   #outerNode(id: Uint32Array, type: ObjectType): number {
@@ -152,9 +157,7 @@ export async function indexNodes(
 
   const nodes = new NodeTable(store.hash.words, graph.count)
   const roots = graph.roots.view()
-  const recordOf = (node: number, field: number): number =>
-    pack.records.words[pack.recordStarts.words[node] + field]
-  const isTag = (node: number): boolean => pack.type(recordOf(node, RECORD.position)) === TAG
+  const isTag = (node: number): boolean => pack.type(graph.positions[node]) === TAG
   for (let from = 0; from < order.length; from += COMMITS_A_BATCH) {
     const batch = [...order.subarray(from, from + COMMITS_A_BATCH)]
     let firstChange = changes.paths.length
@@ -166,14 +169,14 @@ export async function indexNodes(
       ),
     )
     batch.forEach((node, at) => {
-      const position = recordOf(node, RECORD.position)
+      const position = graph.positions[node]
       nodes.add({
         id: pack.ids.id(position),
         position,
         isTag: isTag(node),
         root: roots[node],
         generation: generations[node],
-        time: recordOf(node, RECORD.time),
+        time: graph.times[node],
         parents: graph
           .parents(node)
           .map((parent) => (parent < graph.count ? rowOf[parent] : parent)),

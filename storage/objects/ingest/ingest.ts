@@ -120,7 +120,7 @@ async function storeLayer(
   await using writer = new FileWriter(bucket, packKey(repository, name))
   const [, copies, completed] = await Promise.all([
     links.verify(),
-    store.find(pack.ids.view()),
+    store.size > 0 ? store.find(pack.ids.view()) : [],
     borrowed.length > 0 ? completePack(pack, borrowed, writer) : undefined,
   ])
   pack.reader.clear()

@@ -45,4 +45,5 @@ export async function receiveEntries(
     throw new InvalidData('the pack is corrupt: its checksum does not match')
   }
   pack.file.bytes = writer.size
+  await reader.close()
 }

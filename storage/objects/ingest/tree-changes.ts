@@ -70,9 +70,11 @@ export class TreeChanges {
   #compared = 0
 
   constructor(pack: IncomingPack, links: Links) {
-    this.introduced = new WordList(pack.count)
-    this.replaced = new WordList(pack.count)
-    this.paths = new WordList(pack.count)
+    // About one change for each tree and blob.
+    const expected = Math.ceil((pack.count - pack.recordStarts.length) * 1.05)
+    this.introduced = new WordList(expected)
+    this.replaced = new WordList(expected)
+    this.paths = new WordList(expected)
     this.#pack = pack
     this.#links = links
     this.#checked = new Bitset(pack.count)

@@ -2,7 +2,7 @@ import type { Bucket, Span } from '../../bucket/bucket.ts'
 import { addSpan, coalesce } from '../../bucket/coalesce.ts'
 import { readSpan } from '../../bucket/read.ts'
 import { Bitset } from '../../format/bitset.ts'
-import { KiB } from '../../format/bytes.ts'
+import { KiB, release } from '../../format/bytes.ts'
 import type { IndexLayout, Section } from '../../format/layer-index.ts'
 import { isolateCache } from '../../memory.ts'
 import { SECOND, sleep } from '../../time.ts'
@@ -31,10 +31,15 @@ const forget = new FinalizationRegistry<string>((key) => {
   if (!inUse.get(key)?.deref()) inUse.delete(key)
 })
 
+const noPages = ({ words }: IndexLayout): Pages => ({
+  words: new Array(Math.ceil(words / PAGE_WORDS)).fill(undefined),
+  bytes: 0,
+})
+
 function sharedPages(key: string, layout: IndexLayout): Pages {
   const known = (isolateCache.get(key) as Pages | undefined) ?? inUse.get(key)?.deref()
   if (known) return known
-  const pages = { words: new Array(Math.ceil(layout.words / PAGE_WORDS)).fill(undefined), bytes: 0 }
+  const pages = noPages(layout)
   inUse.set(key, new WeakRef(pages))
   forget.register(pages, key)
   return pages
@@ -54,13 +59,16 @@ export class IndexReader {
   readonly #pages: Pages
   readonly #words: Pages['words']
   readonly #loading = new Map<number, Promise<void>>()
+  readonly #isPrivate: boolean
   #isInBulk = false
 
-  constructor(bucket: Bucket, key: string, layout: IndexLayout) {
+  /** With `isPrivate`, a large index's pages are not shared, and so `release` can free them. */
+  constructor(bucket: Bucket, key: string, layout: IndexLayout, isPrivate = false) {
     this.#bucket = bucket
     this.#key = key
     this.layout = layout
-    this.#pages = sharedPages(key, layout)
+    this.#isPrivate = isPrivate && layout.words * 4 > SMALL_INDEX_BYTES
+    this.#pages = this.#isPrivate ? noPages(layout) : sharedPages(key, layout)
     this.#words = this.#pages.words
   }
 
@@ -173,6 +181,12 @@ export class IndexReader {
       this.#words[offset / PAGE_BYTES + at / PAGE_WORDS] ??= words.subarray(at, at + PAGE_WORDS)
     }
     this.#pages.bytes += bytes.length
-    isolateCache.set(this.#key, this.#pages, this.#pages.bytes)
+    if (!this.#isPrivate) isolateCache.set(this.#key, this.#pages, this.#pages.bytes)
+  }
+
+  release(): void {
+    if (!this.#isPrivate) return
+    for (const page of this.#words) if (page) release(page.buffer)
+    this.#words.fill(undefined)
   }
 }

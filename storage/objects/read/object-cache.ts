@@ -112,7 +112,16 @@ export class ObjectCache {
     this.#dropped = []
   }
 
+  /** After any `recycle`, this too needs the caller to hold nothing from the cache. */
   clear(): void {
+    if (this.#dropped) {
+      const generations = [...this.#generations, ...this.#dropped]
+      for (const buffer of [
+        ...this.#spareSlabs,
+        ...generations.flatMap(({ buffers }) => [...buffers]),
+      ])
+        release(buffer)
+    }
     this.#generations = [new Generation()]
     this.#slab = new ArrayBuffer(0)
     this.#used = 0

@@ -40,12 +40,19 @@ export class ObjectStore implements EntrySource, ObjectFinder {
   /** By layer and link, the object's number plus one, once it has been looked up. */
   readonly #targets = new Map<OpenLayer, Int32Array>()
 
-  constructor(bucket: Bucket, hash: HashAlgorithm, repository: string, layers: Layer[]) {
+  /** `isPrivate` is for a pass over whole indexes, which would only flush the isolate's cache. */
+  constructor(
+    bucket: Bucket,
+    hash: HashAlgorithm,
+    repository: string,
+    layers: Layer[],
+    isPrivate = false,
+  ) {
     this.bucket = bucket
     this.hash = hash
     this.repository = repository
     for (const layer of layers) {
-      this.layers.push(new OpenLayer(bucket, hash, layer, [...this.layers]))
+      this.layers.push(new OpenLayer(bucket, hash, layer, [...this.layers], isPrivate))
     }
     this.size = countObjects(layers)
     this.graph = new CommitGraph(this)
@@ -56,6 +63,11 @@ export class ObjectStore implements EntrySource, ObjectFinder {
   with(layer: Layer): ObjectStore {
     const layers = [...this.layers.map((open) => open.layer), layer]
     return new ObjectStore(this.bucket, this.hash, this.repository, layers)
+  }
+
+  /** Frees a private store's index pages. */
+  release(): void {
+    for (const { index } of this.layers) index.release()
   }
 
   get packs(): OpenPack[] {

@@ -30,12 +30,18 @@ export class OpenLayer {
   readonly rivals: OpenLayer[]
   readonly #hash: HashAlgorithm
 
-  constructor(bucket: Bucket, hash: HashAlgorithm, layer: Layer, below: OpenLayer[]) {
+  constructor(
+    bucket: Bucket,
+    hash: HashAlgorithm,
+    layer: Layer,
+    below: OpenLayer[],
+    isPrivate: boolean,
+  ) {
     const layout = indexLayout(layer.index, hash)
     const previous = below.at(-1)
     this.layer = layer
     this.#hash = hash
-    this.index = new IndexReader(bucket, indexKey(layer.owner, layer.id), layout)
+    this.index = new IndexReader(bucket, indexKey(layer.owner, layer.id), layout, isPrivate)
     this.start = layout.start
     this.firstObject = previous ? previous.firstObject + previous.layer.index.objects : 0
     this.firstNode = previous ? previous.firstNode + previous.layer.index.nodes : 0

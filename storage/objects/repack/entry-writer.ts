@@ -1,6 +1,6 @@
 // Carries out a repack's plan, one object at a time.
 import { Bitset } from '../../format/bitset.ts'
-import type { Chunks } from '../../format/bytes.ts'
+import { type Chunks, release } from '../../format/bytes.ts'
 import { DeltaEncoder } from '../../format/delta-encoder.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { BLOB, TREE } from '../../format/object.ts'
@@ -31,7 +31,7 @@ const DEEPEST_RESTART = 40
 /** For each new position, two words: the entry's offset in its pack, and its base's position plus one. */
 export type WrittenRows = Uint32Array
 
-export class EntryWriter {
+export class EntryWriter implements Disposable {
   readonly #store: ObjectStore
   readonly #plan: RepackPlan
   readonly #rows: WrittenRows
@@ -52,6 +52,11 @@ export class EntryWriter {
     this.#depths = new Uint8Array(plan.order.length)
     this.#restarts = new Bitset(plan.order.length)
     for (let position = 0; position < written; position++) this.#noteDepth(position)
+  }
+
+  [Symbol.dispose](): void {
+    this.#store.reader.clear()
+    release(this.#positions.buffer)
   }
 
   #baseAt(position: number): number {

@@ -1,6 +1,7 @@
 // The order of a repack's objects, and what to do with each. Deltas that a client or an earlier
 // repack chose are kept; only objects where two layers meet are searched for a new base.
 import type { Bitset } from '../../format/bitset.ts'
+import { MiB, release } from '../../format/bytes.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { BLOB, TREE } from '../../format/object.ts'
 import { WordList } from '../../format/word-list.ts'
@@ -86,24 +87,54 @@ class Lineage {
   }
 }
 
+/** How much a rewrite may inflate to search afresh where it could have copied. */
+const MOST_REDONE_BYTES = 1024 * MiB
+
+/** Chains that merges have joined end to end are cut in poor places, so they are built again. */
+function layersToRedo(store: ObjectStore, layers: OpenLayer[]): Set<OpenLayer> {
+  const isFullRepack = layers.length === store.layers.length
+  const redone = new Set<OpenLayer>()
+  let bytes = 0
+  for (const layer of isFullRepack ? layers.toReversed() : []) {
+    const { content, first, objects } = layer.packs[0]
+    if (content !== 'merged') continue
+    for (let object = first; object < first + objects; object++) bytes += store.sizeOf(object)
+    if (bytes <= MOST_REDONE_BYTES) redone.add(layer)
+  }
+  return redone
+}
+
 /** The delta that an object keeps, if any. */
-function keptBase(store: ObjectStore, group: Bitset, object: number): number {
+function keptBase(
+  store: ObjectStore,
+  group: Bitset,
+  object: number,
+  redone: Set<OpenLayer>,
+): number {
   const stored = store.base(object)
   if (stored === NO_BASE) return NO_BASE
   const base = store.oldestCopy(stored)
   // A thin push's delta goes from old to new. That is turned round unless the file is too large to hold.
-  const isKept = group.has(base) && (base === stored || store.reader.isLarge(object))
+  const isSettled = base === stored && !redone.has(store.layerOf(object))
+  const isKept = group.has(base) && (isSettled || store.reader.isLarge(object))
   return isKept ? base : NO_BASE
 }
 
-function rootAction(store: ObjectStore, object: number, successor: number): number {
+function rootAction(
+  store: ObjectStore,
+  object: number,
+  successor: number,
+  redone: Set<OpenLayer>,
+): number {
   const type = store.type(object)
   if (store.base(object) !== NO_BASE) return SEARCH
   // Whole commits keep a page of history to one short read.
   if ((type !== TREE && type !== BLOB) || store.reader.isLarge(object)) return COPY_WHOLE
   const layer = store.layerOf(object)
   const isAtSeam = successor !== NO_BASE && store.layerOf(successor) !== layer
-  return isAtSeam || layer.layer.index.objects < WELL_SEARCHED_OBJECTS ? SEARCH : COPY_WHOLE
+  return isAtSeam || redone.has(layer) || layer.layer.index.objects < WELL_SEARCHED_OBJECTS
+    ? SEARCH
+    : COPY_WHOLE
 }
 
 /** `layers` are the store's last. Each path's versions end up side by side, the newest first and whole. */
@@ -113,6 +144,7 @@ export async function planRepack(
   groups: Group[],
 ): Promise<RepackPlan> {
   const { first, byAge, family, successor } = await Lineage.read(store, layers)
+  const redone = layersToRedo(store, layers)
   const total = groups.reduce((sum, { objects }) => sum + objects.count(), 0)
   const plan = { order: new Uint32Array(total), instructions: new Uint32Array(total) }
   const firstChild = new Int32Array(family.length).fill(NO_BASE)
@@ -123,7 +155,7 @@ export async function planRepack(
     const roots: number[] = []
     for (const object of byAge.view()) {
       if (!objects.has(object)) continue
-      const base = keptBase(store, objects, object)
+      const base = keptBase(store, objects, object, redone)
       if (base === NO_BASE) {
         roots.push(object)
       } else {
@@ -148,9 +180,9 @@ export async function planRepack(
     // Backwards, so that what hangs below an object is known by the time it is reached.
     for (let at = next - 1; at >= start; at--) {
       const object = plan.order[at]
-      const kept = keptBase(store, objects, object)
+      const kept = keptBase(store, objects, object, redone)
       const base = kept === NO_BASE ? successor[object - first] : kept
-      const action = kept === NO_BASE ? rootAction(store, object, base) : COPY_DELTA
+      const action = kept === NO_BASE ? rootAction(store, object, base, redone) : COPY_DELTA
       const height = heights[object - first]
       plan.instructions[at] = instruction(action, base, height)
       if (action !== COPY_WHOLE && base !== NO_BASE) {
@@ -158,6 +190,8 @@ export async function planRepack(
       }
     }
   }
+  for (const scratch of [byAge.words, family, successor, firstChild, nextSibling])
+    release(scratch.buffer)
   if (next !== total) throw new Error('the stored deltas form a cycle')
   return plan
 }

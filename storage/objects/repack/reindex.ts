@@ -1,5 +1,6 @@
 // The index of a repacked layer. Objects keep their ids and links, so it is the old indexes
 // renumbered: no tree is read and nothing is hashed.
+import { release } from '../../format/bytes.ts'
 import { buildSlots, IdTable } from '../../format/id-table.ts'
 import {
   ENTRY,
@@ -14,6 +15,7 @@ import {
   recentFolders,
 } from '../../format/layer-index.ts'
 import { WordList } from '../../format/word-list.ts'
+import { breathe } from '../../time.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { changedObject, changeWord, forEachChange, loadChanges } from '../select/changes.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'
@@ -21,9 +23,10 @@ import { positionsOf, type WrittenRows } from './entry-writer.ts'
 
 const ROWS_A_READ = 65_536
 
-/** Each call gives a fresh store, so that one part's index pages are let go before the next. */
+/** Each call gives a fresh store, and frees the index pages of the one before. */
 export type StoreOpener = () => ObjectStore
 
+/** Uses up `order` and `rows`. */
 export async function reindex(
   open: StoreOpener,
   firstLayer: number,
@@ -35,12 +38,14 @@ export async function reindex(
   const positions = positionsOf(size, order)
   const graph = await renumberGraph(open(), firstLayer, positions, order.length, seed)
   const { ids, entries } = await renumberObjects(open(), firstLayer, positions, rows)
+  const objects = order.length
+  for (const used of [positions, order, rows]) release(used.buffer)
   const { nodes, outerNodes, outerObjects, introduced, replaced, paths } = graph
-  const folders = recentFolders(introduced.view(), paths.view(), order.length)
+  const folders = recentFolders(introduced.view(), paths.view(), objects)
   const shape: IndexShape = {
     version: INDEX_VERSION,
     seed,
-    objects: order.length,
+    objects,
     appended: 0,
     nodes: nodes.rows.length / nodes.stride,
     parentWords: nodes.parents.length,
@@ -59,7 +64,7 @@ export async function reindex(
     replaced: [replaced.view()],
     paths: [paths.view()],
     folders: [folders],
-    objectSlots: [buildSlots(ids, hash.words, order.length, seed)],
+    objectSlots: [buildSlots(ids, hash.words, objects, seed)],
     ids: [ids],
     entries: [entries],
   }
@@ -109,6 +114,7 @@ async function renumberGraph(
   const [introduced, replaced, paths] = [0, 1, 2].map(() => new WordList(changes))
   const nodes = new NodeTable(hash.words, ordered.length)
   for (const [row, node] of ordered.entries()) {
+    await breathe(row)
     const firstChange = paths.length
     forEachChange(store, node, (layer, at) => {
       const word = changeWord(layer, 'introduced', at)
@@ -129,6 +135,7 @@ async function renumberGraph(
     })
   }
 
+  release(rowOf.buffer)
   await store.loadIds(outer.keys())
   const outerObjects = new Uint32Array(outer.size * hash.words)
   for (const [object, at] of outer) store.id(object, outerObjects, (at - objects) * hash.words)
@@ -155,7 +162,8 @@ async function renumberObjects(
         const position = positions[firstObject + from + row]
         if (position < 0) continue
         const [was, is] = [row * ENTRY_WORDS, position * ENTRY_WORDS]
-        ids.set(oldIds.subarray(row * words, (row + 1) * words), position * words)
+        for (let word = 0; word < words; word++)
+          ids[position * words + word] = oldIds[row * words + word]
         entries[is + ENTRY.offset] = rows[position * 2]
         entries[is + ENTRY.size] = oldEntries[was + ENTRY.size]
         entries[is + ENTRY.info] = entryInfo(
@@ -163,6 +171,7 @@ async function renumberObjects(
           rows[position * 2 + 1] - 1,
         )
       }
+      for (const rows of [oldIds, oldEntries]) release(rows.buffer)
     }
   }
   return { ids, entries }

@@ -1,12 +1,12 @@
 // Rewrites the last layers of a store as one, in steps. All progress is in `RepackState` and in
 // scratch files that it names, so a step that is cut off is simply run again.
-import { FileWriter, writeFile } from '../../bucket/file-writer.ts'
+import { FileWriter, LARGEST_SINGLE_PUT, writeFile } from '../../bucket/file-writer.ts'
 import { packKey, scratchKey } from '../../bucket/keys.ts'
 import { type FileSpan, MissingFile, readFile, streamSpans } from '../../bucket/read.ts'
-import { bytesOfWords, MiB } from '../../format/bytes.ts'
+import { bytesOfWords, MiB, release } from '../../format/bytes.ts'
 import { randomName, toHex } from '../../format/object-id.ts'
 import { PACK_HEADER_BYTES, packHeader } from '../../format/pack-entry.ts'
-import type { Layer, PackContent, StoredPack } from '../layer.ts'
+import { type Layer, layerBytes, type PackContent, type StoredPack } from '../layer.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { PackOutput } from '../write/pack-output.ts'
 import { writeIndex } from '../write/write-index.ts'
@@ -30,6 +30,8 @@ export const REPACK_LIMITS: RepackLimits = {
   stepObjects: 100_000,
   stepWork: 512 * MiB,
 }
+
+const FEW_PACKS = 6
 
 export interface RepackState {
   id: string
@@ -128,6 +130,8 @@ export class Repack {
     }
     state.rowsKey = this.#newKey(store)
     await writeFile(store.bucket, state.rowsKey, [bytesOfWords(this.#rows)])
+    for (const words of [this.#rows, this.#plan.order, this.#plan.instructions])
+      release(words.buffer)
     return { done: false }
   }
 
@@ -138,8 +142,16 @@ export class Repack {
     await Promise.all(
       store.layers.slice(state.firstLayer).map(({ index }) => index.loadSections('entries')),
     )
-    const entries = new EntryWriter(store, this.#plan, this.#rows, state.written)
+    using entries = new EntryWriter(store, this.#plan, this.#rows, state.written)
     const limits = this.#limits
+    // Small enough for one put each, unless that would make many.
+    const stored = store.layers
+      .slice(state.firstLayer)
+      .reduce((sum, { layer }) => sum + layerBytes(layer), 0)
+    const packBytes = Math.min(
+      limits.packBytes,
+      Math.max(LARGEST_SINGLE_PUT - MiB, stored / FEW_PACKS),
+    )
     const stopAt = state.written + limits.stepObjects
     let bytes = 0
     const hasRoom = (): boolean =>
@@ -154,7 +166,7 @@ export class Repack {
       await using piece = new FileWriter(store.bucket, this.#newKey(store))
       const fits = (): boolean =>
         state.written === packStart ||
-        before + piece.size + store.sizeOf(this.#plan.order[state.written]) < limits.packBytes
+        before + piece.size + store.sizeOf(this.#plan.order[state.written]) < packBytes
       for (; state.written < end && hasRoom() && fits(); state.written++) {
         for await (const chunk of await entries.entry(
           state.written,
@@ -177,6 +189,7 @@ export class Repack {
         await assemble(store, content, state.written - packStart, state.pieces, unsent),
       )
       state.pieces = []
+      if (unsent) release(unsent.buffer)
     }
     return state.written === state.total && hasRoom()
   }
@@ -216,6 +229,10 @@ async function assemble(
     checksum = toHex(end, end.length - hash.bytes)
     yield end
   }
-  const bytes = await writeFile(bucket, packKey(repository, name), pack())
+  const length = pieces.reduce(
+    (sum, piece) => sum + piece.length,
+    PACK_HEADER_BYTES + (last?.length ?? 0) + hash.bytes,
+  )
+  const bytes = await writeFile(bucket, packKey(repository, name), pack(), length)
   return { name, content, checksum, bytes, objects, ordered: true }
 }

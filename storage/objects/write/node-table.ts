@@ -47,12 +47,8 @@ const NODES_A_GENERATION = 2 ** 24
 
 /** Nodes 0 up to `count`, newest generation first: the order of an index's rows. */
 export function rowOrder(count: number, generationOf: (node: number) => number): Uint32Array {
-  const keys = Float64Array.from(
-    { length: count },
-    (_, node) => -generationOf(node) * NODES_A_GENERATION + node,
-  ).sort()
-  return Uint32Array.from(
-    keys,
-    (key) => key - Math.floor(key / NODES_A_GENERATION) * NODES_A_GENERATION,
-  )
+  const keys = new Float64Array(count)
+    .map((_, node) => node - generationOf(node) * NODES_A_GENERATION)
+    .sort()
+  return new Uint32Array(count).map((_, row) => keys[row] & (NODES_A_GENERATION - 1))
 }

@@ -61,8 +61,12 @@ export async function planPack(
 ): Promise<PackPlan> {
   const { verbatim, loose: rest } = looseObjects(store, objects, options)
   const loose = rest.toArray()
-  const hints = options.thin ? [...receiver.earlier.values()] : []
-  await Promise.all([store.loadEntries(loose), store.loadEntries(hints)])
+  const hints = options.thin ? [...new Set(receiver.earlier.values())] : []
+  // Thin deltas will need their bases' ids, and this round trip has connections to spare.
+  await Promise.all([
+    store.loadEntries(hints.length > 0 ? [...loose, ...hints] : loose),
+    store.loadIds(hints),
+  ])
   const bases = Int32Array.from(loose, (object) => store.base(object))
   await store.loadOldestCopies(bases.values().filter((base) => base !== NO_BASE))
 

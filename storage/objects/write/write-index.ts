@@ -18,7 +18,7 @@ export async function writeIndex(
   const key = indexKey(layer.owner, layer.id)
   const layout = indexLayout(layer.index, hash)
   const pieces = [...encodeIndex(layer.index, hash, sections)].map(bytesOfWords)
-  await writeFile(bucket, key, pieces)
+  await writeFile(bucket, key, pieces, layout.words * 4)
   // Whoever wrote a small index is about to read it.
   if (layout.words * 4 <= SMALL_INDEX_BYTES) {
     new IndexReader(bucket, key, layout).keep(copyOf(concat(pieces)))
