@@ -67,8 +67,13 @@ export function inflate(input: Uint8Array, size: number, allocate = allocateOwn)
   return inflated.data
 }
 
-export const deflate = (data: Uint8Array): Uint8Array =>
-  deflateSync(data, { chunkSize: Math.max(data.length >> 1, 4 * SMALLEST_CHUNK) })
+/** While a client waits, a few percent more bytes are worth half the time. */
+export const QUICK = 3
+export const THOROUGH = 6
+export type Effort = typeof QUICK | typeof THOROUGH
+
+export const deflate = (data: Uint8Array, level: Effort = QUICK): Uint8Array =>
+  deflateSync(data, { level, chunkSize: Math.max(data.length >> 1, 4 * SMALLEST_CHUNK) })
 
 async function* inflateStream(reader: ByteReader, windowBits: number, chunkBytes: number) {
   const stream = new ZStream()

@@ -5,7 +5,7 @@ import { DeltaEncoder } from '../../format/delta-encoder.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { BLOB, TREE } from '../../format/object.ts'
 import { entryHeader, parseEntryHeader } from '../../format/pack-entry.ts'
-import { deflate } from '../../format/zlib.ts'
+import { deflate, THOROUGH } from '../../format/zlib.ts'
 import { LONGEST_CACHED_ENTRY } from '../read/entry-cache.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { deltaAllowance, wholeEntry } from '../write/entries.ts'
@@ -92,10 +92,11 @@ export class EntryWriter implements Disposable {
     }
     const found =
       actionOf(word) !== COPY_WHOLE && (await this.#search(position, preferred, packStart))
-    if (found) return [entryHeader(place(found.base), found.delta.length), deflate(found.delta)]
+    if (found)
+      return [entryHeader(place(found.base), found.delta.length), deflate(found.delta, THOROUGH)]
     place(NO_BASE)
     if (store.base(object) !== NO_BASE) this.work += store.sizeOf(object) * 4
-    return wholeEntry(store, store.reader, object)
+    return wholeEntry(store, store.reader, object, THOROUGH)
   }
 
   /** A run of copies needs only their entries. Where there are searches, whole chains are needed. */

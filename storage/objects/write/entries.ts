@@ -2,7 +2,7 @@
 import { DeltaEncoder } from '../../format/delta-encoder.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { entryHeader } from '../../format/pack-entry.ts'
-import { deflate, deflateChunks } from '../../format/zlib.ts'
+import { deflate, deflateChunks, type Effort } from '../../format/zlib.ts'
 import type { EntrySource, ObjectReader } from '../read/object-reader.ts'
 
 /** The object as an entry that needs no base. One that is stored so is not compressed again. */
@@ -10,6 +10,7 @@ export async function* wholeEntry(
   source: EntrySource,
   reader: ObjectReader,
   object: number,
+  effort?: Effort,
 ): AsyncGenerator<Uint8Array> {
   const isLarge = reader.isLarge(object)
   if (source.base(object) === NO_BASE) {
@@ -19,7 +20,7 @@ export async function* wholeEntry(
   }
   yield entryHeader({ type: source.type(object) }, source.sizeOf(object))
   if (isLarge) yield* deflateChunks(reader.stream(object))
-  else yield deflate(await reader.read(object))
+  else yield deflate(await reader.read(object), effort)
 }
 
 /** The bytes that a REF_DELTA's header and a second zlib stream add, roughly. */
