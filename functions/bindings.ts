@@ -12,9 +12,9 @@ export interface Bindings extends StorageBindings {
   LOGIN_LIMIT?: RateLimit
   ANONYMOUS_LIMIT?: RateLimit
   LOOKUP_LIMIT?: RateLimit
+  // docs/deploy.md describes the variables.
   ADMIN_TOKEN?: string
   ALLOWED_ORIGINS?: string
-  // docs/cdn.md describes the rest.
   STORAGE_BACKEND?: string
   S3_ENDPOINT?: string
   S3_REGION?: string

@@ -3,7 +3,6 @@ import { fileURLToPath } from 'node:url'
 import { InvalidArgumentError } from 'commander'
 import { MiB } from '../../storage/format/bytes.ts'
 import { withoutSecrets } from '../client/address.ts'
-import type { ApiClient } from '../client/api-client.ts'
 import {
   type ClientOptions,
   clientCommand,
@@ -11,12 +10,12 @@ import {
   type RepositoryClient,
 } from '../client/connect.ts'
 import { usageError } from '../failure.ts'
+import { checkImport, followImport, type Import, summarize } from '../import/follow.ts'
+import { importLocal } from '../import/local.ts'
+import { type ImportOptions, uploadBundle } from '../import/upload.ts'
 import { report } from '../terminal/output.ts'
 import { readSecret } from '../terminal/prompt.ts'
-import { checkImport, followImport, type Import, summarize } from './import-follow.ts'
-import { importLocal } from './import-local.ts'
-import type { Mirror } from './import-mirror.ts'
-import { type ImportOptions, uploadBundle } from './import-upload.ts'
+import type { Mirror } from './mirror.ts'
 
 const MINUTES_IN = { m: 1, h: 60, d: 24 * 60 }
 /** The server indexes a slice in one invocation. This leaves room under its limits on time and size. */
@@ -87,17 +86,6 @@ async function runImport(
   return found.isDirectory()
     ? importLocal(path, destination, chosen, options.sliceSize * MiB)
     : uploadBundle(destination, path, chosen)
-}
-
-/** Imports a bundle of any size, by default with all its refs. Throws if any is refused. */
-export async function importBundle(
-  api: ApiClient,
-  file: string,
-  name: string,
-  options: ImportOptions = {},
-): Promise<void> {
-  const destination = { api, name, path: `/repos/${name}` }
-  checkImport(await uploadBundle(destination, file, { refs: ['refs/*'], ...options }))
 }
 
 export const importCommand = clientCommand('import')

@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { Option } from 'commander'
+import { sleep } from '../../storage/time.ts'
 import {
   type ClientOptions,
   clientCommand,

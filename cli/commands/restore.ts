@@ -23,8 +23,8 @@ import {
 } from '../client/connect.ts'
 import type { StoredRef } from '../client/resources.ts'
 import { Failure, usageError } from '../failure.ts'
+import { importBundle } from '../import/upload.ts'
 import { note } from '../terminal/output.ts'
-import { importBundle } from './import.ts'
 
 /** As many ref patterns as one import takes. */
 const PATTERNS_AN_IMPORT = 100

@@ -60,6 +60,9 @@ async function lookUp(services: Services, secret: string | undefined): Promise<C
   return caller
 }
 
+export const hasExpired = ({ expiresAt }: Caller): boolean =>
+  !!expiresAt && Date.parse(expiresAt) <= Date.now()
+
 async function tokenOf(services: Services, secret: string): Promise<Caller> {
   // A token that is too new for KV is no failed login.
   const guard = (): Promise<void> => services.limit('lookup')
@@ -68,9 +71,7 @@ async function tokenOf(services: Services, secret: string): Promise<Caller> {
     await services.limit('login')
     throw unauthorized('the token is not valid')
   }
-  if (token.expiresAt && Date.parse(token.expiresAt) <= Date.now()) {
-    throw unauthorized(`the token expired at ${token.expiresAt}`)
-  }
+  if (hasExpired(token)) throw unauthorized(`the token expired at ${token.expiresAt}`)
   return token
 }
 
@@ -83,6 +84,13 @@ export function requireGrant(caller: Caller, access: Access, name: string): void
   if (!caller.id) throw unauthorized('a token is needed')
   if (isGranted(caller, access, name)) return
   throw new HttpError(403, `this token has no ${access} access to ${name}`)
+}
+
+/** For what belongs to no one repository, such as tokens. */
+export function requireAdmin(caller: Caller, refusal: string): Caller {
+  if (!caller.id) throw unauthorized('a token is needed')
+  if (caller.access !== 'admin') throw new HttpError(403, refusal)
+  return caller
 }
 
 /** How the ref log names a caller. */

@@ -6,6 +6,7 @@ import { contentRoutes } from './contents.ts'
 import { deletedRoutes } from './deleted.ts'
 import { importRoutes } from './imports.ts'
 import { maintenanceRoutes } from './maintenance.ts'
+import { mirrorRoutes } from './mirrors.ts'
 import { serveOpenApi } from './openapi.ts'
 import { refRoutes } from './refs.ts'
 import { repositoryRoutes } from './repositories.ts'
@@ -45,6 +46,7 @@ for (const routes of [
   backupRoutes,
   maintenanceRoutes,
   importRoutes,
+  mirrorRoutes,
 ]) {
   api.route('/api', routes)
 }

@@ -19,7 +19,6 @@ import { openDestination } from '../receive-pack/destination.ts'
 import type { AppContext } from '../services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
 import { describeImport, ImportSchema, NewImport } from './import-schemas.ts'
-import { mirrorRoutes } from './mirrors.ts'
 import { body, json, Page, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'
 
 /** An import tells of its source and its refs, so only its own token and admins see it. */
@@ -160,4 +159,3 @@ export const importRoutes = router()
       return c.json(describeImport((await job.cancel(status.id)) ?? status), 200)
     },
   )
-  .route('/', mirrorRoutes)

@@ -3,7 +3,7 @@ import { openView } from '../access/open-repository.ts'
 import type { JobClient } from '../jobs/job-client.ts'
 import type { MaintenanceStatus } from '../jobs/maintenance/record.ts'
 import type { AppContext } from '../services.ts'
-import { body, json, RepositoryParams, router } from './router.ts'
+import { body, json, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'
 
 const Status = z
   .object({
@@ -35,7 +35,7 @@ async function maintenanceOf(c: AppContext): Promise<JobClient<'maintenance'>> {
   return c.env.job((await openView(c, 'admin')).repository.id, 'maintenance')
 }
 
-const path = '/repos/{owner}/{repo}/maintenance'
+const path = `${REPOSITORY_PATH}/maintenance`
 
 export const maintenanceRoutes = router()
   .openapi(
@@ -70,7 +70,7 @@ export const maintenanceRoutes = router()
   .openapi(
     {
       method: 'post',
-      path: '/repos/{owner}/{repo}/integrity',
+      path: `${REPOSITORY_PATH}/integrity`,
       summary: 'Verify the packs, and rebuild a lost index or snapshot',
       description: 'The result appears as `integrity` in the maintenance status.',
       request: { params: RepositoryParams },

@@ -1,4 +1,4 @@
-import { isGranted } from '../access/caller.ts'
+import { requireGrant } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import { HttpError } from '../http-error.ts'
 import type { Mirror } from '../jobs/import/import-record.ts'
@@ -50,9 +50,7 @@ export const mirrorRoutes = router()
       const { url, username, password, ...schedule } = c.req.valid('json')
       const destination = await openDestination(c)
       const { caller, address } = destination
-      if (!isGranted(caller, 'admin', address.name)) {
-        throw new HttpError(403, `this token has no admin access to ${address.name}`)
-      }
+      requireGrant(caller, 'admin', address.name)
       refuseNamespace(address.namespace)
       const remote = parseRemote(url, username, password)
       const job = await prepareDestination(c.env, destination, await objectFormatOf(c.env, remote))

@@ -1,7 +1,6 @@
-// What every API route shares: validation, paging and the one shape of an error.
+// What every API route shares: validation, the caller, and paging.
 import { OpenAPIHono, z } from '@hono/zod-openapi'
-import type { Caller } from '../access/caller.ts'
-import { identify, secretOf } from '../access/caller.ts'
+import { type Caller, identify, secretOf } from '../access/caller.ts'
 import { HttpError } from '../http-error.ts'
 import { explainIssues } from '../json-body.ts'
 import type { AppContext, AppEnv } from '../services.ts'

@@ -1,15 +1,9 @@
 import { z } from '@hono/zod-openapi'
 import { foldName, isValidScope, namespaceProblem } from '../../storage/directory/names.ts'
-import {
-  ACCESS_LEVELS,
-  hashSecret,
-  newTokenSecret,
-  type Token,
-} from '../../storage/directory/token.ts'
-import { randomName } from '../../storage/format/object-id.ts'
-import { type Caller, isGranted, unauthorized } from '../access/caller.ts'
-import { HttpError } from '../http-error.ts'
-import type { AppContext, Services } from '../services.ts'
+import { ACCESS_LEVELS } from '../../storage/directory/token.ts'
+import { type Caller, requireAdmin, unauthorized } from '../access/caller.ts'
+import { issueToken, manages, revokeToken } from '../hosting/tokens.ts'
+import type { AppContext } from '../services.ts'
 import { body, callerOf, json, Page, PageQuery, page, router } from './router.ts'
 import { HideRules, RefPatterns } from './settings-schema.ts'
 
@@ -45,56 +39,10 @@ export const NewToken = z.strictObject({
 
 const TokenSchema = NewToken.extend({ id: z.string(), createdAt: z.string() }).openapi('Token')
 
-async function adminOf(c: AppContext): Promise<Caller> {
-  const caller = await callerOf(c)
-  if (!caller.id) throw unauthorized('a token is needed')
-  if (caller.access !== 'admin') throw new HttpError(403, 'managing tokens needs admin access')
-  return caller
-}
-
-/** An admin manages the tokens that reach no repository beyond its own. */
-export const manages = (caller: Caller, { repos }: Pick<Token, 'repos'>): boolean =>
-  repos.every((scope) => isGranted(caller, 'admin', scope))
-
-export async function issueToken(
-  { storage }: Services,
-  caller: Caller,
-  asked: z.output<typeof NewToken>,
-) {
-  if (!manages(caller, asked))
-    throw new HttpError(403, 'a token cannot grant repositories beyond its own')
-  if (asked.access === 'admin' && (asked.namespace || asked.hideRefs || asked.writeRefs)) {
-    throw new HttpError(400, 'an admin token cannot be limited by namespace, hideRefs or writeRefs')
-  }
-  const expiresAt = asked.expiresAt ?? caller.expiresAt
-  if (expiresAt && caller.expiresAt && Date.parse(expiresAt) > Date.parse(caller.expiresAt)) {
-    throw new HttpError(
-      403,
-      `a token cannot outlive the one that creates it, which expires at ${caller.expiresAt}`,
-    )
-  }
-  const secret = newTokenSecret()
-  const token: Token = {
-    id: randomName(8),
-    ...asked,
-    expiresAt,
-    createdAt: new Date().toISOString(),
-  }
-  await storage.directory().addToken(hashSecret(secret), token)
-  return { id: token.id, token: secret, expiresAt }
-}
+const adminOf = async (c: AppContext): Promise<Caller> =>
+  requireAdmin(await callerOf(c), 'managing tokens needs admin access')
 
 const Whoami = TokenSchema.omit({ createdAt: true, hideRefs: true })
-
-export async function revokeToken(
-  { storage }: Services,
-  caller: Caller,
-  id: string,
-): Promise<void> {
-  const token = await storage.directory().getToken(id)
-  if (!token || !manages(caller, token)) throw new HttpError(404, 'there is no such token')
-  await storage.directory().revokeToken(token.id)
-}
 
 export const tokenRoutes = router()
   .openapi(

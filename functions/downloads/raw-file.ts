@@ -57,11 +57,11 @@ async function* streamPart(store: ObjectStore, object: number, { offset, length 
 }
 
 /** Answers with a file, or the range of it that was asked for. */
-export async function sendFile(
+async function sendFile(
   c: AppContext,
   store: ObjectStore,
   file: StoredEntry,
-  revision?: Revision,
+  revision: Revision,
 ): Promise<Response> {
   if (file.kind !== 'blob') {
     const kind = file.kind === 'tree' ? 'folder' : 'submodule'

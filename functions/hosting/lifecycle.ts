@@ -4,7 +4,7 @@ import type { Naming } from '../../storage/directory/directory.ts'
 import { foldName, nameProblem } from '../../storage/directory/names.ts'
 import type { Settings } from '../../storage/refs/settings.ts'
 import type { RepositoryState } from '../../storage/refs/snapshot.ts'
-import { type Caller, requireGrant, unauthorized } from '../access/caller.ts'
+import { type Caller, requireAdmin, requireGrant } from '../access/caller.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { HttpError } from '../http-error.ts'
 import type { Deployment } from '../services.ts'
@@ -71,8 +71,7 @@ export function listDeleted(
   caller: Caller,
   query: Omit<DeletedQuery, 'scopes'>,
 ): Promise<DeletedRepository[]> {
-  if (!caller.id) throw unauthorized('a token is needed')
-  if (caller.access !== 'admin') throw new HttpError(403, 'deleted repositories need admin access')
+  requireAdmin(caller, 'deleted repositories need admin access')
   return storage.directory().listDeleted({ ...query, scopes: caller.repos })
 }
 

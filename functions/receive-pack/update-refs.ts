@@ -1,4 +1,4 @@
-// The end of a push: checks what each ref is to point at, and commits. The API and imports use it too.
+// The end of a push: checks what each ref is to point at, and commits. Undo and imports use it too.
 import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { COMMIT, type ObjectType, TAG, TYPE_NAMES } from '../../storage/format/object.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'

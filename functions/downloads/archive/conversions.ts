@@ -1,6 +1,5 @@
 // What attributes do to a file's content on its way out, as on a checkout on Linux.
-import type { ByteString } from '../../../storage/format/bytes.ts'
-import { encodeText } from '../../../storage/format/bytes.ts'
+import { type ByteString, encodeText } from '../../../storage/format/bytes.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import type { Commit, Identity } from '../../browse/commit.ts'
 import type { Attributes } from './attributes.ts'

@@ -5,16 +5,14 @@ import { type FileSpan, streamSpans } from '../../../storage/bucket/read.ts'
 import { readBundleHeader } from '../../../storage/format/bundle.ts'
 import { ByteReader } from '../../../storage/format/byte-reader.ts'
 import { type ByteString, decodeText } from '../../../storage/format/bytes.ts'
-import { NOT_FOUND } from '../../../storage/format/id-table.ts'
-import { idWords } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { type Progress, ReceivedPack } from '../../../storage/objects/ingest/ingest.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
-import { isAncestor } from '../../../storage/objects/select/reach.ts'
 import { sleep } from '../../../storage/time.ts'
 import { isGranted } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
+import { kindOfMove } from '../../hosting/ref-log.ts'
 import { checkObjectFormat } from '../../protocol/session.ts'
 import type { Command } from '../../receive-pack/push-request.ts'
 import { updateRefs, usableObjects } from '../../receive-pack/update-refs.ts'
@@ -79,11 +77,10 @@ async function lossOf(
   { name, old, new: next }: Command,
 ): Promise<string | undefined> {
   if (!old || !next) return undefined
-  if (name.startsWith(TAGS)) return 'the tag exists with another value; use force to move it'
-  const [from, to] = await store.findNodes(idWords([old, next]))
-  const isFastForward =
-    from !== NOT_FOUND && to !== NOT_FOUND && (await isAncestor(store.graph, from, to))
-  return isFastForward ? undefined : 'not a fast-forward; use force to overwrite the ref'
+  if ((await kindOfMove(store, { name, old, new: next })) !== 'force') return undefined
+  return name.startsWith(TAGS)
+    ? 'the tag exists with another value; use force to move it'
+    : 'not a fast-forward; use force to overwrite the ref'
 }
 
 /**

@@ -6,6 +6,7 @@ import { type ByteString, fromByteString, KiB } from '../../../storage/format/by
 import { InvalidData } from '../../../storage/format/invalid-data.ts'
 import { MINUTE } from '../../../storage/time.ts'
 import { addressProblem } from '../../access/address-guard.ts'
+import { fromUrlPath } from '../../browse/url-bytes.ts'
 import { HttpError } from '../../http-error.ts'
 import { AGENT } from '../../version.ts'
 
@@ -33,10 +34,8 @@ export function parseRemote(address: string, username?: string, password?: strin
       'the source must be an https URL; for anything else, import a local clone',
     )
   }
-  const unescaped = (text: string): ByteString =>
-    text.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
-  const user = username ? Buffer.from(username) : fromByteString(unescaped(url.username))
-  const secret = password ? Buffer.from(password) : fromByteString(unescaped(url.password))
+  const user = username ? Buffer.from(username) : fromByteString(fromUrlPath(url.username))
+  const secret = password ? Buffer.from(password) : fromByteString(fromUrlPath(url.password))
   const remote = { url: url.origin + url.pathname.replace(/\/+$/, '') }
   if (user.length + secret.length === 0) return remote
   // Hosts that take a token as the password accept any user name, but not an empty one.

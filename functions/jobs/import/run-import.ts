@@ -1,6 +1,6 @@
 import type { Progress } from '../../../storage/objects/ingest/ingest.ts'
 import { Repository } from '../../../storage/repository.ts'
-import { ADMIN, isGranted } from '../../access/caller.ts'
+import { ADMIN, hasExpired, isGranted } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
 import { HttpError } from '../../http-error.ts'
 import type { JobContext } from '../job.ts'
@@ -22,8 +22,7 @@ async function openView(
   if (!repository || repository.state.deletedAt)
     throw new HttpError(404, 'the repository has been deleted')
   const caller = record.caller === ADMIN.id ? ADMIN : token
-  const hasExpired = caller?.expiresAt && Date.parse(caller.expiresAt) <= Date.now()
-  if (!caller || hasExpired || !isGranted(caller, 'write', repository.name)) {
+  if (!caller || hasExpired(caller) || !isGranted(caller, 'write', repository.name)) {
     throw new HttpError(
       403,
       `the token that asked for this can no longer write to ${repository.name}`,

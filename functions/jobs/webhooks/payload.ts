@@ -12,9 +12,9 @@ import { SECOND } from '../../../storage/time.ts'
 import { type Identity, readCommits } from '../../browse/commit.ts'
 import { listHistory } from '../../browse/history.ts'
 import { browsingBytes, loadHistoryIndex } from '../../browse/history-index.ts'
+import { isoDate } from '../../browse/iso-date.ts'
 import { readableName } from '../../browse/text.ts'
 import { diffCommits } from '../../browse/tree-diff.ts'
-import { isoDate } from '../../hosting/iso-date.ts'
 import { kindOfMove } from '../../hosting/ref-log.ts'
 
 // A body is kept in one row, which holds 2 MB.

@@ -1,5 +1,5 @@
 import type { z } from 'zod'
-import { type Caller, unauthorized } from '../../access/caller.ts'
+import { type Caller, requireAdmin } from '../../access/caller.ts'
 import { HttpError } from '../../http-error.ts'
 import type { AppContext } from '../../services.ts'
 import { type Fields, fieldsOf, orRefusal } from '../forms.tsx'
@@ -35,9 +35,5 @@ export function checked<Schema extends z.ZodType>(
 /** Ref names and scopes hold no spaces, so any white space may part them. */
 export const wordsOf = (text = ''): string[] => text.match(/\S+/g) ?? []
 
-export async function visitingAdmin(c: AppContext): Promise<Caller> {
-  const caller = await visitorOf(c)
-  if (!caller.id) throw unauthorized('a token is needed')
-  if (caller.access !== 'admin') throw new HttpError(403, 'this page needs admin access')
-  return caller
-}
+export const visitingAdmin = async (c: AppContext): Promise<Caller> =>
+  requireAdmin(await visitorOf(c), 'this page needs admin access')

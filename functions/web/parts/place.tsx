@@ -1,5 +1,4 @@
 // Where a page is: the revision, with a menu of others, and the path.
-import type { Child } from 'hono/jsx'
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
@@ -43,7 +42,6 @@ export async function menuRefs(view: RepositoryView, prefix: ByteString): Promis
 interface PlaceProps {
   place: Place
   section: 'tree' | 'commits'
-  children?: Child
 }
 
 async function RevisionMenu({ place, section }: PlaceProps): Promise<Awaited<Html>> {
@@ -92,7 +90,7 @@ async function RevisionMenu({ place, section }: PlaceProps): Promise<Awaited<Htm
   )
 }
 
-export function PlaceBar({ place, section, children }: PlaceProps): Html {
+export function PlaceBar({ place, section }: PlaceProps): Html {
   const { view, revision, name, path } = place
   const segments = segmentsOf(path)
   const labels = [view.repository.name.split('/')[1], ...segments.map(shownName)]
@@ -113,7 +111,6 @@ export function PlaceBar({ place, section, children }: PlaceProps): Html {
           ),
         )}
       </h1>
-      {children}
       {name !== revision.oid && (
         <a
           class="quiet permalink"

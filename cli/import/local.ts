@@ -25,8 +25,8 @@ import type { RepositoryClient } from '../client/connect.ts'
 import { Failure } from '../failure.ts'
 import { attemptGit, git } from '../git.ts'
 import { note } from '../terminal/output.ts'
-import { checkImport, type Import } from './import-follow.ts'
-import { type ImportOptions, uploadBundle } from './import-upload.ts'
+import { checkImport, type Import } from './follow.ts'
+import { type ImportOptions, uploadBundle } from './upload.ts'
 
 type Refs = Map<ByteString, Oid>
 

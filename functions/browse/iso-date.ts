@@ -1,5 +1,5 @@
 import { MINUTE, SECOND } from '../../storage/time.ts'
-import type { Identity } from '../browse/commit.ts'
+import type { Identity } from './commit.ts'
 
 /** ISO 8601 in the person's own time zone. Old histories hold zones that no parser accepts. */
 export function isoDate({ time, zone }: Pick<Identity, 'time' | 'zone'>): string {

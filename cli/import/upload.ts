@@ -5,11 +5,12 @@ import { type FileHandle, open } from 'node:fs/promises'
 import { readBundleHeader } from '../../storage/format/bundle.ts'
 import { ByteReader } from '../../storage/format/byte-reader.ts'
 import { InvalidData } from '../../storage/format/invalid-data.ts'
+import type { ApiClient } from '../client/api-client.ts'
 import type { RepositoryClient } from '../client/connect.ts'
 import { Failure } from '../failure.ts'
 import { note } from '../terminal/output.ts'
 import { Progress } from '../terminal/progress.ts'
-import { bytesOf, followImport, type Import, withRetries } from './import-follow.ts'
+import { bytesOf, checkImport, followImport, type Import, withRetries } from './follow.ts'
 
 const PARTS_AT_ONCE = 3
 
@@ -84,4 +85,15 @@ export async function uploadBundle(
   await using handle = await open(file)
   await sendParts(destination, handle, started)
   return await followImport(destination, started)
+}
+
+/** Imports a bundle of any size, by default with all its refs. Throws if any is refused. */
+export async function importBundle(
+  api: ApiClient,
+  file: string,
+  name: string,
+  options: ImportOptions = {},
+): Promise<void> {
+  const destination = { api, name, path: `/repos/${name}` }
+  checkImport(await uploadBundle(destination, file, { refs: ['refs/*'], ...options }))
 }

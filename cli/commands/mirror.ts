@@ -1,7 +1,7 @@
 import { Command } from 'commander'
 import { type ClientOptions, clientCommand, connectTo } from '../client/connect.ts'
+import { checkImport, followImport, type Import, summarize } from '../import/follow.ts'
 import { columns, formatTime, report } from '../terminal/output.ts'
-import { checkImport, followImport, type Import, summarize } from './import-follow.ts'
 
 export interface Mirror {
   url: string

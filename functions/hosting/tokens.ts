@@ -1,0 +1,48 @@
+// Issuing and revoking tokens, for the API and the web pages alike.
+import { hashSecret, newTokenSecret, type Token } from '../../storage/directory/token.ts'
+import { randomName } from '../../storage/format/object-id.ts'
+import { type Caller, isGranted } from '../access/caller.ts'
+import { HttpError } from '../http-error.ts'
+import type { Services } from '../services.ts'
+
+/** An admin manages the tokens that reach no repository beyond its own. */
+export const manages = (caller: Caller, { repos }: Pick<Token, 'repos'>): boolean =>
+  repos.every((scope) => isGranted(caller, 'admin', scope))
+
+export async function issueToken(
+  { storage }: Services,
+  caller: Caller,
+  asked: Omit<Token, 'id' | 'createdAt'>,
+) {
+  if (!manages(caller, asked))
+    throw new HttpError(403, 'a token cannot grant repositories beyond its own')
+  if (asked.access === 'admin' && (asked.namespace || asked.hideRefs || asked.writeRefs)) {
+    throw new HttpError(400, 'an admin token cannot be limited by namespace, hideRefs or writeRefs')
+  }
+  const expiresAt = asked.expiresAt ?? caller.expiresAt
+  if (expiresAt && caller.expiresAt && Date.parse(expiresAt) > Date.parse(caller.expiresAt)) {
+    throw new HttpError(
+      403,
+      `a token cannot outlive the one that creates it, which expires at ${caller.expiresAt}`,
+    )
+  }
+  const secret = newTokenSecret()
+  const token: Token = {
+    id: randomName(8),
+    ...asked,
+    expiresAt,
+    createdAt: new Date().toISOString(),
+  }
+  await storage.directory().addToken(hashSecret(secret), token)
+  return { id: token.id, token: secret, expiresAt }
+}
+
+export async function revokeToken(
+  { storage }: Services,
+  caller: Caller,
+  id: string,
+): Promise<void> {
+  const token = await storage.directory().getToken(id)
+  if (!token || !manages(caller, token)) throw new HttpError(404, 'there is no such token')
+  await storage.directory().revokeToken(token.id)
+}
