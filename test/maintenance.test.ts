@@ -227,3 +227,56 @@ test('a fork keeps its source’s files until it has packs of its own', async ({
   }).toEqual([])
   await expectStockClone(w)
 })
+
+test('a purge that a fork holds up does not stop merging, and ends once the fork is gone', async ({
+  w,
+  onTestFinished,
+}) => {
+  await w.seed()
+  const secret = await pushAndDrop(w)
+  await w.server.strict.inject({
+    invocation: 'maintenance',
+    call: 'bucket.put .*pack$',
+    after: 0,
+    mode: 'fail',
+    persistent: true,
+  })
+  onTestFinished(() => w.server.strict.clearFault())
+  const fork = await w.server.api('POST', `/repos/${w.name}/forks`, { name: `${w.owner}/fork` })
+  await w.server.api('DELETE', `/repos/${fork.name}`)
+  await w.server.strict.clearFault()
+  await w.server.api('POST', `/repos/${w.name}/maintenance`, { purge: true })
+  await eventually(() => status(w)).toMatchObject({ task: 'purge', phase: 'deleting' })
+  await w.run('cd source; for i in $(seq 9); do change README.md; git push -q "$URL" main; done')
+  await eventually(async () => contents(await status(w))).toContain('merged')
+
+  const files = await storedFiles(w)
+  await eventually(async () => {
+    await files.afterHours(8 * 24)
+    await w.server.strict.wake(fork.id)
+    return (await status(w)).state
+  }).toBe('idle')
+  expect(await files.objects()).not.toContain(secret)
+})
+
+test('a repack whose layers an integrity check has replaced starts again', async ({
+  w,
+  onTestFinished,
+}) => {
+  await w.seed()
+  const files = await storedFiles(w)
+  const [index] = (await files.list('packs/')).filter((name) => name.endsWith('.index'))
+  await w.server.strict.inject({
+    invocation: 'maintenance',
+    call: 'replaceLayers',
+    after: 0,
+    mode: 'fail',
+  })
+  onTestFinished(() => w.server.strict.clearFault())
+  await files.delete(index)
+  await w.server.api('POST', `/repos/${w.name}/maintenance`)
+  await expect.poll(() => status(w), { timeout: 60_000, interval: 10 }).toHaveProperty('failure')
+  await w.server.api('POST', `/repos/${w.name}/integrity`)
+  expect(contents(await w.settled())).toEqual(['history', 'blobs'])
+  await expectStockClone(w)
+})

@@ -3,6 +3,7 @@ import { InvalidData } from '../format/invalid-data.ts'
 import { idWords, randomName } from '../format/object-id.ts'
 import { type Layer, layerKeys } from '../objects/layer.ts'
 import type { ObjectStore } from '../objects/read/object-store.ts'
+import { searchLayers } from '../objects/read/open-layer.ts'
 import type { Repository } from '../repository.ts'
 import { sleep } from '../time.ts'
 import type { CommitResult, Transaction } from './transaction.ts'
@@ -12,15 +13,15 @@ const RETRY_AFTER = 100
 
 export type RefChange = Omit<Transaction, 'id' | 'prunes'>
 
-/** Whether all that the top layer names outside itself is in the layers below it. */
-export async function linksHold(store: ObjectStore, at: number, holds = (_: number) => true) {
-  const { index, start } = store.layers[at]
+/** Whether all that a layer names outside itself is in the layers below it. Readers look nowhere else. */
+export async function linksHold({ layers, hash }: ObjectStore, at: number): Promise<boolean> {
+  const { index, start, below } = layers[at]
   const { length } = index.layout
   await index.loadSections('outerNodes', 'outerObjects')
   const ids = new Uint32Array(length.outerNodes + length.outerObjects)
   index.copy(start.outerNodes, length.outerNodes, ids)
   index.copy(start.outerObjects, length.outerObjects, ids, length.outerNodes)
-  return (await store.find(ids)).every((object) => object >= 0 && holds(object))
+  return !(await searchLayers(below, 'objects', ids, hash)).includes(-1)
 }
 
 async function survivedPrune(

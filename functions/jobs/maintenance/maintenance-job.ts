@@ -18,7 +18,14 @@ import {
   type MaintenanceRecord,
   type MaintenanceStatus,
 } from './record.ts'
-import { cleanUp, commitRewrite, newRewrite, type Rewrite, writeStep } from './rewrite.ts'
+import {
+  cleanUp,
+  commitRewrite,
+  isOutdated,
+  newRewrite,
+  type Rewrite,
+  writeStep,
+} from './rewrite.ts'
 import { deleteFiles, GRACE, sweep } from './sweep.ts'
 
 /** A burst of pushes is looked at once, when it is over, or at the latest after LONGEST_BURST. */
@@ -77,28 +84,33 @@ export class MaintenanceJob implements Job {
     const repository = await this.#open()
     if (!repository) return undefined
     if (repository.state.deletedAt) return this.#retire(repository, repository.state.deletedAt)
-    const { rewrite, check, asked, purging, sweptAt } = this.#record
+    const { rewrite, check, asked, purging, purgeRetryAt = 0, sweptAt } = this.#record
     // A damaged index would fail every other kind of work, so a check goes first.
     if (check) await this.#check(repository, check)
     else if (rewrite) await this.#rewrite(repository, rewrite)
     else if (asked) this.#startRepack(repository, asked)
-    else if (purging) return this.#finishPurge(repository)
+    else if (purging && Date.now() >= purgeRetryAt) await this.#finishPurge(repository)
     else if (repository.borrowsLayers)
       await this.#rewrite(repository, newRewrite(repository, 'repack'))
     else if (Date.now() >= (sweptAt ?? repository.state.createdAt) + GRACE)
       await this.#sweep(repository)
-    else return this.#review(repository)
+    else return Math.min(await this.#review(repository), purging ? purgeRetryAt : Infinity)
     return Date.now()
   }
 
   #startRepack(repository: Repository, asked: 'repack' | 'purge'): void {
     const purging = asked === 'purge' || this.#record.purging
-    this.#update({ asked: undefined, purging, rewrite: newRewrite(repository, 'repack') })
+    this.#update({
+      asked: undefined,
+      purging,
+      purgeRetryAt: 0,
+      rewrite: newRewrite(repository, 'repack'),
+    })
   }
 
   async #rewrite(repository: Repository, saved: Rewrite): Promise<void> {
     let rewrite = saved
-    if (!rewrite.repack) {
+    if (!rewrite.repack || isOutdated(rewrite, repository)) {
       // Nothing has been written yet, so it may as well start from the newest state.
       if (rewrite.kind === 'repack') await this.#expireLog(repository)
       const current = await repository.latest()
@@ -115,12 +127,15 @@ export class MaintenanceJob implements Job {
     this.#update({ rewrite })
     if (!rewrite.result) return
 
-    const outcome = await commitRewrite(repository, rewrite)
     const { purging } = this.#record
-    if (outcome === 'crowded' && purging) return
+    if (purging && rewrite.kind === 'repack') this.#update({ purgedAt: Date.now() })
+    const outcome = await commitRewrite(repository, rewrite)
+    // A fork's borrowed layers may hold what was hidden from its owner, and must not be kept.
+    const mustPrune = purging || repository.borrowsLayers
+    if (outcome === 'crowded' && mustPrune) return
     if (outcome === 'committed') await this.#finishRewrite(rewrite)
     // A repack that drops nothing needs no check, so it cannot lose to pushes a second time.
-    else this.#update({ rewrite: newRewrite(repository, 'repack', 0, purging), pruneDue: true })
+    else this.#update({ rewrite: newRewrite(repository, 'repack', 0, mustPrune), pruneDue: true })
     await cleanUp(repository, rewrite, outcome === 'committed')
   }
 
@@ -133,15 +148,19 @@ export class MaintenanceJob implements Job {
   }
 
   #expireLog({ coordinator, settings }: Repository): Promise<number> {
-    const age = this.#record.purging ? -HOUR : Math.max(settings.refLogDays * DAY, LEAST_LOG_AGE)
+    const { purging, purgeRetryAt } = this.#record
+    const age =
+      purging && !purgeRetryAt ? -HOUR : Math.max(settings.refLogDays * DAY, LEAST_LOG_AGE)
     return coordinator.expireLog(Date.now() - age)
   }
 
-  async #finishPurge(repository: Repository): Promise<number> {
-    const { freed, isComplete } = await sweep(repository, this.#record.freed, true)
+  async #finishPurge(repository: Repository): Promise<void> {
+    const { purgedAt = Date.now() } = this.#record
+    const { freed, isComplete } = await sweep(repository, this.#record.freed, purgedAt)
     await this.#context.deployment.job(repository.id, 'cdn').purge()
-    this.#update({ freed, purging: !isComplete })
-    return Date.now() + (isComplete ? 0 : PURGE_RETRY)
+    // A fork can hold the files for days, so the tries grow rarer, and other work goes on between.
+    const pause = Math.min(PURGE_RETRY + Date.now() - purgedAt, HOUR)
+    this.#update({ freed, purging: !isComplete, purgeRetryAt: Date.now() + pause })
   }
 
   async #sweep(repository: Repository): Promise<void> {
@@ -188,19 +207,14 @@ export class MaintenanceJob implements Job {
     return restedAt
   }
 
-  /** One layer a step. A repair may replace a layer, so any rewrite under way starts again. */
+  /** One layer a step. */
   async #check(
     repository: Repository,
     check: NonNullable<MaintenanceRecord['check']>,
   ): Promise<void> {
     const { layer, ...findings } = check
     if (layer < repository.state.layers.length) {
-      const repairs = findings.repaired.length
       await checkLayer(repository, layer, findings)
-      const { rewrite } = this.#record
-      if (rewrite && findings.repaired.length > repairs) {
-        this.#update({ rewrite: newRewrite(repository, rewrite.kind, rewrite.firstLayer) })
-      }
       return this.#update({ check: { ...findings, layer: layer + 1 } })
     }
     await checkRefs(repository, findings)

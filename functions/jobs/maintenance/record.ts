@@ -12,6 +12,9 @@ export interface MaintenanceRecord {
   rewrite?: Rewrite
   /** A purge has begun, and its files are not all gone. */
   purging: boolean
+  /** When its repack was committed, and when next to try deleting what a fork still holds back. */
+  purgedAt?: number
+  purgeRetryAt?: number
   /** An integrity check, and the layer that it has come to. */
   check?: Findings & { layer: number }
   integrity?: Findings & { time: number }

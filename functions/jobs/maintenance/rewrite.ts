@@ -43,6 +43,12 @@ export const newRewrite = (
   mayPrune,
 })
 
+/** True if a layer that it was to replace has been replaced by something else, such as a repair. */
+export function isOutdated({ layers, result }: Rewrite, { state }: Repository): boolean {
+  const listed = new Set(state.layers.map(({ id }) => id))
+  return !listed.has(result?.layer?.id ?? '') && layers.some(({ id }) => !listed.has(id))
+}
+
 const openStore = (repository: Repository, layers: Layer[], isPrivate = false): ObjectStore =>
   new ObjectStore(repository.storage.bucket, repository.hash, repository.id, layers, isPrivate)
 

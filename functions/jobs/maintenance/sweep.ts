@@ -85,17 +85,18 @@ export interface SweepResult {
   isComplete: boolean
 }
 
-/** With `isPurge`, replaced layers and cached copies go without their grace. */
+/** For a purge, replaced layers and the copies made before `purgedAt` go without their grace. */
 export async function sweep(
   repository: Repository,
   before: FreedBorrowers,
-  isPurge = false,
+  purgedAt?: number,
 ): Promise<SweepResult> {
   const {
     id,
     storage: { bucket },
   } = repository
   const now = Date.now()
+  const isPurge = purgedAt !== undefined
   const orphansBefore = now - (isPurge ? LONGEST_PUSH : GRACE)
   const retiredBefore = isPurge ? now + HOUR : now - GRACE
   let plan = await repository.coordinator.beginSweep(orphansBefore, retiredBefore)
@@ -117,7 +118,8 @@ export async function sweep(
   await deleteWhere(
     bucket,
     scratchPrefix(id),
-    ({ key, uploadedAt }) => uploadedAt < now - GRACE || (isPurge && isDerived(key)),
+    ({ key, uploadedAt }) =>
+      uploadedAt < now - GRACE || (isPurge && uploadedAt <= purgedAt && isDerived(key)),
   )
   await abortUploads(bucket, id, now - GRACE)
   return { freed, isComplete }

@@ -1,0 +1,31 @@
+import { expect, test } from 'vitest'
+import { blob, commit, pack, tree } from '../../test/protocol/handmade.ts'
+import { ByteReader } from '../format/byte-reader.ts'
+import { HASHES } from '../format/object-id.ts'
+import { ReceivedPack } from '../objects/ingest/ingest.ts'
+import { ObjectStore } from '../objects/read/object-store.ts'
+import { linksHold } from './commit.ts'
+
+const files = new Map()
+const bucket = {
+  put: async (key, bytes) => void files.set(key, Uint8Array.from(bytes)),
+  get: async (key, { offset, length }) =>
+    new Blob([files.get(key).slice(offset, offset + length)]).stream(),
+}
+const storeOf = (...layers) => new ObjectStore(bucket, HASHES.sha1, 'id', layers)
+
+async function push(store, objects) {
+  using received = await ReceivedPack.read(store, new ByteReader([pack(objects)]))
+  return await received.store()
+}
+
+test('a layer’s links hold only through layers below it', async () => {
+  const file = blob('text')
+  const root = tree({ file })
+  const first = commit(root)
+  const base = await push(storeOf(), [first, root, file])
+  const child = await push(storeOf(base), [commit(root, [first])])
+  expect(await linksHold(storeOf(base, child), 1)).toBe(true)
+  expect(await linksHold(storeOf(child), 0)).toBe(false)
+  expect(await linksHold(storeOf(child, base), 0)).toBe(false)
+})
