@@ -9,9 +9,9 @@ import type { Selection } from '../../storage/objects/select/selection.ts'
 import { openView, parseAddress } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { HttpError } from '../http-error.ts'
+import { planningBytes } from '../memory-needs.ts'
 import type { AppContext } from '../services.ts'
 import { streamedBody } from '../streamed-body.ts'
-import { planningBytes } from '../upload-pack/memory-needs.ts'
 import { packChunks } from '../upload-pack/prepare-pack.ts'
 
 async function select({ store }: RepositoryView, refs: Ref[]): Promise<Selection> {

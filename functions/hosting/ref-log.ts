@@ -12,8 +12,8 @@ import type { RefLogEntry, RefLogQuery } from '../../storage/refs/transaction.ts
 import { authorize } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { HttpError } from '../http-error.ts'
+import { planningBytes } from '../memory-needs.ts'
 import { updateRefs } from '../receive-pack/update-refs.ts'
-import { planningBytes } from '../upload-pack/memory-needs.ts'
 
 export const MOVE_KINDS = ['create', 'update', 'force', 'delete'] as const
 export type MoveKind = (typeof MOVE_KINDS)[number]

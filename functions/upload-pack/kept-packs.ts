@@ -11,7 +11,7 @@ import type { PackOptions } from '../../storage/objects/write/plan-pack.ts'
 import type { Repository } from '../../storage/repository.ts'
 import { MINUTE, sleep } from '../../storage/time.ts'
 import type { DownloadablePack } from '../downloads/pack-uri.ts'
-import { STREAM_BYTES } from './memory-needs.ts'
+import { STREAM_BYTES } from '../memory-needs.ts'
 
 /** Outside these, a pack is either cheap to make again or mostly copied anyway. */
 const FEWEST_OBJECTS = 100

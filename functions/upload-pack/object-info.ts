@@ -3,13 +3,13 @@ import { quote } from '../../storage/format/invalid-data.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
 import { overLimit } from '../../storage/limits.ts'
 import { Lease } from '../../storage/memory.ts'
+import { planningBytes } from '../memory-needs.ts'
 import type { Arguments } from '../protocol/capabilities.ts'
 import { MAX_WANTS } from '../protocol/limits.ts'
 import { FLUSH, line, splitLine } from '../protocol/pkt-line.ts'
 import { ProtocolError } from '../protocol/protocol-error.ts'
 import { batched, type Reply } from '../protocol/reply.ts'
 import { readOid, type Session } from '../protocol/session.ts'
-import { planningBytes } from './memory-needs.ts'
 
 export async function* objectInfoCommand({ view }: Session, args: Arguments): Reply {
   const oids: Oid[] = []

@@ -5,9 +5,9 @@ import type { Ref } from '../../storage/format/ref-table.ts'
 import { Lease } from '../../storage/memory.ts'
 import { findWants, type Wants } from '../../storage/objects/select/select-objects.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
+import { planningBytes } from '../memory-needs.ts'
 import { ProtocolError } from '../protocol/protocol-error.ts'
 import { type FetchRequest, isDeepening } from './fetch-request.ts'
-import { planningBytes } from './memory-needs.ts'
 
 /** A request with its ids looked up. */
 export interface Fetch {

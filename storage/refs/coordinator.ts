@@ -134,9 +134,10 @@ export class Coordinator extends DurableObject<StorageBindings> {
     }, empty)
   }
 
-  /** Undefined if nothing has changed, or if there is no such repository. */
-  changesSince(version: number): Changes | undefined {
-    if (!this.#root || this.#root.state.version === version) return undefined
+  /** Undefined if nothing has changed, and null if there is no such repository. */
+  changesSince(version: number): Changes | undefined | null {
+    if (!this.#root) return null
+    if (this.#root.state.version === version) return undefined
     const { state, horizon } = this.#root
     const complete = version === 0 || version < horizon || version > state.version
     return { state, complete, refs: this.#refs.lines(complete ? 0 : version) }

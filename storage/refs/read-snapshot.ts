@@ -47,6 +47,7 @@ async function published(
 /** Asks the coordinator for what has changed since `known`, which is usually nothing. */
 export async function catchUp(storage: Storage, id: string, known?: Snapshot) {
   const changes = await storage.coordinator(id).changesSince(known?.state.version ?? 0)
+  if (changes === null) return void isolateCache.delete(snapshotKey(id))
   if (!changes) return known
   // A coordinator restored to an earlier time is still the authority.
   if (known && changes.state.version < known.state.version) isolateCache.delete(snapshotKey(id))

@@ -6,7 +6,7 @@ import { wholePacks } from '../../../storage/objects/write/plan-pack.ts'
 import type { Repository } from '../../../storage/repository.ts'
 import { ANONYMOUS } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
-import { planningBytes } from '../../upload-pack/memory-needs.ts'
+import { planningBytes } from '../../memory-needs.ts'
 
 export interface PublicPacks {
   names: string[]

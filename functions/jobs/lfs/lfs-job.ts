@@ -12,7 +12,7 @@ import { oidOfValue } from '../../../storage/refs/ref-store.ts'
 import { Repository } from '../../../storage/repository.ts'
 import { findAmong, lfsBorrower, lfsKey, storeLfsObject } from '../../lfs/object-store.ts'
 import { POINTER_BYTES, parsePointer } from '../../lfs/pointer.ts'
-import { planningBytes } from '../../upload-pack/memory-needs.ts'
+import { planningBytes } from '../../memory-needs.ts'
 import type { Job, JobContext } from '../job.ts'
 
 const MIGRATIONS = ['CREATE TABLE wanted (oid TEXT PRIMARY KEY) WITHOUT ROWID']

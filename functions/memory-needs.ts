@@ -1,7 +1,7 @@
-// Estimates for the leases that a fetch takes: one while it is planned, another while it is sent.
-import { MiB } from '../../storage/format/bytes.ts'
-import { DEFAULT_READER_CACHE_BYTES } from '../../storage/objects/read/object-reader.ts'
-import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
+// Estimates for the leases that reading a repository takes: one to choose objects, another to send them.
+import { MiB } from '../storage/format/bytes.ts'
+import { DEFAULT_READER_CACHE_BYTES } from '../storage/objects/read/object-reader.ts'
+import type { ObjectStore } from '../storage/objects/read/object-store.ts'
 
 /** One chunk as it is read, one as it is framed, and the runtime's copy. */
 export const STREAM_BYTES = 1.5 * MiB
