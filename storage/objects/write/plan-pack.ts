@@ -62,11 +62,10 @@ export async function planPack(
   const { verbatim, loose: rest } = looseObjects(store, objects, options)
   const loose = rest.toArray()
   const hints = options.thin ? [...new Set(receiver.earlier.values())] : []
-  // Thin deltas will need their bases' ids, and this round trip has connections to spare.
-  await Promise.all([
-    store.loadEntries(hints.length > 0 ? [...loose, ...hints] : loose),
-    store.loadIds(hints),
-  ])
+  const entries = store.loadEntries(hints.length > 0 ? [...loose, ...hints] : loose)
+  // Thin deltas will need their bases' ids. The writer waits for these reads, and hears of any failure.
+  void Promise.allSettled([store.loadIds(hints)])
+  await entries
   const bases = Int32Array.from(loose, (object) => store.base(object))
   await store.loadOldestCopies(bases.values().filter((base) => base !== NO_BASE))
 
