@@ -82,11 +82,13 @@ export class PackKeeper {
     let pack: KeptPack | undefined
     try {
       const { objects, chunks } = await make()
-      pack = await this.#write(objects, chunks)
-    } catch (error) {
-      console.warn(`a generated pack could not be kept: ${error}`)
+      pack = await this.#write(objects, chunks).catch((error) => {
+        console.warn(`a generated pack could not be kept: ${error}`)
+        return undefined
+      })
+    } finally {
+      this.#note = { pack, isUnfit: !pack }
     }
-    this.#note = { pack, isUnfit: !pack }
     return pack
   }
 
