@@ -29,6 +29,8 @@ async function atEveryCall(w, invocation, modes, attempt, call = '.') {
 async function expectSoundAndTidy(w) {
   await expectStockClone(w)
   expect((await checkIntegrity(w)).problems).toEqual([])
+  // Otherwise a merge could follow the skip, and give the layers that it replaces a fresh grace.
+  await w.repack()
   const files = await storedFiles(w)
   await files.afterHours(25)
   await files.expectTidy()
@@ -75,7 +77,6 @@ test('a multipart push survives a fault at every write, and its upload is swept'
   expect(struck).toEqual(
     expect.arrayContaining(['bucket.createUpload', 'bucket.uploadPart', 'bucket.completeUpload']),
   )
-  await w.repack()
   await expectSoundAndTidy(w)
 })
 
