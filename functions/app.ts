@@ -1,5 +1,6 @@
 import { Hono } from 'hono'
 import { downloadRoutes } from './downloads/routes.ts'
+import { paced } from './http/streamed-response.ts'
 import { explainError, HttpError } from './http-error.ts'
 import { smartHttpRoutes } from './protocol/smart-http.ts'
 import type { AppContext, AppEnv } from './services.ts'
@@ -8,7 +9,7 @@ import type { AppContext, AppEnv } from './services.ts'
 const lazily =
   (load: () => Promise<Pick<Hono<AppEnv>, 'fetch'>>) =>
   async (c: AppContext): Promise<Response> =>
-    (await load()).fetch(c.req.raw, c.env, c.executionCtx)
+    paced(c, await (await load()).fetch(c.req.raw, c.env, c.executionCtx))
 
 export const app = new Hono<AppEnv>()
 

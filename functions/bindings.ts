@@ -1,8 +1,15 @@
 // Cloudflare's bindings, turned into the plain interfaces that the rest of the Worker uses.
+
 import type { Bucket } from '../storage/bucket/bucket.ts'
 import { r2Bucket } from '../storage/bucket/r2-bucket.ts'
 import { type S3Location, s3Bucket } from '../storage/bucket/s3-bucket.ts'
-import { type Storage, type StorageBindings, stubOf } from '../storage/storage.ts'
+import type { MemoryAccount } from '../storage/memory/account.ts'
+import {
+  coordinatorOf,
+  directoryOf,
+  type Storage,
+  type StorageBindings,
+} from '../storage/storage.ts'
 import { HttpError } from './http-error.ts'
 import { jobClient } from './jobs/job-client.ts'
 import type { Deployment } from './services.ts'
@@ -44,7 +51,7 @@ function s3Location(bindings: Bindings, bucket: 'S3_BUCKET' | 'S3_CDN_BUCKET'): 
   }
 }
 
-function openBucket(bindings: Bindings): Bucket {
+export function openBucket(bindings: Bindings): Bucket {
   const backend = bindings.STORAGE_BACKEND || 'r2'
   // A fault in the settings is raised on first use, inside a handler that can report it.
   const { presign, ...s3 } = s3Bucket(() => {
@@ -62,12 +69,13 @@ function openCdnBucket(bindings: Bindings): Bucket | undefined {
   return bindings.S3_CDN_BUCKET ? s3Bucket(() => s3Location(bindings, 'S3_CDN_BUCKET')) : undefined
 }
 
-export function openDeployment(bindings: Bindings): Deployment {
+export function openDeployment(bindings: Bindings, memory: MemoryAccount): Deployment {
   const storage: Storage = {
     bucket: openBucket(bindings),
     kv: bindings.KV,
-    coordinator: (repository) => stubOf(bindings.COORDINATOR, repository),
-    directory: () => stubOf(bindings.DIRECTORY, 'directory'),
+    memory,
+    coordinator: (repository) => coordinatorOf(bindings, repository),
+    directory: () => directoryOf(bindings),
   }
   return {
     storage,

@@ -1,6 +1,7 @@
 import { HTTPException } from 'hono/http-exception'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { InvalidData } from '../storage/format/invalid-data.ts'
+import { TryLater } from '../storage/try-later.ts'
 import type { RequestLog } from './request-log.ts'
 
 /** A refusal whose message is for the caller. Git, the API and the web each show it their own way. */
@@ -18,6 +19,9 @@ export class HttpError extends Error {
 function toHttpError(error: unknown): HttpError | undefined {
   if (error instanceof HttpError) return error
   if (error instanceof HTTPException) return new HttpError(error.status, error.message)
+  if (error instanceof TryLater) {
+    return new HttpError(503, error.message, { 'retry-after': `${error.seconds}` })
+  }
   return error instanceof InvalidData ? new HttpError(400, error.message) : undefined
 }
 
@@ -26,6 +30,7 @@ export function explainError(error: unknown, log: RequestLog): HttpError {
   const known = toHttpError(error)
   log.fields.error = known?.message ?? `${error}`
   if (!known && !log.clientGone) console.error(error)
+  if (error instanceof TryLater && error.cause) console.error(error.cause)
   return (
     known ?? new HttpError(500, 'the server failed; try again, and see its log if this goes on')
   )

@@ -1,6 +1,8 @@
-import { rateLimiter } from './access/rate-limit.ts'
+import { MemoryAccount } from '../storage/memory/account.ts'
+import { clientAddress, rateLimiter } from './access/rate-limit.ts'
 import { app } from './app.ts'
 import { type Bindings, openDeployment } from './bindings.ts'
+import { Client, LONGEST_WAIT } from './http/client.ts'
 import { RequestLog } from './request-log.ts'
 import type { Services } from './services.ts'
 
@@ -11,15 +13,19 @@ export { JobRunner } from './jobs/job-runner.ts'
 
 export default {
   async fetch(request: Request, bindings: Bindings, context: ExecutionContext): Promise<Response> {
-    const deployment = openDeployment(bindings)
-    const log = new RequestLog()
+    const address = clientAddress(request)
+    const client = new Client(new MemoryAccount(address, LONGEST_WAIT))
+    request.signal.addEventListener('abort', () => client.leave())
+    const deployment = openDeployment(bindings, client.memory)
+    const log = new RequestLog(client)
     const pending = new Set<Promise<unknown>>()
     const services: Services = {
       ...deployment,
       storage: log.meter(deployment.storage),
       origin: new URL(request.url).origin,
+      client,
       log,
-      limit: rateLimiter(request, {
+      limit: rateLimiter(address, {
         login: bindings.LOGIN_LIMIT,
         anonymous: bindings.ANONYMOUS_LIMIT,
         lookup: bindings.LOOKUP_LIMIT,
@@ -29,6 +35,7 @@ export default {
     const response = await app.fetch(request, services, context)
     const finish = async (): Promise<void> => {
       for (const work of pending) await work
+      client[Symbol.dispose]()
       log.write(request, response.status)
     }
     context.waitUntil(finish())

@@ -1,34 +1,28 @@
 // JSON request bodies, for the API and for LFS.
+
 import type { ZodError } from 'zod'
-import { chunksOf } from '../storage/bucket/read.ts'
-import { concat, copyOf, formatBytes, KiB } from '../storage/format/bytes.ts'
+import { KiB } from '../storage/format/bytes.ts'
+import { readShortBody } from './http/request-body.ts'
 import { HttpError } from './http-error.ts'
+import type { AppContext } from './services.ts'
 
 const MAX_JSON_BYTES = 256 * KiB
 const MOST_ISSUES_SHOWN = 5
 const LONGEST_ISSUE = 400
 
-async function readText(request: Request): Promise<string> {
+async function readText(c: AppContext): Promise<string> {
+  const request = c.req.raw
   // A page elsewhere can post such a body too, and the browser would add a Basic login that it knows.
   const origin = request.headers.get('origin')
   if (origin && URL.parse(origin)?.host !== new URL(request.url).host) {
     throw new HttpError(403, 'a page on another site cannot make this request')
   }
-  const parts: Uint8Array[] = []
-  let bytes = 0
-  for await (const chunk of request.body ? chunksOf(request.body, 16 * KiB) : []) {
-    bytes += chunk.length
-    if (bytes > MAX_JSON_BYTES) {
-      throw new HttpError(413, `the body is over the limit of ${formatBytes(MAX_JSON_BYTES)}`)
-    }
-    parts.push(copyOf(chunk))
-  }
-  return new TextDecoder().decode(concat(parts)).trim() || '{}'
+  return new TextDecoder().decode(await readShortBody(c, MAX_JSON_BYTES, 'the body')).trim() || '{}'
 }
 
 /** The body, whatever its type is said to be: `curl -d` calls it a form. An empty one is `{}`. */
-export async function readJsonBody(request: Request): Promise<unknown> {
-  const text = await readText(request)
+export async function readJsonBody(c: AppContext): Promise<unknown> {
+  const text = await readText(c)
   try {
     return JSON.parse(text)
   } catch {

@@ -1,4 +1,6 @@
+import { ClientGone } from '../storage/memory/account.ts'
 import type { Storage } from '../storage/storage.ts'
+import type { Client } from './http/client.ts'
 
 /** Only what is named here is logged, so no header, query or secret can be. */
 export interface LogFields {
@@ -13,23 +15,24 @@ export interface LogFields {
   error?: string
 }
 
-class ClientGone extends Error {
-  constructor() {
-    super('the client has gone')
-  }
-}
-
 /** One structured line for each request, written once its body has been sent. */
 export class RequestLog {
   readonly fields: LogFields = {}
   bytesInline = 0
   bytesByUri = 0
-  /** Once set, reads of the bucket fail, which ends whatever work was still going. */
-  clientGone = false
+  readonly #client: Client
   readonly #calls = { bucket: 0, kv: 0, coordinator: 0, directory: 0 }
   readonly #startedAt = Date.now()
 
-  /** The same storage, with its calls counted. */
+  constructor(client: Client) {
+    this.#client = client
+  }
+
+  get clientGone(): boolean {
+    return this.#client.isGone
+  }
+
+  /** The same storage, with its calls counted. Reads fail once the client has gone, which ends its work. */
   meter(storage: Storage): Storage {
     const calls = this.#calls
     const counted = <Target extends object>(kind: keyof typeof calls, target: Target): Target =>
@@ -49,6 +52,7 @@ export class RequestLog {
       return stub
     }
     return {
+      memory: storage.memory,
       bucket: counted('bucket', storage.bucket),
       kv: counted('kv', storage.kv),
       coordinator: (id) => noting('coordinator', storage.coordinator(id)),

@@ -2,6 +2,7 @@ import type { Context } from 'hono'
 import type { Bucket } from '../storage/bucket/bucket.ts'
 import type { JobName, Storage } from '../storage/storage.ts'
 import type { RateLimiter } from './access/rate-limit.ts'
+import type { Client } from './http/client.ts'
 import type { JobClient } from './jobs/job-client.ts'
 import type { RequestLog } from './request-log.ts'
 
@@ -21,6 +22,7 @@ export interface Deployment {
 export interface Services extends Deployment {
   /** The scheme and host that the client used. */
   origin: string
+  client: Client
   log: RequestLog
   limit: RateLimiter
   /** Lets work outlast the response. The request's log line waits for it. */

@@ -5,7 +5,8 @@ import type { Coordinator } from './refs/coordinator.ts'
 import { catchUp, readSnapshot } from './refs/read-snapshot.ts'
 import type { Settings } from './refs/settings.ts'
 import type { RepositoryState, Snapshot } from './refs/snapshot.ts'
-import type { Remote, Storage } from './storage.ts'
+import type { Remote } from './remote.ts'
+import type { Storage } from './storage.ts'
 
 /** One snapshot of a repository. A request works from one, so all that it says fits together. */
 export class Repository {
@@ -46,7 +47,6 @@ export class Repository {
     return this.#objects
   }
 
-  /** A new stub each time, because one that has seen an error stays broken. */
   get coordinator(): Remote<Coordinator> {
     return this.storage.coordinator(this.id)
   }

@@ -1,22 +1,18 @@
 import type { Bucket } from './bucket/bucket.ts'
 import type { Directory } from './directory/directory.ts'
+import type { KvReader } from './kv.ts'
+import type { MemoryAccount } from './memory/account.ts'
 import type { Coordinator } from './refs/coordinator.ts'
 import type { RepositoryState } from './refs/snapshot.ts'
-
-/** A Durable Object's own methods, as its stub offers them. */
-export type Remote<Class> = {
-  [Name in Exclude<
-    keyof Class,
-    keyof Rpc.DurableObjectBranded | 'alarm' | 'fetch'
-  >]: Class[Name] extends (...args: infer Args) => infer Result
-    ? (...args: Args) => Promise<Awaited<Result>>
-    : never
-}
+import type { Remote, Repeatable } from './remote.ts'
+import { callObject, remoteObject } from './remote.ts'
 
 /** Everything that is kept, as handlers and jobs reach it. */
 export interface Storage {
   bucket: Bucket
-  kv: Pick<KVNamespace, 'get' | 'getWithMetadata'>
+  kv: KvReader
+  /** This request's or job's claim on the isolate's memory. */
+  memory: MemoryAccount
   coordinator(repository: string): Remote<Coordinator>
   directory(): Remote<Directory>
 }
@@ -35,18 +31,61 @@ export interface StorageBindings {
 /** Each kind of job has a runner of its own for each repository, so that none waits for another. */
 export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks' | 'lfs'
 
-export const stubOf = <Stub>(namespace: DurableObjectNamespace, name: string): Stub =>
-  namespace.getByName(name) as Stub
+const REPEATABLE_AT_COORDINATOR: Repeatable<Coordinator> = [
+  'addLock',
+  'addWebhook',
+  'beginSweep',
+  'changesSince',
+  'commit',
+  'configure',
+  'create',
+  'destroy',
+  'expireLog',
+  'finishSweep',
+  'forgetLfsLenders',
+  'lend',
+  'listLocks',
+  'readLog',
+  'release',
+  'removeLock',
+  'replaceLayers',
+  'republish',
+  'setCdnPacks',
+  'setIdentity',
+  'takePushEvents',
+  'webhooks',
+]
+
+const REPEATABLE_AT_DIRECTORY: Repeatable<Directory> = [
+  'addToken',
+  'configureRepository',
+  'createRepository',
+  'deleteRepository',
+  'findName',
+  'findToken',
+  'forgetRepository',
+  'getToken',
+  'listDeleted',
+  'listRepositories',
+  'listTokens',
+  'revokeToken',
+]
+
+export const coordinatorOf = (bindings: StorageBindings, id: string): Remote<Coordinator> =>
+  remoteObject(bindings.COORDINATOR, id, REPEATABLE_AT_COORDINATOR)
+
+export const directoryOf = (bindings: StorageBindings): Remote<Directory> =>
+  remoteObject(bindings.DIRECTORY, 'directory', REPEATABLE_AT_DIRECTORY)
 
 export const jobRunnerName = (repository: string, job: JobName): string => `${repository}:${job}`
 
-export function wakeJob(
+export async function wakeJob(
   bindings: StorageBindings,
   repository: string,
   job: JobName,
 ): Promise<void> {
-  type Runner = { wake(repository: string, job: JobName): Promise<void> }
-  return stubOf<Runner>(bindings.JOBS, jobRunnerName(repository, job)).wake(repository, job)
+  const call = { method: 'wake', args: [repository, job], isRepeatable: true }
+  await callObject(bindings.JOBS, jobRunnerName(repository, job), call)
 }
 
 /** Wakes the jobs that follow a repository's state. */

@@ -1,3 +1,5 @@
+import { TryLater } from './try-later.ts'
+
 export const SECOND = 1000
 export const MINUTE = 60 * SECOND
 export const HOUR = 60 * MINUTE
@@ -12,17 +14,24 @@ export const breathe = (step: number): Promise<void> | undefined =>
 export const sleep = (milliseconds: number): Promise<void> =>
   new Promise((resolve) => setTimeout(resolve, milliseconds))
 
-/** A peer that neither sends nor reads would otherwise hold its share of memory for ever. */
-const LONGEST_STALL = 2 * MINUTE
-
-export async function unlessStalled<Result>(transfer: Promise<Result>): Promise<Result> {
+/** Stops waiting for `work` after `longest`. The work itself goes on. */
+export async function within<Result>(
+  longest: number,
+  what: string,
+  work: Promise<Result>,
+): Promise<Result> {
   let timer: ReturnType<typeof setTimeout> | undefined
-  const stalled = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error('a transfer stalled')), LONGEST_STALL)
+  const late = new Promise<never>((_, reject) => {
+    timer = setTimeout(() => reject(new TryLater(`${what} did not answer in time`)), longest)
   })
   try {
-    return await Promise.race([transfer, stalled])
+    return await Promise.race([work, late])
   } finally {
     clearTimeout(timer)
   }
 }
+
+/** An alarm that `alarm()` sets for the present moment may not fire for a minute: workerd#6866. */
+const SOONEST_ALARM = 2
+
+export const alarmTime = (wanted = 0): number => Math.max(wanted, Date.now() + SOONEST_ALARM)

@@ -49,7 +49,7 @@ export async function followImport(
     status = await withRetries(() => api.call<Import>('GET', `${path}/imports/${started.id}`))
     if (status.progress) {
       const { phase, done, total } = status.progress
-      const countsBytes = phase === 'Downloading' || phase === 'Reading objects'
+      const countsBytes = phase === 'Downloading'
       progress.update(phase, countsBytes ? bytesOf(done, total) : fraction(done, total))
     } else if (status.state === 'running' && status.error) {
       progress.update(`Trying again, because ${status.error}`)

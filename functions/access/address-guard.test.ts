@@ -3,8 +3,9 @@ import { addressProblem } from './address-guard.ts'
 
 const words = (text: string) => text.trim().split(/\s+/)
 
-const PUBLIC_HOSTS = words(`example.com git.example.com:8443 EXAMPLE.com. localhost.example.com
-  9.255.255.255 11.0.0.0 100.128.0.0 172.15.255.255 172.32.0.0 223.255.255.255 [2606:4700::1] [2001:200::1]`)
+const PUBLIC_HOSTS = words(
+  'example.com git.example.com:8443 EXAMPLE.com. localhost.example.com 1.example.com',
+)
 
 const OTHER_HOSTS =
   words(`localhost LOCALHOST. app.localhost intranet db.internal printer.local 1.0.0.127.in-addr.arpa
@@ -20,6 +21,11 @@ test.each(PUBLIC_HOSTS)('%s is allowed, over https only', (host) => {
 test.each(OTHER_HOSTS)('%s is refused', (host) => {
   expect(addressProblem(`https://${host}/repo.git`, [])).toContain('not a public https address')
 })
+
+test.each(words('9.255.255.255 223.255.255.255 [2606:4700::1] 0x09000001'))(
+  'the public address %s is refused too, since a Worker cannot fetch one',
+  (host) => expect(addressProblem(`https://${host}/`, [])).toContain('use a host name'),
+)
 
 test.each(['', 'example.com/repo', 'ssh://example.com/repo', 'file:///repo', 'https://'])(
   '%j is not an address, whatever is allowed',

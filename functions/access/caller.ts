@@ -57,6 +57,7 @@ async function lookUp(services: Services, secret: string | undefined): Promise<C
     ? ADMIN
     : await tokenOf(services, secret)
   services.log.fields.caller = caller.id
+  services.client.memory.caller = `token ${caller.id}`
   return caller
 }
 

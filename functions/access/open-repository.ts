@@ -118,6 +118,7 @@ export async function visit(
   if (repository) {
     authorize(caller, repository, access, address.name)
     if (repository.name !== address.name) throw moved(c.req.raw, address, repository.name)
+    services.client.repository = repository.id
   }
   return { caller, address, repository }
 }

@@ -1,4 +1,4 @@
-import { isolateCache } from '../../storage/memory.ts'
+import { isolateCache } from '../../storage/memory/isolate-cache.ts'
 import { MINUTE } from '../../storage/time.ts'
 import { HttpError } from '../http-error.ts'
 
@@ -16,6 +16,7 @@ export type LimitName = keyof typeof REFUSALS
  */
 export type RateLimiter = (name: LimitName, options?: { count: boolean }) => Promise<void>
 
+const LOCAL = 'local'
 const REFUSAL_BYTES = 200
 
 interface Counter {
@@ -23,7 +24,10 @@ interface Counter {
 }
 
 /** An IPv6 customer has a whole /64 to choose from, so that is what is counted. */
-function clientKey(address: string): string {
+export function clientAddress(request: Request): string {
+  // Cloudflare sets this header itself, so a loopback address means a local server.
+  const address = request.headers.get('cf-connecting-ip') ?? '::1'
+  if (address === '::1' || address.startsWith('127.')) return LOCAL
   if (!address.includes(':')) return address
   const [head, tail = []] = address.split('::').map((half) => (half ? half.split(':') : []))
   const zeros = new Array(Math.max(0, 8 - head.length - tail.length)).fill('0')
@@ -31,14 +35,11 @@ function clientKey(address: string): string {
 }
 
 export function rateLimiter(
-  request: Request,
+  key: string,
   counters: Record<LimitName, Counter | undefined>,
 ): RateLimiter {
-  // Cloudflare sets this header itself, so a loopback address means a local server.
-  const address = request.headers.get('cf-connecting-ip') ?? '::1'
   return async (name, { count } = { count: true }) => {
-    if (address === '::1' || address.startsWith('127.')) return
-    const key = clientKey(address)
+    if (key === LOCAL) return
     // The binding cannot be asked without counting, so its refusals are remembered here.
     const refusal = `refused:${name}:${key}`
     if (count) {

@@ -1,10 +1,11 @@
 // Hiding a ref protects nothing unless what it alone reaches is out of reach by id too.
+
 import { createHash } from 'node:crypto'
 import type { Bitset } from '../../storage/format/bitset.ts'
 import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
-import { isolateCache } from '../../storage/memory.ts'
+import { isolateCache } from '../../storage/memory/isolate-cache.ts'
 import type { ObjectFinder, ObjectStore } from '../../storage/objects/read/object-store.ts'
 import { Reach } from '../../storage/objects/select/reach.ts'
 import { selectReachable } from '../../storage/objects/select/select-objects.ts'

@@ -28,7 +28,7 @@ api.use(async (c, next) => {
   const isRead = method === 'GET' || method === 'HEAD'
   if (!isRead && !caller.id) throw unauthorized('a token is needed')
   if (!isRead && !IMPORT_PART.test(c.req.path)) {
-    const body = JSON.stringify(await readJsonBody(c.req.raw))
+    const body = JSON.stringify(await readJsonBody(c))
     const headers = new Headers(c.req.raw.headers)
     headers.set('content-type', 'application/json')
     c.req.raw = new Request(url, { method, headers, body })

@@ -1,14 +1,14 @@
 // Commits, trees and files. A revision or a path can hold slashes, so both go in the query.
+
 import { isUtf8 } from 'node:buffer'
 import { z } from '@hono/zod-openapi'
 import { asBuffer, type ByteString, encodeText, MiB } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
-import { Lease } from '../../storage/memory.ts'
 import { formatAddress, openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { type Commit, type Identity, readCommits } from '../browse/commit.ts'
 import { CommitFiles, type StoredEntry } from '../browse/files.ts'
-import { browsingBytes } from '../browse/history-index.ts'
+import { reserveBrowsing } from '../browse/history-index.ts'
 import { isoDate } from '../browse/iso-date.ts'
 import { listPathHistory } from '../browse/path-history.ts'
 import { type Revision, resolveRevision } from '../browse/revision.ts'
@@ -95,7 +95,7 @@ async function atRevision<Result>(
   read: (view: RepositoryView, revision: Revision) => Promise<Result>,
 ): Promise<Result> {
   const view = await openView(c)
-  using _lease = await Lease.acquire(browsingBytes(view.store))
+  using _memory = await reserveBrowsing(view)
   return await read(view, await resolveRevision(view, encodeText(name)))
 }
 

@@ -1,11 +1,14 @@
 import { z } from '@hono/zod-openapi'
-import type { ByteReader } from '../../storage/format/byte-reader.ts'
-import { Lease } from '../../storage/memory.ts'
+import { writeFile } from '../../storage/bucket/file-writer.ts'
+import { copying } from '../../storage/objects/needs.ts'
 import { isGranted } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
+import { Inbox } from '../http/inbox.ts'
+import { drain, openBody } from '../http/request-body.ts'
 import { HttpError } from '../http-error.ts'
 import {
+  IMPORT_PART_BYTES,
   type ImportRequest,
   type ImportStatus,
   partCount,
@@ -14,7 +17,6 @@ import {
 } from '../jobs/import/import-record.ts'
 import { parseRemote } from '../jobs/import/remote-http.ts'
 import type { JobClient } from '../jobs/job-client.ts'
-import { drain, openBody } from '../protocol/request-body.ts'
 import { openDestination } from '../receive-pack/destination.ts'
 import type { AppContext } from '../services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
@@ -39,13 +41,20 @@ async function openImport(c: AppContext, id: string): Promise<OpenImport> {
   return { view, job, status }
 }
 
-async function readPart(reader: ByteReader, length: number): Promise<Uint8Array> {
-  const bytes = new Uint8Array(length)
-  for await (const chunk of reader.take(length)) bytes.set(chunk, reader.offset - chunk.length)
-  if (reader.offset < length || (await reader.fill(1))) {
+async function storePart(
+  c: AppContext,
+  repository: string,
+  key: string,
+  length: number,
+): Promise<void> {
+  const { bucket, memory } = c.env.storage
+  const chunks = openBody(c).take(length + 1)
+  using inbox = await Inbox.receive(c.env, repository, chunks, { bufferBytes: IMPORT_PART_BYTES })
+  if (inbox.bytes !== length)
     throw new HttpError(400, `this part must have exactly ${length} bytes`)
-  }
-  return bytes
+  if (inbox.data) return await bucket.put(key, inbox.data)
+  using _memory = await memory.reserve(copying(length))
+  await writeFile(bucket, key, inbox.chunks())
 }
 
 async function uploadPart(c: AppContext, id: string, number: number): Promise<ImportStatus> {
@@ -54,19 +63,14 @@ async function uploadPart(c: AppContext, id: string, number: number): Promise<Im
   if (!upload || number > partCount(upload.bytes))
     throw new HttpError(400, `the import has no part ${number}`)
   if (status.caller !== view.caller.id) throw new HttpError(403, 'another token began this upload')
-  const reader = openBody(c.req.raw)
   // The answer to an earlier try may have been lost.
   if (status.parts.includes(number)) {
-    await drain(reader)
+    await drain(openBody(c))
     return status
   }
   if (status.state !== 'uploading') throw new HttpError(409, `the import is ${status.state}`)
-  const length = partLength(upload.bytes, number)
-  using _lease = await Lease.acquire(2 * length)
-  await c.env.storage.bucket.put(
-    partKey(view.repository.id, id, number),
-    await readPart(reader, length),
-  )
+  const { id: repository } = view.repository
+  await storePart(c, repository, partKey(repository, id, number), partLength(upload.bytes, number))
   return (await job.addPart(id, number)) ?? status
 }
 

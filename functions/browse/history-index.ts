@@ -1,22 +1,24 @@
 // Browsing takes the commit graph and each commit's changed paths in one round trip. After that,
 // revisions, history and the place of any file are worked out without waiting for storage.
-import { type ByteString, fromByteString, MiB } from '../../storage/format/bytes.ts'
+
+import { type ByteString, fromByteString } from '../../storage/format/bytes.ts'
 import { NO_BASE } from '../../storage/format/layer-index.ts'
 import { extendPathHash, ROOT_PATH_HASH } from '../../storage/format/tree.ts'
+import { browsing } from '../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 import type { OpenLayer } from '../../storage/objects/read/open-layer.ts'
-
-/** The objects of one page, and the page itself. */
-const PAGE_BYTES = 3 * MiB
+import type { RepositoryView } from '../access/repository-view.ts'
 
 export async function loadHistoryIndex(store: ObjectStore): Promise<void> {
   await Promise.all(store.layers.map(({ index, start }) => index.load([[0, start.folders]])))
 }
 
-/** The lease that reading a tree, a file or a page of history needs: at worst, the whole index. */
-export function browsingBytes(store: ObjectStore): number {
-  const words = store.layers.reduce((sum, { index }) => sum + index.layout.words, 0)
-  return PAGE_BYTES + words * 4
+/** The memory for reading a tree, a file or a page of history. What was read goes with it. */
+export async function reserveBrowsing({ repository }: RepositoryView): Promise<Disposable> {
+  const stack = new DisposableStack()
+  stack.use(await repository.storage.memory.reserve(browsing(repository.objects)))
+  stack.defer(() => repository.objects.release())
+  return stack
 }
 
 export const segmentsOf = (path: ByteString): ByteString[] => (path ? path.split('/') : [])

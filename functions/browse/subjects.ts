@@ -1,6 +1,6 @@
 // The subjects beside a folder's entries. In a long history their commits lie too far apart to be
 // read in a round trip or two, so the isolate keeps the ones that it has read.
-import { isolateCache } from '../../storage/memory.ts'
+import { isolateCache } from '../../storage/memory/isolate-cache.ts'
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 import { readSummaries } from './commit.ts'
 

@@ -1,22 +1,24 @@
 // A repository's visible branches and tags as one file that git can clone: gitformat-bundle(5).
+
 import { encodeBundleHeader } from '../../storage/format/bundle.ts'
 import { fromByteString } from '../../storage/format/bytes.ts'
 import { HEADS, TAGS } from '../../storage/format/ref-name.ts'
 import type { Ref } from '../../storage/format/ref-table.ts'
-import { Lease } from '../../storage/memory.ts'
+import { planning } from '../../storage/objects/needs.ts'
 import { selectReachable } from '../../storage/objects/select/select-objects.ts'
-import type { Selection } from '../../storage/objects/select/selection.ts'
+import type { Selected } from '../../storage/objects/select/selection.ts'
 import { openView, parseAddress } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
+import { streamedResponse } from '../http/streamed-response.ts'
 import { HttpError } from '../http-error.ts'
-import { planningBytes } from '../memory-needs.ts'
 import type { AppContext } from '../services.ts'
-import { streamedBody } from '../streamed-body.ts'
-import { packChunks } from '../upload-pack/prepare-pack.ts'
+import { admitPack, packChunks } from '../upload-pack/pack-chunks.ts'
 
-async function select({ store }: RepositoryView, refs: Ref[]): Promise<Selection> {
-  using _lease = await Lease.acquire(planningBytes(store))
-  return await selectReachable(store, [...new Set(refs.map(({ oid }) => oid))])
+async function select({ repository, store }: RepositoryView, refs: Ref[]): Promise<Selected> {
+  using _memory = await repository.storage.memory.reserve(planning(store))
+  const selection = await selectReachable(store, [...new Set(refs.map(({ oid }) => oid))])
+  store.release()
+  return selection.compact()
 }
 
 export async function downloadBundle(c: AppContext): Promise<Response> {
@@ -41,22 +43,34 @@ export async function bundleResponse(
   view: RepositoryView,
   refs: Ref[],
 ): Promise<Response> {
-  const selection = await select(view, refs)
-  async function* bundle(): AsyncGenerator<Uint8Array> {
-    yield fromByteString(
-      encodeBundleHeader(
-        view.hash,
-        refs.map(({ name, oid }) => [name, oid]),
-      ),
-    )
-    yield* packChunks(view.store, selection.objects, selection, { offsetDeltas: true, thin: false })
-  }
   const headers = {
     'content-type': 'application/x-git-bundle',
     'content-disposition': `attachment; filename="${view.repository.name.split('/')[1]}.bundle"`,
     'cache-control': 'no-store, no-transform',
   }
-  return new Response(c.req.raw.method === 'HEAD' ? null : streamedBody(c.env, bundle()), {
-    headers,
-  })
+  if (c.req.raw.method === 'HEAD') return new Response(null, { headers })
+  const { client } = c.env
+  const selection = await select(view, refs)
+  const unsent = [
+    fromByteString(
+      encodeBundleHeader(
+        view.hash,
+        refs.map(({ name, oid }) => [name, oid]),
+      ),
+    ),
+  ]
+  refs.length = 0
+  await admitPack(client, view.store, selection, unsent[0].length)
+
+  /** The header waits for the pack's first bytes, so that a refusal comes before any of it. */
+  async function* bundle(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of packChunks(client, view.store, selection, {
+      offsetDeltas: true,
+      thin: false,
+    })) {
+      yield* unsent.splice(0)
+      yield chunk
+    }
+  }
+  return streamedResponse(c, bundle(), () => ({ headers }))
 }

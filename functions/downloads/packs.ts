@@ -1,32 +1,39 @@
-import type { Bucket } from '../../storage/bucket/bucket.ts'
-import { SECOND } from '../../storage/time.ts'
+import type { FileSource } from '../../storage/bucket/read.ts'
+import { MissingFile } from '../../storage/bucket/read.ts'
+import { isDisconnection, retrying } from '../../storage/retry.ts'
+import { MINUTE, SECOND } from '../../storage/time.ts'
+import { TryLater } from '../../storage/try-later.ts'
 import { isSameSecret } from '../access/signing.ts'
+import { rangeHeader } from '../http/byte-range.ts'
+import { sendStoredFile } from '../http/stored-file.ts'
 import { HttpError } from '../http-error.ts'
 import type { AppContext } from '../services.ts'
-import { contentRange, requestedSpan } from './byte-range.ts'
-import { type DownloadablePack, packSignature } from './pack-uri.ts'
+import { packSignature } from './pack-uri.ts'
 
 /** The cache drops a Range header on a miss, which would be sheer loss for a file it cannot keep. */
 const LARGEST_CACHED_BYTES = 512_000_000
 
-/** The pack, or the range of it that `request` asks for. The bytes never enter JavaScript. */
-export async function packResponse(
-  bucket: Bucket,
-  { key, bytes }: Omit<DownloadablePack, 'checksum'>,
-  request: Request,
-  cacheControl: string,
-): Promise<Response> {
-  const span = requestedSpan(request.headers.get('range') ?? undefined, bytes)
-  const body = await bucket.get(key, span)
-  if (!body) return new Response(null, { status: 404, headers: { 'cache-control': 'no-store' } })
-  const headers = {
-    'content-type': 'application/x-git-packed-objects',
-    'content-length': `${span?.length ?? bytes}`,
-    'accept-ranges': 'bytes',
-    'cache-control': cacheControl,
-    ...(span && { 'content-range': contentRange(span, bytes) }),
+export const PACK_TYPE = 'application/x-git-packed-objects'
+
+/** Nothing of the caller's request goes on but the range, so all who hold a signature share one entry. */
+function throughCache(c: AppContext, size: number): FileSource {
+  const { PackCache } = (c.executionCtx as ExecutionContext).exports as { PackCache: Fetcher }
+  const policy = {
+    service: 'the pack cache',
+    isTransient: isDisconnection,
+    longestCall: 2 * MINUTE,
   }
-  return new Response(body, { status: span ? 206 : 200, headers })
+  return {
+    async get(key, span) {
+      const headers = rangeHeader(span?.length === size ? undefined : span)
+      const found = await retrying(policy, () =>
+        PackCache.fetch(`${c.env.origin}/${key}?bytes=${size}`, { headers }),
+      )
+      if (found.ok) return found.body ?? undefined
+      if (found.status === 404) return undefined
+      throw new TryLater(`the pack cache answered ${found.status}`)
+    },
+  }
 }
 
 export async function downloadPack(c: AppContext): Promise<Response> {
@@ -40,21 +47,13 @@ export async function downloadPack(c: AppContext): Promise<Response> {
   const secondsLeft = Math.floor(Number(expires) - Date.now() / SECOND)
   if (secondsLeft <= 0) throw new HttpError(403, 'the URL has expired; clone again')
 
-  const pack = { key, bytes: Number(bytes) }
-  const span = requestedSpan(c.req.header('range'), pack.bytes)
-  // Nothing else of the caller's request goes on, so all who hold a signature share one entry.
-  const request = new Request(`${services.origin}/${key}?bytes=${bytes}`, {
-    headers: span ? { range: `bytes=${span.offset}-${span.offset + span.length - 1}` } : {},
+  const size = Number(bytes)
+  const source = size <= LARGEST_CACHED_BYTES ? throughCache(c, size) : services.storage.bucket
+  const headers = {
+    'content-type': PACK_TYPE,
+    'cache-control': `private, max-age=${secondsLeft}, immutable, no-transform`,
+  }
+  return sendStoredFile(c, source, { key, size }, headers).catch((error) => {
+    throw error instanceof MissingFile ? new HttpError(404, 'the pack is gone; clone again') : error
   })
-  const cacheControl = `private, max-age=${secondsLeft}, immutable, no-transform`
-  const { PackCache } = (c.executionCtx as ExecutionContext).exports as { PackCache: Fetcher }
-  const found =
-    pack.bytes <= LARGEST_CACHED_BYTES
-      ? await PackCache.fetch(request)
-      : await packResponse(services.storage.bucket, pack, request, cacheControl)
-  if (found.status === 404) throw new HttpError(404, 'the pack is gone; clone again')
-  if (!found.ok) throw new Error(`the pack cache answered ${found.status}`)
-  const response = new Response(found.body, found)
-  response.headers.set('cache-control', cacheControl)
-  return response
 }

@@ -1,10 +1,11 @@
 // A fork copies refs and nothing else. It borrows its source's files until it has its own.
+
 import { lfsPrefix } from '../../storage/bucket/keys.ts'
 import { type ByteString, decodeText } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import { encodeTarget, refLine } from '../../storage/format/ref-table.ts'
-import { Lease } from '../../storage/memory.ts'
+import { holdingRefs } from '../../storage/objects/needs.ts'
 import type { Settings } from '../../storage/refs/settings.ts'
 import type { RepositoryState } from '../../storage/refs/snapshot.ts'
 import type { Repository } from '../../storage/repository.ts'
@@ -84,7 +85,7 @@ export async function forkRepository(
     authorize(caller, source, 'read', known.name)
     const lfsLenders = await lfsLendersOf(source)
     const latest = view.with({ repository: source })
-    using _lease = await Lease.acquire(source.refs.bytes * REF_TABLE_COPIES)
+    using _memory = await storage.memory.reserve(holdingRefs(source.refs.bytes, REF_TABLE_COPIES))
     const fork = {
       name,
       settings: { ...inheritedSettings(latest), ...settings },

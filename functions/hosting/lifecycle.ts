@@ -1,7 +1,9 @@
 // Creating, renaming and restoring repositories, for the API and the web pages alike.
+
 import type { DeletedQuery, DeletedRepository } from '../../storage/directory/deleted.ts'
 import type { Naming } from '../../storage/directory/directory.ts'
 import { foldName, nameProblem } from '../../storage/directory/names.ts'
+import { randomName } from '../../storage/format/object-id.ts'
 import type { Settings } from '../../storage/refs/settings.ts'
 import type { RepositoryState } from '../../storage/refs/snapshot.ts'
 import { type Caller, requireAdmin, requireGrant } from '../access/caller.ts'
@@ -33,7 +35,7 @@ export async function createRepository(
   settings: Partial<Settings> = {},
 ): Promise<RepositoryState> {
   const name = checkCreation(caller, typed, settings)
-  const state = await storage.directory().createRepository({ name, settings })
+  const state = await storage.directory().createRepository({ name, settings }, randomName())
   if (!state) throw nameTaken(name)
   return state
 }

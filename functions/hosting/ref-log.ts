@@ -1,10 +1,11 @@
 // Who moved which ref, and putting one back.
+
 import { type ByteString, encodeText } from '../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../storage/format/ref-name.ts'
-import { Lease } from '../../storage/memory.ts'
+import { planning } from '../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 import { isAncestor } from '../../storage/objects/select/reach.ts'
 import type { RefMove } from '../../storage/refs/push-outbox.ts'
@@ -12,7 +13,6 @@ import type { RefLogEntry, RefLogQuery } from '../../storage/refs/transaction.ts
 import { authorize } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { HttpError } from '../http-error.ts'
-import { planningBytes } from '../memory-needs.ts'
 import { updateRefs } from '../receive-pack/update-refs.ts'
 
 export const MOVE_KINDS = ['create', 'update', 'force', 'delete'] as const
@@ -70,7 +70,7 @@ export async function readRefLog(
   const shown = shownOf(view, found.slice(0, limit))
   // The log may have entries that are newer than the view.
   const { objects: store } = await view.repository.latest()
-  using _lease = await Lease.acquire(planningBytes(store))
+  using _memory = await view.repository.storage.memory.reserve(planning(store))
   // One batch of lookups, so that those of each entry find their blocks loaded.
   await store.findNodes(
     idWords(shown.flatMap((entry) => [entry.old ?? [], entry.new ?? []].flat())),

@@ -1,11 +1,11 @@
+import type { Remote } from '../../storage/remote.ts'
+import { callObject, remoteOf } from '../../storage/remote.ts'
 import {
   type JobName,
   jobRunnerName,
-  type Remote,
   type StorageBindings,
-  stubOf,
+  wakeJob,
 } from '../../storage/storage.ts'
-import type { JobRunner } from './job-runner.ts'
 import type { JOBS } from './jobs.ts'
 
 /** A job's own methods, called in its runner. `wake` asks for a step. */
@@ -15,19 +15,26 @@ export type JobClient<Name extends JobName> = Remote<
   wake(): Promise<void>
 }
 
-export function jobClient<Name extends JobName>(
+/** The methods that may run twice for one call. */
+const REPEATABLE: { [Name in JobName]: (keyof JobClient<Name>)[] } = {
+  maintenance: ['request', 'requestIntegrityCheck', 'status'],
+  cdn: ['purge'],
+  import: ['addPart', 'cancel', 'find', 'list', 'mirror', 'setMirror', 'start', 'syncMirror'],
+  lfs: [],
+  webhooks: ['deliveries', 'forgetWebhook'],
+}
+
+export const jobClient = <Name extends JobName>(
   bindings: StorageBindings,
   repository: string,
   name: Name,
-): JobClient<Name> {
-  const runner = (): Remote<JobRunner> => stubOf(bindings.JOBS, jobRunnerName(repository, name))
-  return new Proxy({} as JobClient<Name>, {
-    get: (_, method: string) => {
-      if (method === 'then') return undefined
-      return (...args: unknown[]) =>
-        method === 'wake'
-          ? runner().wake(repository, name)
-          : runner().invoke(repository, name, method, args)
-    },
-  })
-}
+): JobClient<Name> =>
+  remoteOf((method, args) =>
+    method === 'wake'
+      ? wakeJob(bindings, repository, name)
+      : callObject(bindings.JOBS, jobRunnerName(repository, name), {
+          method: 'invoke',
+          args: [repository, name, method, args],
+          isRepeatable: REPEATABLE[name].some((each) => each === method),
+        }),
+  ) as JobClient<Name>

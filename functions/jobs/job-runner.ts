@@ -1,12 +1,15 @@
 import { DurableObject } from 'cloudflare:workers'
+import { MemoryAccount } from '../../storage/memory/account.ts'
 import type { JobName } from '../../storage/storage.ts'
-import { HOUR, MINUTE, SECOND } from '../../storage/time.ts'
+import { alarmTime, HOUR, MINUTE, SECOND } from '../../storage/time.ts'
 import { type Bindings, openDeployment } from '../bindings.ts'
 import type { Job, JobContext, JobFailure } from './job.ts'
 import { JOBS } from './jobs.ts'
 
 /** Longer than an alarm may run. A step that dies without a trace is repeated after this. */
 const WATCHDOG = 16 * MINUTE
+/** For memory. Nobody is watching, and the step still has most of its 15 minutes. */
+const LONGEST_WAIT = 5 * MINUTE
 const FIRST_RETRY = 1 * SECOND
 const LONGEST_RETRY = 1 * HOUR
 
@@ -25,7 +28,10 @@ export class JobRunner extends DurableObject<Bindings> {
     const { storage } = this.ctx
     const Kind: new (context: JobContext) => Job = JOBS[assignment.name]
     this.#job ??= new Kind({
-      deployment: openDeployment(this.env),
+      deployment: openDeployment(
+        this.env,
+        new MemoryAccount(`jobs of ${assignment.repository}`, LONGEST_WAIT),
+      ),
       repository: assignment.repository,
       storage,
       failure: () => storage.kv.get<JobFailure>('failure'),
@@ -39,7 +45,7 @@ export class JobRunner extends DurableObject<Bindings> {
     if (!storage.kv.get('assignment')) storage.kv.put('assignment', assignment)
     this.#asked = Math.min(this.#asked ?? time, time)
     const set = await storage.getAlarm()
-    if (set === null || time < set) await storage.setAlarm(time)
+    if (set === null || time < set) await storage.setAlarm(alarmTime(time))
   }
 
   async wake(repository: string, name: JobName): Promise<void> {
@@ -75,6 +81,8 @@ export class JobRunner extends DurableObject<Bindings> {
       next = Date.now() + Math.min(FIRST_RETRY * 2 ** (attempts - 1), LONGEST_RETRY)
     }
     const times = [next, this.#asked].filter((time) => time !== undefined)
-    await (times.length > 0 ? storage.setAlarm(Math.min(...times)) : storage.deleteAlarm())
+    await (times.length > 0
+      ? storage.setAlarm(alarmTime(Math.min(...times)))
+      : storage.deleteAlarm())
   }
 }

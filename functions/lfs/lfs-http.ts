@@ -25,4 +25,4 @@ export function validated<Value>(schema: ZodType<Value>, input: unknown): Value 
 }
 
 export const readLfsBody = async <Value>(c: AppContext, schema: ZodType<Value>): Promise<Value> =>
-  validated(schema, await readJsonBody(c.req.raw))
+  validated(schema, await readJsonBody(c))

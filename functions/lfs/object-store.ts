@@ -1,13 +1,14 @@
 // LFS objects in the bucket. A key is written only once its bytes have been hashed.
+
 import { createHash } from 'node:crypto'
 import type { Bucket, StoredFile } from '../../storage/bucket/bucket.ts'
-import { FileWriter, PART_BYTES } from '../../storage/bucket/file-writer.ts'
+import { FileWriter } from '../../storage/bucket/file-writer.ts'
 import { lfsPrefix, scratchKey } from '../../storage/bucket/keys.ts'
-import { READ_CHUNK_BYTES } from '../../storage/bucket/read.ts'
 import { type Chunks, MiB } from '../../storage/format/bytes.ts'
 import { InvalidData } from '../../storage/format/invalid-data.ts'
-import { Lease } from '../../storage/memory.ts'
+import { copying } from '../../storage/objects/needs.ts'
 import type { Repository } from '../../storage/repository.ts'
+import type { Storage } from '../../storage/storage.ts'
 
 /** A direct upload is one PUT, which R2 and S3 take up to 5 GiB, and is hashed in one request. */
 export const MAX_LFS_OBJECT_BYTES = 4096 * MiB
@@ -50,13 +51,13 @@ export const findLfsObject = (
 
 /** Stores `chunks` if they are what `object` says, and otherwise nothing. */
 export async function storeLfsObject(
-  bucket: Bucket,
+  { bucket, memory }: Storage,
   repository: string,
   { oid, size }: LfsObject,
   chunks: Chunks,
 ): Promise<void> {
   const key = lfsKey(repository, oid)
-  using _lease = await Lease.acquire(Math.min(size, PART_BYTES) + Math.min(size, READ_CHUNK_BYTES))
+  using _memory = await memory.reserve(copying(size))
   await using writer = new FileWriter(bucket, key)
   const hash = createHash('sha256')
   for await (const chunk of chunks) {

@@ -1,11 +1,13 @@
 // The basic transfer: one request an object. git-lfs's docs/api/basic-transfers.md.
+
 import { z } from 'zod'
 import { discard } from '../../storage/bucket/file-writer.ts'
 import { streamSpan } from '../../storage/bucket/read.ts'
 import { openView } from '../access/open-repository.ts'
-import { packResponse } from '../downloads/packs.ts'
+import { Inbox } from '../http/inbox.ts'
+import { declaredLength, drain, openBody } from '../http/request-body.ts'
+import { sendStoredFile } from '../http/stored-file.ts'
 import { HttpError } from '../http-error.ts'
-import { declaredLength, drain, openBody } from '../protocol/request-body.ts'
 import type { AppContext } from '../services.ts'
 import { lfsJson, readLfsBody, validated } from './lfs-http.ts'
 import {
@@ -25,13 +27,11 @@ export async function downloadObject(c: AppContext): Promise<Response> {
   const { repository } = await openView(c)
   const file = await findLfsObject(repository, validated(Oid, c.req.param('oid')))
   if (!file) throw new HttpError(404, 'the object has not been uploaded to this repository')
-  const stored = { key: file.key, bytes: file.size }
-  const cacheControl = 'private, no-store, no-transform'
-  const response = await packResponse(repository.storage.bucket, stored, c.req.raw, cacheControl)
-  response.headers.set('content-type', 'application/octet-stream')
-  response.headers.set('x-content-type-options', 'nosniff')
-  c.env.log.bytesInline = Number(response.headers.get('content-length'))
-  return response
+  return sendStoredFile(c, repository.storage.bucket, file, {
+    'content-type': 'application/octet-stream',
+    'cache-control': 'private, no-store, no-transform',
+    'x-content-type-options': 'nosniff',
+  })
 }
 
 export async function uploadObject(c: AppContext): Promise<Response> {
@@ -39,10 +39,11 @@ export async function uploadObject(c: AppContext): Promise<Response> {
   const { repository } = await openView(c, 'write')
   const size = Number(c.req.query('size') ?? declaredLength(c.req.raw))
   const object = validated(LfsObject, { oid: c.req.param('oid'), size })
-  const body = openBody(c.req.raw)
+  const body = openBody(c)
   try {
     // One byte more than was promised shows a body that is too long.
-    await storeLfsObject(repository.storage.bucket, repository.id, object, body.take(size + 1))
+    using inbox = await Inbox.receive(c.env, repository.id, body.take(size + 1))
+    await storeLfsObject(repository.storage, repository.id, object, inbox.chunks())
   } finally {
     await drain(body)
   }
@@ -68,7 +69,7 @@ export async function verifyObject(c: AppContext): Promise<Response> {
   }
   if (!stored) {
     const chunks = streamSpan(bucket, key, { offset: 0, length: file.size })
-    await storeLfsObject(bucket, repository.id, object, chunks)
+    await storeLfsObject(repository.storage, repository.id, object, chunks)
   }
   await discard(bucket, [key])
   return lfsJson(c, object)

@@ -9,7 +9,7 @@ export const MAX_SHALLOWS = 100_000
 export const MAX_DEEPEN_NOTS = 1000
 /** A request's lines after gunzip, without any pack. This is also the limit on gzip expansion. */
 export const MAX_REQUEST_BYTES = 24 * MiB
-/** About 10,000 ids. Parsed, they take a few times this, so longer fetch requests take turns. */
+/** About 10,000 ids. Parsed, they take a few times this, so longer requests take turns. */
 export const LONG_REQUEST_BYTES = 0.5 * MiB
 /** More `ref-prefix` lines than this are answered with every ref, as Git does. */
 export const MAX_REF_PREFIXES = 65_536

@@ -52,18 +52,26 @@ export async function readPacket(reader: ByteReader): Promise<Uint8Array | Bound
   return payload
 }
 
-/** Hands each line, without its optional newline, to `take`, up to the next boundary. */
+/** As `readPacket`, for the lines of a request. */
+export async function readBoundedPacket(reader: ByteReader): Promise<Uint8Array | Boundary> {
+  const payload = await readPacket(reader)
+  if (reader.offset <= MAX_REQUEST_BYTES) return payload
+  throw overLimit('the request is too long', formatBytes(MAX_REQUEST_BYTES))
+}
+
+/** Without its optional newline. */
+export const textOf = (payload: Uint8Array): ByteString =>
+  toByteString(payload, 0, payload.length - Number(payload.at(-1) === 0x0a))
+
+/** Hands each line to `take`, up to the next boundary. */
 export async function readLines(
   reader: ByteReader,
   take: (text: ByteString) => void,
 ): Promise<Boundary> {
   for (;;) {
-    const payload = await readPacket(reader)
+    const payload = await readBoundedPacket(reader)
     if (typeof payload === 'string') return payload
-    if (reader.offset > MAX_REQUEST_BYTES) {
-      throw overLimit('the request is too long', formatBytes(MAX_REQUEST_BYTES))
-    }
-    take(toByteString(payload, 0, payload.length - Number(payload.at(-1) === 0x0a)))
+    take(textOf(payload))
   }
 }
 

@@ -1,9 +1,9 @@
 import { type ByteString, encodeText, fromByteString, KiB } from '../../storage/format/bytes.ts'
 import { SECOND } from '../../storage/time.ts'
+import { streamedResponse } from '../http/streamed-response.ts'
 import { explainError } from '../http-error.ts'
 import type { RequestLog } from '../request-log.ts'
-import type { Services } from '../services.ts'
-import { streamedBody } from '../streamed-body.ts'
+import type { AppContext } from '../services.ts'
 import { line } from './pkt-line.ts'
 
 /** A response's body, in pieces that are each whole packets. */
@@ -69,7 +69,7 @@ export async function* keptAlive(reply: Reply, keepalive: ByteString): Reply {
   }
 }
 
-const BATCH_BYTES = 128 * KiB
+const BATCH_BYTES = 32 * KiB
 
 /** Joins many small packets into a few pieces. */
 export function* batched(packets: Iterable<ByteString>): Generator<ByteString> {
@@ -83,7 +83,7 @@ export function* batched(packets: Iterable<ByteString>): Generator<ByteString> {
   if (batch) yield batch
 }
 
-export function gitResponse(services: Services, contentType: string, reply: Reply): Response {
+export function gitResponse(c: AppContext, contentType: string, reply: Reply): Promise<Response> {
   async function* bytes(): AsyncGenerator<Uint8Array> {
     for await (const piece of reply) {
       if (piece.length > 0) yield typeof piece === 'string' ? fromByteString(piece) : piece
@@ -91,5 +91,5 @@ export function gitResponse(services: Services, contentType: string, reply: Repl
   }
   // The same URL answers differently by caller and by `Git-Protocol`. JGit refuses a charset.
   const headers = { 'content-type': contentType, 'cache-control': 'no-store, no-transform' }
-  return new Response(streamedBody(services, bytes()), { headers })
+  return streamedResponse(c, bytes(), () => ({ headers }))
 }

@@ -17,8 +17,8 @@ import { ProtocolError } from './protocol-error.ts'
 export interface Session {
   services: Services
   view: RepositoryView
-  /** Lets the next long request be read. */
-  endTurn?(): void
+  /** The memory of a long request's lines. It can go as soon as they are dropped. */
+  parsed?: Disposable
 }
 
 const LONGEST_LOGGED = 200

@@ -1,8 +1,10 @@
 // Git's two services over HTTP: gitprotocol-http(5). A GET discovers, and a POST does the work.
+
 import { Hono } from 'hono'
 import { type ByteString, encodeText } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { formatAddress, openView } from '../access/open-repository.ts'
+import { drain, openBody } from '../http/request-body.ts'
 import { HttpError } from '../http-error.ts'
 import { advertisePush } from '../receive-pack/advertise.ts'
 import { openDestination } from '../receive-pack/destination.ts'
@@ -13,8 +15,7 @@ import { capabilityAdvertisement, serveCommand } from './capabilities.ts'
 import { MAX_REQUEST_BYTES } from './limits.ts'
 import { FLUSH, line } from './pkt-line.ts'
 import { batched, gitResponse, type Reply, reportingErrors } from './reply.ts'
-import { afterRequest, declaredLength, drain, openBody } from './request-body.ts'
-import { inTurn } from './turn.ts'
+import { serveLines } from './request-lines.ts'
 
 const UPLOAD_PACK = 'git-upload-pack'
 const RECEIVE_PACK = 'git-receive-pack'
@@ -38,11 +39,11 @@ async function discover(c: AppContext): Promise<Response> {
     throw new HttpError(403, `the service ${quote(encodeText(service))} is not supported`)
   }
   services.log.fields.command = `advertise ${service}`
-  const respond = (packets: Iterable<ByteString>): Response => {
+  const respond = (packets: Iterable<ByteString>): Promise<Response> => {
     const reply = (async function* (): Reply {
       yield* batched(packets)
     })()
-    return gitResponse(services, `application/x-${service}-advertisement`, reply)
+    return gitResponse(c, `application/x-${service}-advertisement`, reply)
   }
   function* withPreamble(refs: Iterable<ByteString>): Generator<ByteString> {
     yield line(`# service=${service}`) + FLUSH
@@ -72,18 +73,16 @@ export const smartHttpRoutes = new Hono<AppEnv>()
   .post(`/:owner/:repo/${UPLOAD_PACK}`, async (c) => {
     const session = { services: c.env, view: await openView(c) }
     checkContentType(c, UPLOAD_PACK)
-    const body = openBody(c.req.raw)
-    const serve = protocolVersion(c) === 2 ? serveCommand : serveV0
-    const reply = inTurn(body, (lines, endTurn) => serve({ ...session, endTurn }, lines))
-    return gitResponse(
-      c.env,
-      `application/x-${UPLOAD_PACK}-result`,
-      await afterRequest(body, reportingErrors(reply, c.env.log)),
+    const reply = serveLines(
+      session,
+      openBody(c),
+      protocolVersion(c) === 2 ? serveCommand : serveV0,
     )
+    return gitResponse(c, `application/x-${UPLOAD_PACK}-result`, reportingErrors(reply, c.env.log))
   })
   .post(`/:owner/:repo/${UPLOAD_ARCHIVE}`, async (c) => {
     const { repository, namespace } = await openView(c)
-    await drain(openBody(c.req.raw), MAX_REQUEST_BYTES)
+    await drain(openBody(c), MAX_REQUEST_BYTES)
     const url = `${c.env.origin}/${formatAddress({ name: repository.name, namespace })}/archive/<revision>.tar.gz`
     return c.body(
       line(`NACK git archive --remote is not supported; download ${url}`) + FLUSH,
@@ -96,11 +95,6 @@ export const smartHttpRoutes = new Hono<AppEnv>()
   .post(`/:owner/:repo/${RECEIVE_PACK}`, async (c) => {
     const destination = await openDestination(c)
     checkContentType(c, RECEIVE_PACK)
-    const reply = await receivePack(
-      c.env,
-      destination,
-      openBody(c.req.raw),
-      declaredLength(c.req.raw),
-    )
-    return gitResponse(c.env, `application/x-${RECEIVE_PACK}-result`, reply)
+    const reply = receivePack(c.env, destination, openBody(c))
+    return gitResponse(c, `application/x-${RECEIVE_PACK}-result`, reply)
   })

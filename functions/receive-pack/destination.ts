@@ -1,5 +1,6 @@
 import { findRepository } from '../../storage/directory/lookup.ts'
 import type { ObjectFormat } from '../../storage/format/object-id.ts'
+import { randomName } from '../../storage/format/object-id.ts'
 import { Repository } from '../../storage/repository.ts'
 import { isGranted } from '../access/caller.ts'
 import { checkConfinement, notFound, type Visit, visit } from '../access/open-repository.ts'
@@ -25,7 +26,9 @@ export async function createForPush(
   name: string,
   objectFormat: ObjectFormat,
 ) {
-  const state = await storage.directory().createRepository({ name, settings: { objectFormat } })
+  const state = await storage
+    .directory()
+    .createRepository({ name, settings: { objectFormat } }, randomName())
   const repository = state
     ? await Repository.open(storage, state.id, { latest: true })
     : await findRepository(storage, name, { latest: true })

@@ -1,5 +1,10 @@
 import type { ByteReader } from '../../storage/format/byte-reader.ts'
-import { type ByteString, decodeText } from '../../storage/format/bytes.ts'
+import {
+  type ByteString,
+  decodeText,
+  fromByteString,
+  toByteString,
+} from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import {
   HASHES,
@@ -8,8 +13,17 @@ import {
   type Oid,
 } from '../../storage/format/object-id.ts'
 import { formatCount, overLimit } from '../../storage/limits.ts'
+import { NARROW_WINDOW_BYTES } from '../http/client.ts'
 import { MAX_PUSH_COMMANDS, MAX_PUSH_OPTION_BYTES, MAX_PUSH_OPTIONS } from '../protocol/limits.ts'
-import { readLines, readLinesToFlush, splitLine } from '../protocol/pkt-line.ts'
+import {
+  FLUSH,
+  packet,
+  readBoundedPacket,
+  readLines,
+  readLinesToFlush,
+  splitLine,
+  textOf,
+} from '../protocol/pkt-line.ts'
 import { ProtocolError } from '../protocol/protocol-error.ts'
 import { readCapabilities, readOid } from '../protocol/session.ts'
 import type { RequestLog } from '../request-log.ts'
@@ -47,33 +61,72 @@ function readCommand(text: ByteString, hash: HashAlgorithm): Command {
   return { name, old: from, new: to }
 }
 
-/** Fills `request` as it goes, so that an error can be told in a form that the client asked for. */
-export async function readPushRequest(
+const unclosed = (): ProtocolError =>
+  new ProtocolError('the commands lack their closing flush packet')
+
+/**
+ * Reads up to the first command, which brings the capabilities. It fills `request` as it goes, so
+ * that an error can be told in a form that the client asked for.
+ */
+export async function readOpening(
   body: ByteReader,
   request: PushRequest,
   log: RequestLog,
 ): Promise<void> {
-  const { commands, options } = request
-  const boundary = await readLines(body, (whole) => {
-    const [text, list] = splitLine(whole, '\0')
+  for (;;) {
+    const payload = await readBoundedPacket(body)
+    if (payload === 'flush' || body.offset === 0) return
+    if (typeof payload === 'string') throw unclosed()
+    const [text, list = ''] = splitLine(textOf(payload), '\0')
     if (text.startsWith('shallow ')) {
       request.isShallow = true
-      return
+      continue
     }
-    if (commands.length === 0) {
-      request.capabilities = readCapabilities(list ?? '', log)
-      // Clients that predate the capability do not name a format, but their ids show it.
-      const format =
-        request.capabilities.get('object-format') ?? (text.indexOf(' ') === 64 ? 'sha256' : 'sha1')
-      if (!isObjectFormat(format)) throw new ProtocolError(`unknown object format ${quote(format)}`)
-      request.hash = HASHES[format]
+    request.capabilities = readCapabilities(list, log)
+    // Clients that predate the capability do not name a format, but their ids show it.
+    const format =
+      request.capabilities.get('object-format') ?? (text.indexOf(' ') === 64 ? 'sha256' : 'sha1')
+    if (!isObjectFormat(format)) throw new ProtocolError(`unknown object format ${quote(format)}`)
+    request.hash = HASHES[format]
+    request.commands.push(readCommand(text, request.hash))
+    return
+  }
+}
+
+/** What follows the opening, up to the pack, as it came. */
+export async function* linesBeforePack(
+  body: ByteReader,
+  { capabilities }: PushRequest,
+): AsyncGenerator<Uint8Array> {
+  async function* packets(): AsyncGenerator<ByteString> {
+    for (let sections = capabilities.has('push-options') ? 2 : 1; sections > 0; ) {
+      const payload = await readBoundedPacket(body)
+      if (payload === 'end' || payload === 'delimiter') return
+      if (payload === 'flush') sections--
+      yield payload === 'flush' ? FLUSH : packet(toByteString(payload))
     }
-    if (commands.push(readCommand(text, request.hash)) > MAX_PUSH_COMMANDS) {
+  }
+  let batch = ''
+  for await (const each of packets()) {
+    batch += each
+    if (batch.length < NARROW_WINDOW_BYTES) continue
+    yield fromByteString(batch)
+    batch = ''
+  }
+  yield fromByteString(batch)
+}
+
+/** Reads the other commands, and the options. */
+export async function readRest(body: ByteReader, request: PushRequest): Promise<void> {
+  const { commands, options } = request
+  const boundary = await readLines(body, (whole) => {
+    const [text] = splitLine(whole, '\0')
+    if (text.startsWith('shallow ')) request.isShallow = true
+    else if (commands.push(readCommand(text, request.hash)) > MAX_PUSH_COMMANDS) {
       throw overLimit('the push changes too many refs', MAX_PUSH_COMMANDS, 'push fewer at a time')
     }
   })
-  if (boundary !== 'flush' && body.offset > 0)
-    throw new ProtocolError('the commands lack their closing flush packet')
+  if (boundary !== 'flush') throw unclosed()
   if (!request.capabilities.has('push-options')) return
   let bytes = 0
   await readLinesToFlush(body, (option) => {

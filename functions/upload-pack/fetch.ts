@@ -65,6 +65,7 @@ export async function* fetchCommand(session: Session, args: Arguments): Reply {
   const hasWants = request.wants.size + request.wantedRefs.size > 0
   if (!hasWants && !flags.has('wait-for-done')) return
   const fetch = yield* patiently(resolveFetch(view, request))
+  using _memory = fetch.planning
   const { graph } = fetch.view.store
   const negotiation = yield* patiently(negotiate(fetch))
 
@@ -76,10 +77,11 @@ export async function* fetchCommand(session: Session, args: Arguments): Reply {
   }
 
   const update = yield* patiently(shallowUpdate(fetch))
+  const boundary = shallowLines(graph, update)
   const pack = yield* patiently(preparePack(services, fetch, negotiation.common, update))
   // Stock Git sends wanted-refs first, which its own client cannot read.
   if (isDeepening(request) || request.shallows.size > 0) {
-    yield* section('shallow-info', shallowLines(graph, update))
+    yield* section('shallow-info', boundary)
   }
   if (fetch.wantedRefs.length > 0) {
     yield* section(
@@ -94,7 +96,7 @@ export async function* fetchCommand(session: Session, args: Arguments): Reply {
       pack.uris.map(({ checksum, uri }) => `${checksum} ${uri}`),
     )
   }
-  releaseRequest(session, fetch)
+  releaseRequest(session, fetch, negotiation.common, boundary)
   yield line(`${band}packfile`)
-  yield* sendInSideband(pack, request, SIDE_BAND_64K, services.log)
+  yield* sendInSideband(pack, request, SIDE_BAND_64K, services)
 }

@@ -1,16 +1,19 @@
 // A shallow clone's pack is costly to make, and CI asks for the same one many times. From the
 // second time on it is kept in the bucket, where it can also be offered by URI.
+
 import { writeFile, writeJson } from '../../storage/bucket/file-writer.ts'
 import { copyKey, scratchPeriod } from '../../storage/bucket/keys.ts'
+import type { ReadWindow } from '../../storage/bucket/read.ts'
 import { readJson, readSpan, streamSpan } from '../../storage/bucket/read.ts'
 import { type Chunks, concat, copyOf, MiB } from '../../storage/format/bytes.ts'
 import { randomName, toHex } from '../../storage/format/object-id.ts'
-import { isolateCache, Lease } from '../../storage/memory.ts'
+import { ClientGone } from '../../storage/memory/account.ts'
+import { isolateCache } from '../../storage/memory/isolate-cache.ts'
+import { Pulse } from '../../storage/memory/pulse.ts'
 import type { PackOptions } from '../../storage/objects/write/plan-pack.ts'
 import type { Repository } from '../../storage/repository.ts'
-import { MINUTE, sleep } from '../../storage/time.ts'
+import { TryLater } from '../../storage/try-later.ts'
 import type { DownloadablePack } from '../downloads/pack-uri.ts'
-import { STREAM_BYTES } from '../memory-needs.ts'
 
 /** Outside these, a pack is either cheap to make again or mostly copied anyway. */
 const FEWEST_OBJECTS = 100
@@ -18,8 +21,6 @@ const MOST_OBJECTS = 200_000
 /** What one isolate may store for one repository in half a day, whoever asks. */
 const QUOTA_BYTES = 2048 * MiB
 const HELD_IN_MEMORY_BYTES = 4 * MiB
-const LONGEST_WAIT = 1 * MINUTE
-const POLL_EVERY = 10
 const NOTE_BYTES = 300
 
 export interface KeptPack extends DownloadablePack {
@@ -29,8 +30,8 @@ export interface KeptPack extends DownloadablePack {
 /** What this isolate knows of a request that it has answered before. */
 interface Note {
   pack?: KeptPack
-  /** When another request began to store the pack. */
-  storingSince?: number
+  /** Of the request that is storing the pack. */
+  storer?: Pulse
   /** It was not worth keeping, or could not be stored. */
   isUnfit?: boolean
 }
@@ -71,24 +72,30 @@ export class PackKeeper {
         return pack
       }
     }
-    while (Date.now() < (this.#note?.storingSince ?? 0) + LONGEST_WAIT) await sleep(POLL_EVERY)
+    const isFree = (): boolean => !this.#note?.storer?.isAlive
+    // Of those who wake together, the first becomes the storer, and the rest wait again.
+    while (!isFree()) {
+      if (!(await this.#repository.storage.memory.waitUntil(isFree))) return undefined
+    }
     const { pack, isUnfit } = this.#note ?? {}
     return pack || isUnfit ? pack : this.#store(make)
   }
 
   async #store(make: Maker): Promise<KeptPack | undefined> {
-    this.#note = { storingSince: Date.now() }
-    let pack: KeptPack | undefined
+    using storer = new Pulse()
+    this.#note = { storer }
+    const { objects, chunks } = await make()
     try {
-      const { objects, chunks } = await make()
-      pack = await this.#write(objects, chunks).catch((error) => {
-        console.warn(`a generated pack could not be kept: ${error}`)
-        return undefined
-      })
-    } finally {
+      const pack = await this.#write(objects, chunks)
       this.#note = { pack, isUnfit: !pack }
+      return pack
+    } catch (error) {
+      // That this client left, or met a crowd, says nothing of the pack.
+      if (error instanceof ClientGone || error instanceof TryLater) throw error
+      console.warn(`a generated pack could not be kept: ${error}`)
+      this.#note = { isUnfit: true }
+      return undefined
     }
-    return pack
   }
 
   async #write(objects: number, chunks: Chunks): Promise<KeptPack | undefined> {
@@ -111,14 +118,31 @@ export class PackKeeper {
     return pack
   }
 
-  async *chunks({ key, bytes: length }: KeptPack): AsyncGenerator<Uint8Array> {
-    const { bucket } = this.#repository.storage
-    using _lease = await Lease.acquire(STREAM_BYTES)
-    if (length > HELD_IN_MEMORY_BYTES) return yield* streamSpan(bucket, key, { offset: 0, length })
-    const pack =
-      (isolateCache.get(key) as Uint8Array | undefined) ??
-      (await readSpan(bucket, key, { offset: 0, length }))
-    isolateCache.set(key, pack, length)
-    yield pack
+  /** A copy of what the isolate's cache has at `offset`. A view would keep all of the pack alive. */
+  #cachedPiece(key: string, offset: number, into: Uint8Array): Uint8Array | undefined {
+    const piece = (isolateCache.get(key) as Uint8Array | undefined)?.subarray(
+      offset,
+      offset + into.length,
+    )
+    if (piece) into.set(piece)
+    return piece && into.subarray(0, piece.length)
+  }
+
+  async *chunks({ key, bytes }: KeptPack, window: ReadWindow): AsyncGenerator<Uint8Array> {
+    const { bucket, memory } = this.#repository.storage
+    if (bytes <= HELD_IN_MEMORY_BYTES && !isolateCache.has(key)) {
+      using room = memory.reserveIfIdle({ share: 'buffers', bytes })
+      if (room)
+        isolateCache.set(key, await readSpan(bucket, key, { offset: 0, length: bytes }), bytes)
+    }
+    let offset = 0
+    for (let buffer = new Uint8Array(0); offset < bytes; ) {
+      if (buffer.length !== window.bytes) buffer = new Uint8Array(window.bytes)
+      const piece = this.#cachedPiece(key, offset, buffer)
+      if (!piece) break
+      offset += piece.length
+      yield piece
+    }
+    yield* streamSpan(bucket, key, { offset, length: bytes - offset }, window)
   }
 }

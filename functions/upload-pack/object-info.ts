@@ -2,8 +2,7 @@ import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
 import { overLimit } from '../../storage/limits.ts'
-import { Lease } from '../../storage/memory.ts'
-import { planningBytes } from '../memory-needs.ts'
+import { planning } from '../../storage/objects/needs.ts'
 import type { Arguments } from '../protocol/capabilities.ts'
 import { MAX_WANTS } from '../protocol/limits.ts'
 import { FLUSH, line, splitLine } from '../protocol/pkt-line.ts'
@@ -24,10 +23,13 @@ export async function* objectInfoCommand({ view }: Session, args: Arguments): Re
   })
   if (!withSize || oids.length === 0) return yield* batched([...oids.map(line), FLUSH])
 
-  using _lease = await Lease.acquire(planningBytes(view.store, { readsTrees: true }))
+  using _memory = await view.repository.storage.memory.reserve(
+    planning(view.store, { readsTrees: true }),
+  )
   const objects = await view.visible.find(idWords(oids))
   const sizes = oids.map((oid, at) =>
     line(`${oid} ${objects[at] === NOT_FOUND ? '' : view.store.sizeOf(objects[at])}`),
   )
+  view.store.release()
   yield* batched([line('size'), ...sizes, FLUSH])
 }

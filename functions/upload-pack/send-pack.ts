@@ -2,7 +2,7 @@ import { formatCount } from '../../storage/limits.ts'
 import { FLUSH, packet } from '../protocol/pkt-line.ts'
 import { BrokenReply, keptAlive, type Reply, reportingErrors } from '../protocol/reply.ts'
 import { DATA, FATAL, inDataBand, message, PROGRESS } from '../protocol/sideband.ts'
-import type { RequestLog } from '../request-log.ts'
+import type { Services } from '../services.ts'
 import type { FetchRequest } from './fetch-request.ts'
 import type { PreparedPack } from './prepare-pack.ts'
 
@@ -17,12 +17,12 @@ export function sendInSideband(
   prepared: PreparedPack | Promise<PreparedPack>,
   request: FetchRequest,
   longestPacket: number,
-  log: RequestLog,
+  { client, log }: Services,
 ): Reply {
   async function* reply(): Reply {
     const pack = await prepared
     if (!request.flags.has('no-progress')) yield message(PROGRESS, summary(pack))
-    yield* inDataBand(pack.chunks, longestPacket)
+    yield* inDataBand(pack.chunks, longestPacket, client.window)
     yield FLUSH
   }
   return reportingErrors(keptAlive(reply(), packet(DATA)), log, (text) =>

@@ -120,6 +120,7 @@ export async function* serveV0(session: Session, body: ByteReader): Reply {
   if (request.wants.size === 0) return
   services.log.fields.command = 'fetch'
   const fetch = await resolveFetch(session.view, request)
+  using _memory = fetch.planning
   const { graph } = fetch.view.store
 
   // The client expects this list again in every round, even when it is empty.
@@ -138,13 +139,13 @@ export async function* serveV0(session: Session, body: ByteReader): Reply {
 
   const prepare = async (): Promise<PreparedPack> => {
     const pack = await preparePack(services, fetch, common, update)
-    releaseRequest(session, fetch)
+    releaseRequest(session, fetch, common, lines)
     return pack
   }
   const longestPacket = capabilities.has('side-band-64k')
     ? SIDE_BAND_64K
     : capabilities.has('side-band') && SIDE_BAND
   yield* longestPacket
-    ? sendInSideband(prepare(), request, longestPacket, services.log)
+    ? sendInSideband(prepare(), request, longestPacket, services)
     : sendBare(await prepare())
 }

@@ -2,10 +2,10 @@ import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
 import type { Ref } from '../../storage/format/ref-table.ts'
-import { Lease } from '../../storage/memory.ts'
+import type { Reservation } from '../../storage/memory/account.ts'
+import { planning } from '../../storage/objects/needs.ts'
 import { findWants, type Wants } from '../../storage/objects/select/select-objects.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
-import { planningBytes } from '../memory-needs.ts'
 import { ProtocolError } from '../protocol/protocol-error.ts'
 import type { Session } from '../protocol/session.ts'
 import { type FetchRequest, isDeepening } from './fetch-request.ts'
@@ -20,38 +20,43 @@ export interface Fetch {
   claimed: number[]
   /** The client's shallow commits that are stored. */
   shallows: Set<number>
+  /** The memory for walking the commit graph. Whoever resolved the fetch disposes of it. */
+  planning: Reservation
 }
 
-/** A download can take minutes, and once its pack is prepared it needs neither the ids nor the turn. */
-export function releaseRequest({ endTurn }: Session, { request, wantedRefs }: Fetch): void {
-  for (const ids of [request.wants, request.wantedRefs, request.haves, request.shallows])
+/** A download can take hours, and once its pack is prepared it needs none of the request's ids. */
+export function releaseRequest({ parsed }: Session, fetch: Fetch, ...lists: unknown[][]): void {
+  const { request, wants, wantedRefs, claimed, shallows } = fetch
+  for (const ids of [request.wants, request.wantedRefs, request.haves, request.shallows, shallows])
     ids.clear()
-  wantedRefs.length = 0
-  endTurn?.()
+  for (const list of [wants.nodes, wants.objects, wantedRefs, claimed, ...lists]) list.length = 0
+  parsed?.[Symbol.dispose]()
 }
 
 class UnknownWant extends ProtocolError {}
 
 /** The snapshot may be behind the one that the client listed, so a miss earns one catch-up. */
 export async function resolveFetch(view: RepositoryView, request: FetchRequest): Promise<Fetch> {
+  const reservation = await view.repository.storage.memory.reserve(planning(view.store))
   try {
-    return await resolveAt(view, request)
+    const resolved = await resolveAt(view, request).catch(async (error) => {
+      const repository =
+        error instanceof UnknownWant ? await view.repository.latest() : view.repository
+      if (repository === view.repository) throw error
+      view.store.release()
+      return resolveAt(view.with({ repository }), request)
+    })
+    return { ...resolved, planning: reservation }
   } catch (error) {
-    const repository =
-      error instanceof UnknownWant ? await view.repository.latest() : view.repository
-    if (repository === view.repository) throw error
-    return resolveAt(view.with({ repository }), request)
+    reservation[Symbol.dispose]()
+    throw error
   }
 }
 
-/** For trees and blobs it takes a pass over the whole index, and the memory of planning a clone. */
-async function hiddenObjects(view: RepositoryView, objects: number[]): Promise<number[]> {
-  if (objects.length === 0) return []
-  using _lease = await Lease.acquire(planningBytes(view.store))
-  return await view.visible.hiddenObjects(objects)
-}
-
-async function resolveAt(view: RepositoryView, request: FetchRequest): Promise<Fetch> {
+async function resolveAt(
+  view: RepositoryView,
+  request: FetchRequest,
+): Promise<Omit<Fetch, 'planning'>> {
   const { store, visible } = view
   const wantedRefs = Array.from(request.wantedRefs, (name) => {
     const ref = view.ref(name)
@@ -77,7 +82,7 @@ async function resolveAt(view: RepositoryView, request: FetchRequest): Promise<F
   const refused = [
     ...missing,
     ...(await visible.hiddenNodes(wants.nodes)).map((node) => store.graph.oid(node)),
-    ...(await hiddenObjects(view, wants.objects)).map((object) => store.oid(object)),
+    ...(await visible.hiddenObjects(wants.objects)).map((object) => store.oid(object)),
   ]
   if (refused.length > 0) {
     const unknown = new Set(refused)

@@ -1,25 +1,36 @@
 // Forms that change something. Another site can make a browser post one, so each must come from
 // our own origin, and carry a value that only our pages know.
+
 import type { MiddlewareHandler } from 'hono'
 import type { Child } from 'hono/jsx'
 import { KiB } from '../../storage/format/bytes.ts'
 import { isSameSecret, sign } from '../access/signing.ts'
+import { readShortBody } from '../http/request-body.ts'
 import { HttpError } from '../http-error.ts'
-import type { AppContext, AppEnv } from '../services.ts'
+import type { AppContext, AppEnv, Services } from '../services.ts'
 import type { Html } from './parts/html.ts'
 import { Notice } from './parts/widgets.tsx'
 import { sentence } from './parts/wording.tsx'
 import { visitorSecret } from './session.ts'
 
-export const MAX_FORM_BYTES = 256 * KiB
+const MAX_FORM_BYTES = 256 * KiB
 
 const csrfToken = (c: AppContext): string =>
   sign(c.env.adminSecret, 'web form', visitorSecret(c) ?? '')
 
 export type Fields = Record<string, string | undefined>
 
-export const fieldsOf = async (c: AppContext): Promise<Fields> =>
-  Object.fromEntries(new URLSearchParams(await c.req.text()))
+/** By request, since a body can be read only once. */
+const forms = new WeakMap<Services, Fields>()
+
+export async function fieldsOf(c: AppContext): Promise<Fields> {
+  const known = forms.get(c.env)
+  if (known) return known
+  const text = new TextDecoder().decode(await readShortBody(c, MAX_FORM_BYTES, 'the form'))
+  const fields = Object.fromEntries(new URLSearchParams(text))
+  forms.set(c.env, fields)
+  return fields
+}
 
 /** Before a sign-in everyone has the same form value, and the origin is what protects. */
 export const refuseForgedForms: MiddlewareHandler<AppEnv> = async (c, next) => {

@@ -1,17 +1,14 @@
 // Everything that a browser asks for. It is loaded on first use, so Git's requests never pay for it.
+
 import { Hono } from 'hono'
-import { bodyLimit } from 'hono/body-limit'
-import { formatBytes, MiB } from '../../storage/format/bytes.ts'
-import { Lease } from '../../storage/memory.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
-import { browsingBytes } from '../browse/history-index.ts'
+import { reserveBrowsing } from '../browse/history-index.ts'
 import { downloadArchive } from '../downloads/archive/download-archive.ts'
 import { downloadRawFile } from '../downloads/raw-file.ts'
 import { HttpError } from '../http-error.ts'
-import { contentBytes } from '../memory-needs.ts'
 import type { AppContext, AppEnv } from '../services.ts'
 import { assetRoutes } from './assets/assets.ts'
-import { MAX_FORM_BYTES, refuseForgedForms } from './forms.tsx'
+import { refuseForgedForms } from './forms.tsx'
 import { codePage } from './pages/code.tsx'
 import { commitPage } from './pages/commit.tsx'
 import { comparePage } from './pages/compare.tsx'
@@ -21,9 +18,6 @@ import { homePage } from './pages/home.tsx'
 import { refsPage } from './pages/refs.tsx'
 import { signIn, signInPage, signOut } from './pages/sign-in.tsx'
 import { visitorView } from './session.ts'
-
-/** Both sides of the changed files, their lines, and the markup for those. */
-const DIFF_BYTES = 12 * MiB
 
 type RepositoryHandler = (c: AppContext, view: RepositoryView) => Promise<Response>
 
@@ -35,11 +29,9 @@ const inRepository =
     return handler(c, view).catch((error) => errorPage(c, error, view))
   }
 
-const browsing = (handler: RepositoryHandler, moreBytes = 0) =>
+const reading = (handler: RepositoryHandler) =>
   inRepository(async (c, view) => {
-    using _lease = await Lease.acquire(
-      browsingBytes(view.store) + contentBytes(view.store, moreBytes),
-    )
+    using _memory = await reserveBrowsing(view)
     return await handler(c, view)
   })
 
@@ -58,16 +50,7 @@ web.use(async (c, next) => {
   await next()
   c.header('x-content-type-options', 'nosniff')
 })
-web.post(
-  '*',
-  bodyLimit({
-    maxSize: MAX_FORM_BYTES,
-    onError: () => {
-      throw new HttpError(413, `a form may hold ${formatBytes(MAX_FORM_BYTES)} at most`)
-    },
-  }),
-  refuseForgedForms,
-)
+web.post('*', refuseForgedForms)
 
 web
   .route('/', assetRoutes)
@@ -81,14 +64,14 @@ web
   .post('/tokens', admin('submitNewToken'))
   .post('/tokens/revoke', admin('submitRevocation'))
   .get('/:owner', homePage)
-  .get('/:owner/:repo', browsing(codePage))
-  .get('/:owner/:repo/tree/*', browsing(codePage))
-  .get('/:owner/:repo/blob/*', browsing(codePage))
-  .get('/:owner/:repo/commits/*', browsing(historyPage))
-  .get('/:owner/:repo/commit/*', browsing(commitPage, DIFF_BYTES))
-  .get('/:owner/:repo/compare/*', browsing(comparePage, DIFF_BYTES))
-  .get('/:owner/:repo/branches', browsing(refsPage('Branches')))
-  .get('/:owner/:repo/tags', browsing(refsPage('Tags')))
+  .get('/:owner/:repo', reading(codePage))
+  .get('/:owner/:repo/tree/*', reading(codePage))
+  .get('/:owner/:repo/blob/*', reading(codePage))
+  .get('/:owner/:repo/commits/*', reading(historyPage))
+  .get('/:owner/:repo/commit/*', reading(commitPage))
+  .get('/:owner/:repo/compare/*', reading(comparePage))
+  .get('/:owner/:repo/branches', reading(refsPage('Branches')))
+  .get('/:owner/:repo/tags', reading(refsPage('Tags')))
   .get('/:owner/:repo/raw/*', inRepository(downloadRawFile))
   .get('/:owner/:repo/archive/*', inRepository(downloadArchive))
   .get('/:owner/:repo/settings', admin('settingsPage'))

@@ -46,8 +46,8 @@ export interface Bucket {
   get(key: string, span?: Span): Promise<ReadableStream<Uint8Array> | undefined>
   head(key: string): Promise<StoredFile | undefined>
   put(key: string, bytes: Uint8Array): Promise<void>
-  /** One request for a file that is not held whole, where the backend can do that. */
-  putStream?(key: string, chunks: Chunks, length: number): Promise<void>
+  /** One request for a file that is not held whole, where the backend can do that. Each try calls `chunks`. */
+  putStream?(key: string, chunks: () => Chunks, length: number): Promise<void>
   /** Keys that do not exist are ignored. */
   delete(keys: string[]): Promise<void>
   list(prefix: string, start?: ListingStart): Promise<Listing>

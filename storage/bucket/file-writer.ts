@@ -27,13 +27,15 @@ async function startUpload(bucket: Bucket, key: string): Promise<NotedUpload> {
 export class FileWriter implements AsyncDisposable {
   readonly #bucket: Bucket
   readonly key: string
+  readonly #partBytes: number
   readonly #parts: UploadedPart[] = []
   #upload: NotedUpload | undefined
   #buffer = new Uint8Array(0)
   #buffered = 0
   size = 0
 
-  constructor(bucket: Bucket, key: string) {
+  constructor(bucket: Bucket, key: string, partBytes = PART_BYTES) {
+    this.#partBytes = partBytes
     this.#bucket = bucket
     this.key = key
   }
@@ -45,8 +47,8 @@ export class FileWriter implements AsyncDisposable {
 
   async write(bytes: Uint8Array): Promise<void> {
     for (let at = 0; at < bytes.length; ) {
-      if (this.#buffered === PART_BYTES) await this.#sendPart()
-      const piece = bytes.subarray(at, at + PART_BYTES - this.#buffered)
+      if (this.#buffered === this.#partBytes) await this.#sendPart()
+      const piece = bytes.subarray(at, at + this.#partBytes - this.#buffered)
       this.#reserve(this.#buffered + piece.length)
       this.#buffer.set(piece, this.#buffered)
       this.#buffered += piece.length
@@ -57,7 +59,9 @@ export class FileWriter implements AsyncDisposable {
 
   #reserve(bytes: number): void {
     if (bytes <= this.#buffer.length) return
-    const grown = new Uint8Array(Math.min(PART_BYTES, Math.max(bytes, this.#buffer.length * 4)))
+    const grown = new Uint8Array(
+      Math.min(this.#partBytes, Math.max(bytes, this.#buffer.length * 4)),
+    )
     grown.set(this.#buffer.subarray(0, this.#buffered))
     release(this.#buffer.buffer)
     this.#buffer = grown
@@ -72,7 +76,10 @@ export class FileWriter implements AsyncDisposable {
 
   async finish(): Promise<void> {
     const upload = this.#upload
-    if (!upload) return this.#bucket.put(this.key, this.#buffer.subarray(0, this.#buffered))
+    if (!upload) {
+      await this.#bucket.put(this.key, this.#buffer.subarray(0, this.#buffered))
+      return release(this.#buffer.buffer)
+    }
     await this.#sendPart()
     await this.#bucket.completeUpload(upload, this.#parts)
     this.#upload = undefined
@@ -92,21 +99,24 @@ export class FileWriter implements AsyncDisposable {
 /** Cloudflare limits outgoing bodies to 100 MiB, and does not say that the R2 binding is exempt. */
 export const LARGEST_SINGLE_PUT = 96_000_000
 
-/** Returns the file's size. If that is known beforehand, one request may do the work of many. */
-export async function writeFile(
-  bucket: Bucket,
-  key: string,
-  chunks: Chunks,
-  length = 0,
-): Promise<number> {
-  if (bucket.putStream && length > PART_BYTES && length <= LARGEST_SINGLE_PUT) {
-    await bucket.putStream(key, chunks, length)
-    return length
-  }
+/** Returns the file's size. */
+export async function writeFile(bucket: Bucket, key: string, chunks: Chunks): Promise<number> {
   await using writer = new FileWriter(bucket, key)
   for await (const chunk of chunks) await writer.write(chunk)
   await writer.finish()
   return writer.size
+}
+
+/** For a file whose size is known, and that can be made twice: one request may do the work of many. */
+export async function writeSizedFile(
+  bucket: Bucket,
+  key: string,
+  chunks: () => Chunks,
+  length: number,
+): Promise<void> {
+  if (bucket.putStream && length > PART_BYTES && length <= LARGEST_SINGLE_PUT) {
+    await bucket.putStream(key, chunks, length)
+  } else await writeFile(bucket, key, chunks())
 }
 
 export const writeJson = (bucket: Bucket, key: string, value: unknown): Promise<void> =>

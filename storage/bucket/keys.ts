@@ -22,7 +22,7 @@ export const scratchKey = (repository: string, name: string): string =>
   `${scratchPrefix(repository)}${name}`
 
 /** Scratch folders whose files are copies of objects, so a purge must empty them. */
-export const COPY_FOLDERS = ['bases', 'generated', 'repack'] as const
+export const COPY_FOLDERS = ['bases', 'generated', 'repack', 'replies'] as const
 
 export const copyKey = (
   repository: string,

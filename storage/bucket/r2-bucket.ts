@@ -1,4 +1,6 @@
+import { isDisconnection } from '../retry.ts'
 import { type Bucket, MOST_KEYS_A_DELETE, type StoredFile } from './bucket.ts'
+import { retryingBucket } from './retrying-bucket.ts'
 
 const NO_SUCH_UPLOAD = '(10024)'
 
@@ -8,7 +10,16 @@ const describe = ({ key, size, uploaded }: R2Object): StoredFile => ({
   uploadedAt: uploaded.getTime(),
 })
 
-export const r2Bucket = (binding: R2Bucket): Bucket => ({
+/** An internal error, an unavailable service, a broken connection, and too many requests. */
+const TRANSIENT_CODE = /\((10001|10043|10054|10058)\)/
+
+export const r2Bucket = (binding: R2Bucket): Bucket =>
+  retryingBucket(
+    plainBucket(binding),
+    (error) => TRANSIENT_CODE.test(error.message) || isDisconnection(error),
+  )
+
+const plainBucket = (binding: R2Bucket): Bucket => ({
   async get(key, range) {
     return (await binding.get(key, range && { range }))?.body
   },
@@ -26,7 +37,7 @@ export const r2Bucket = (binding: R2Bucket): Bucket => ({
     // A put that fails may stop reading without a word, so each write also waits on it.
     const [sent] = await Promise.allSettled([
       (async () => {
-        for await (const chunk of chunks) await Promise.race([writer.write(chunk), put])
+        for await (const chunk of chunks()) await Promise.race([writer.write(chunk), put])
         await Promise.race([writer.close(), put])
       })(),
     ])

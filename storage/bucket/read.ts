@@ -1,11 +1,33 @@
-import { type Chunks, KiB, release } from '../format/bytes.ts'
-import { unlessStalled } from '../time.ts'
+import type { Chunks } from '../format/bytes.ts'
+import { KiB } from '../format/bytes.ts'
+import type { RetryPolicy } from '../retry.ts'
+import { retrying } from '../retry.ts'
+import { SECOND, within } from '../time.ts'
 import type { Bucket, Span } from './bucket.ts'
+import { ChunkReader } from './chunk-reader.ts'
 
 /** The default reader's tiny chunks are nine times slower than reads of this size. */
 export const READ_CHUNK_BYTES = 512 * KiB
 /** An invocation may wait for six responses at once. */
 const READS_AHEAD = 6
+/** A span this short is read whole as soon as it is opened. */
+const SHORT_SPAN_BYTES = 64 * KiB
+/** One request covers this many windows, so that little is on its way to a reader who may stall. */
+const WINDOWS_A_REQUEST = 64
+const LONGEST_SILENCE = 30 * SECOND
+
+/** How much a stream reads at a time. Its owner may change that between chunks. */
+export interface ReadWindow {
+  readonly bytes: number
+}
+
+export const FULL_WINDOW: ReadWindow = { bytes: READ_CHUNK_BYTES }
+
+export type FileSource = Pick<Bucket, 'get'>
+
+export interface FileSpan extends Span {
+  key: string
+}
 
 export class MissingFile extends Error {
   constructor(key: string) {
@@ -13,96 +35,132 @@ export class MissingFile extends Error {
   }
 }
 
-/** Reads a native stream into one reused buffer. */
-export async function* chunksOf(
-  stream: ReadableStream<Uint8Array>,
-  chunkBytes = READ_CHUNK_BYTES,
-  leastBytes = chunkBytes,
-): AsyncGenerator<Uint8Array> {
-  const reader = stream.getReader({ mode: 'byob' })
-  let buffer = new ArrayBuffer(chunkBytes)
-  let open = false
-  try {
-    for (;;) {
-      const { done, value } = await unlessStalled(
-        reader.readAtLeast(leastBytes, new Uint8Array(buffer)),
-      )
-      if (!value?.length) return
-      open = !done
-      buffer = value.buffer
-      yield value
-      open = false
-      if (done) return
-    }
-  } finally {
-    if (open) await reader.cancel()
-    release(buffer)
-  }
+/** A body that broke off, fell silent or ended early. Stores close one that is left unread. */
+class BrokenRead extends Error {}
+
+const REOPENING: RetryPolicy = {
+  service: 'the bucket',
+  isTransient: (error) => error instanceof BrokenRead,
 }
 
-async function open(bucket: Bucket, key: string, span?: Span): Promise<ReadableStream<Uint8Array>> {
-  const stream = await bucket.get(key, span)
+const fromBody = <Result>(key: string, read: Promise<Result>): Promise<Result> =>
+  within(LONGEST_SILENCE, key, read).catch((cause) => {
+    throw new BrokenRead(`a read of ${key} broke off: ${cause}`)
+  })
+
+const wrongLength = (key: string): Error => new BrokenRead(`a read of ${key} had the wrong length`)
+
+async function open(source: FileSource, { key, ...span }: FileSpan): Promise<ReadableStream> {
+  const stream = await source.get(key, span)
   if (!stream) throw new MissingFile(key)
   return stream
 }
 
-const cutShort = (key: string): Error => new Error(`a read of ${key} ended early`)
+const readWhole = async (key: string, stream: ReadableStream): Promise<Uint8Array> =>
+  new Uint8Array(await fromBody(key, new Response(stream).arrayBuffer()))
 
-async function readExactly(stream: ReadableStream<Uint8Array>, key: string, length: number) {
-  const bytes = new Uint8Array(await new Response(stream).arrayBuffer())
-  if (bytes.length !== length) throw cutShort(key)
-  return bytes
-}
+export const readSpan = (source: FileSource, key: string, span: Span): Promise<Uint8Array> =>
+  retrying(REOPENING, async () => {
+    const bytes = await readWhole(key, await open(source, { ...span, key }))
+    if (bytes.length !== span.length) throw wrongLength(key)
+    return bytes
+  })
 
-export const readSpan = async (bucket: Bucket, key: string, span: Span): Promise<Uint8Array> =>
-  readExactly(await open(bucket, key, span), key, span.length)
+/** A small file's value, or undefined if there is none. */
+export const readJson = <Value>(source: FileSource, key: string): Promise<Value | undefined> =>
+  retrying(REOPENING, async () => {
+    const stream = await source.get(key)
+    return stream && (fromBody(key, new Response(stream).json()) as Promise<Value>)
+  })
 
-/** A small file whole, or undefined if there is none. */
-export async function readFile(bucket: Bucket, key: string): Promise<Uint8Array | undefined> {
-  const stream = await bucket.get(key)
-  return stream && new Uint8Array(await new Response(stream).arrayBuffer())
-}
-
-export interface FileSpan extends Span {
-  key: string
-}
-
-/** A span this short is read whole as soon as it is opened. */
-const SHORT_SPAN_BYTES = 64 * KiB
-
-/** The spans' bytes end to end. Later reads are opened while earlier ones are consumed. */
-export async function* streamSpans(bucket: Bucket, spans: FileSpan[]): AsyncGenerator<Uint8Array> {
-  const start = ({ key, ...span }: FileSpan) =>
-    Promise.allSettled([(span.length <= SHORT_SPAN_BYTES ? readSpan : open)(bucket, key, span)])
-  const opened: ReturnType<typeof start>[] = []
-  let next = 0
+/** A span of any length. If its stream fails, the rest of it is opened anew. */
+async function* streamLongSpan(
+  source: FileSource,
+  { key, offset, length }: FileSpan,
+  opened: ReadableStream,
+  window: ReadWindow,
+): AsyncGenerator<Uint8Array> {
+  let left = length
+  let body: ChunkReader | undefined = new ChunkReader(opened)
+  async function next(): Promise<Uint8Array> {
+    body ??= new ChunkReader(
+      await open(source, { key, offset: offset + length - left, length: left }),
+    )
+    try {
+      const chunk = await fromBody(key, body.read(Math.min(window.bytes, left), window.bytes))
+      if (!chunk) throw wrongLength(key)
+      return chunk
+    } catch (error) {
+      body.close()
+      body = undefined
+      throw error
+    }
+  }
   try {
-    for (const { key, length } of spans) {
-      while (next < spans.length && opened.length < READS_AHEAD) opened.push(start(spans[next++]))
-      const [result] = await (opened.shift() as ReturnType<typeof start>)
-      if (result.status === 'rejected') throw result.reason
-      const { value } = result
-      let left = length
-      for await (const chunk of value instanceof Uint8Array
-        ? [value]
-        : chunksOf(value, Math.min(length, READ_CHUNK_BYTES))) {
-        left -= chunk.length
-        yield chunk
-      }
-      if (left !== 0) throw cutShort(key)
+    while (left > 0) {
+      const chunk = await retrying(REOPENING, next)
+      left -= chunk.length
+      yield chunk
     }
   } finally {
-    for (const [result] of await Promise.all(opened)) {
-      if (result.status === 'fulfilled' && result.value instanceof ReadableStream)
-        await result.value.cancel()
+    body?.close()
+  }
+}
+
+function* requestsFor(spans: FileSpan[], window: ReadWindow): Generator<FileSpan, void> {
+  for (const { key, offset, length } of spans) {
+    for (let done = 0; done < length; ) {
+      const part = Math.min(length - done, window.bytes * WINDOWS_A_REQUEST)
+      yield { key, offset: offset + done, length: part }
+      done += part
     }
   }
 }
 
-export const streamSpan = (bucket: Bucket, key: string, span: Span): Chunks =>
-  span.length === 0 ? [] : streamSpans(bucket, [{ key, ...span }])
-
-export async function readJson<Value>(bucket: Bucket, key: string): Promise<Value | undefined> {
-  const bytes = await readFile(bucket, key)
-  return bytes && JSON.parse(new TextDecoder().decode(bytes))
+/** The spans' bytes end to end. With a full window, later reads open while earlier ones are consumed. */
+export async function* streamSpans(
+  source: FileSource,
+  spans: FileSpan[],
+  window = FULL_WINDOW,
+): AsyncGenerator<Uint8Array> {
+  const start = (span: FileSpan) => ({
+    span,
+    opening: Promise.allSettled([
+      span.length <= Math.min(SHORT_SPAN_BYTES, window.bytes)
+        ? readSpan(source, span.key, { offset: span.offset, length: span.length })
+        : open(source, span),
+    ]),
+  })
+  const unopened = requestsFor(spans, window)
+  const opened: ReturnType<typeof start>[] = []
+  const mayOpen = (): boolean =>
+    opened.length < (window.bytes < READ_CHUNK_BYTES ? 1 : READS_AHEAD) &&
+    opened.reduce((sum, { span }) => sum + span.length, 0) <= window.bytes * WINDOWS_A_REQUEST
+  try {
+    for (;;) {
+      while (mayOpen()) {
+        const { done, value } = unopened.next()
+        if (done) break
+        opened.push(start(value))
+      }
+      const next = opened.shift()
+      if (!next) return
+      const [result] = await next.opening
+      if (result.status === 'rejected') throw result.reason
+      if (result.value instanceof Uint8Array) yield result.value
+      else yield* streamLongSpan(source, next.span, result.value, window)
+    }
+  } finally {
+    for (const [result] of await Promise.all(opened.map(({ opening }) => opening))) {
+      if (result.status === 'fulfilled' && result.value instanceof ReadableStream)
+        await Promise.allSettled([result.value.cancel()])
+    }
+  }
 }
+
+export const streamSpan = (
+  source: FileSource,
+  key: string,
+  span: Span,
+  window?: ReadWindow,
+): Chunks => streamSpans(source, [{ ...span, key }], window)

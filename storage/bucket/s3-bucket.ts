@@ -15,8 +15,8 @@ type S3Bucket = Required<Omit<Bucket, 'putStream'>>
 export function s3Bucket(locate: () => S3Location): S3Bucket {
   let client: S3Bucket | undefined
   async function connect(): Promise<S3Bucket> {
-    const { S3BucketClient } = await import('./s3-client.ts')
-    client ??= new S3BucketClient(locate())
+    const { connectToS3 } = await import('./s3-client.ts')
+    client ??= connectToS3(locate()) as S3Bucket
     return client
   }
   return {

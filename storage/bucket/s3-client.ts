@@ -9,9 +9,11 @@ import {
   ListObjectsV2Command,
   PutObjectCommand,
   S3Client,
+  type S3ServiceException,
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
+import { isDisconnection } from '../retry.ts'
 import {
   type Bucket,
   type Listing,
@@ -23,6 +25,7 @@ import {
   type Upload,
   type UploadedPart,
 } from './bucket.ts'
+import { retryingBucket } from './retrying-bucket.ts'
 import type { S3Location } from './s3-bucket.ts'
 
 /** Undefined if the call fails with this S3 error code. */
@@ -49,7 +52,21 @@ function withMd5(command: DeleteObjectsCommand): DeleteObjectsCommand {
   return command
 }
 
-export class S3BucketClient implements Bucket {
+/** A request that timed out, was throttled, met a server's fault or lost its connection. */
+function isTransient(error: Error): boolean {
+  const { httpStatusCode: status = 0 } = (error as Partial<S3ServiceException>).$metadata ?? {}
+  return (
+    [408, 429, 500, 502, 503, 504].includes(status) ||
+    // These can also come with 400, or in the body of a 200.
+    ['InternalError', 'RequestTimeout', 'SlowDown'].includes(error.name) ||
+    isDisconnection(error)
+  )
+}
+
+export const connectToS3 = (location: S3Location): Bucket =>
+  retryingBucket(new S3BucketClient(location), isTransient)
+
+class S3BucketClient implements Bucket {
   readonly #client: S3Client
   readonly #bucket: string
 
@@ -66,8 +83,14 @@ export class S3BucketClient implements Bucket {
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
       expectContinueHeader: false,
-      // A Worker's own requests pass through Cloudflare's cache, which would remember a 404.
-      requestHandler: { cache: 'no-store' },
+      // The SDK does not know the runtime's network errors, so retrying is left to `retryingBucket`.
+      maxAttempts: 1,
+      // Reads pass through Cloudflare's cache, which would remember a 404. On a write the option
+      // would add a Cache-Control header, which S3 keeps and then serves with the file.
+      requestHandler: {
+        requestInit: ({ method }: { method: string }) =>
+          method === 'GET' || method === 'HEAD' ? { cache: 'no-store' } : {},
+      },
     })
   }
 
@@ -103,7 +126,9 @@ export class S3BucketClient implements Bucket {
       // The status is 200 even if some keys could not be deleted.
       const { Errors = [] } = await this.#client.send(withMd5(command))
       const failure = Errors.find(({ Code }) => Code !== 'NoSuchKey')
-      if (failure) throw new Error(`deleting ${failure.Key} failed: ${failure.Code}`)
+      if (!failure) continue
+      const error = new Error(`deleting ${failure.Key} failed`)
+      throw Object.assign(error, { name: failure.Code })
     }
   }
 

@@ -3,7 +3,8 @@ import { randomName } from '../format/object-id.ts'
 import { migrate } from '../migrate.ts'
 import type { Coordinator, NewRepository } from '../refs/coordinator.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
-import { type Remote, type StorageBindings, stubOf } from '../storage.ts'
+import type { Remote } from '../remote.ts'
+import { coordinatorOf, type StorageBindings } from '../storage.ts'
 import { SECOND } from '../time.ts'
 import type { DeletedQuery, DeletedRepository } from './deleted.ts'
 import { nameKey, tokenKey } from './lookup.ts'
@@ -43,7 +44,7 @@ export class Directory extends DurableObject<StorageBindings> {
   }
 
   #coordinator(id: string): Remote<Coordinator> {
-    return stubOf(this.env.COORDINATOR, id)
+    return coordinatorOf(this.env, id)
   }
 
   /** An alarm that is already set stays, or a stream of changes would put it off for ever. */
@@ -104,16 +105,18 @@ export class Directory extends DurableObject<StorageBindings> {
   /** Undefined if the name is taken. The coordinator comes first, so no name leads to nothing. */
   async createRepository(
     repository: Omit<NewRepository, 'id'>,
+    // Only the release before this one leaves it out.
     id = randomName(),
   ): Promise<RepositoryState | undefined> {
     const { name } = repository
-    if (this.#names.holder(name)) return undefined
+    const isTaken = (): boolean => (this.#names.holder(name) ?? id) !== id
+    if (isTaken()) return undefined
     const state = await this.#coordinator(id).create({ ...repository, id })
-    if (this.#names.holder(name)) {
+    if (isTaken()) {
       await this.#coordinator(id).setIdentity(name, Date.now())
       return undefined
     }
-    this.#names.add(state)
+    if (!this.#names.identity(id)) this.#names.add(state)
     await this.#publish(nameKey(name))
     return state
   }
@@ -207,7 +210,12 @@ export class Directory extends DurableObject<StorageBindings> {
   }
 
   async addToken(hash: string, token: Token): Promise<void> {
-    this.#sql.exec('INSERT INTO tokens VALUES (?, ?, ?)', token.id, hash, JSON.stringify(token))
+    this.#sql.exec(
+      'INSERT OR IGNORE INTO tokens VALUES (?, ?, ?)',
+      token.id,
+      hash,
+      JSON.stringify(token),
+    )
     await this.#publish(tokenKey(hash))
   }
 

@@ -1,5 +1,5 @@
 // Names and tokens as requests read them: from KV, and from the directory when KV has none.
-import { KV_CACHE_TTL } from '../refs/read-snapshot.ts'
+import { askKv } from '../kv.ts'
 import { Repository } from '../repository.ts'
 import type { Storage } from '../storage.ts'
 import { hashSecret, type Token } from './token.ts'
@@ -10,8 +10,8 @@ export const tokenKey = (hash: string): string => `token:${hash}`
 /** Called before the directory is asked; it throws to refuse. One object serves every lookup. */
 export type MissGuard = () => Promise<void>
 
-const fromKv = <Value>(storage: Storage, key: string): Promise<Value | null> =>
-  storage.kv.get<Value>(key, { type: 'json', cacheTtl: KV_CACHE_TTL })
+const fromKv = <Value>({ kv }: Storage, key: string): Promise<Value | null | undefined> =>
+  askKv((options) => kv.get<Value>(key, { ...options, type: 'json' }))
 
 export async function findToken(storage: Storage, secret: string, guard: MissGuard) {
   const hash = hashSecret(secret)

@@ -93,9 +93,13 @@ async function* inflateStream(reader: ByteReader, windowBits: number, chunkBytes
 }
 
 /** Inflates one stream of any size, and leaves `reader` at the byte after it. */
-export async function* inflateFrom(reader: ByteReader, size: number): AsyncGenerator<Uint8Array> {
+export async function* inflateFrom(
+  reader: ByteReader,
+  size: number,
+  chunkBytes = CHUNK_BYTES,
+): AsyncGenerator<Uint8Array> {
   let total = 0
-  for await (const chunk of inflateStream(reader, ZLIB_WINDOW, Math.min(size + 1, CHUNK_BYTES))) {
+  for await (const chunk of inflateStream(reader, ZLIB_WINDOW, Math.min(size + 1, chunkBytes))) {
     total += chunk.length
     if (total > size) break
     yield chunk

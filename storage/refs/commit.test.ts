@@ -1,19 +1,14 @@
 import { expect, test } from 'vitest'
 import { blob, commit, pack, tree } from '../../test/harness/handmade.ts'
-import { memoryBucket } from '../../test/harness/memory-bucket.ts'
-import { ByteReader } from '../format/byte-reader.ts'
+import { ingestBytes, memoryBucket } from '../../test/harness/memory-bucket.ts'
 import { HASHES } from '../format/object-id.ts'
-import { ReceivedPack } from '../objects/ingest/ingest.ts'
 import { ObjectStore } from '../objects/read/object-store.ts'
 import { linksHold } from './commit.ts'
 
 const { bucket } = memoryBucket()
 const storeOf = (...layers) => new ObjectStore(bucket, HASHES.sha1, 'id', layers)
 
-async function push(store, objects) {
-  using received = await ReceivedPack.read(store, new ByteReader([pack(objects)]))
-  return await received.store()
-}
+const push = (store, objects) => ingestBytes(store, pack(objects))
 
 test('a layer’s links hold only through layers below it', async () => {
   const file = blob('text')

@@ -6,11 +6,7 @@ import { type Layer, layerKeys } from '../objects/layer.ts'
 import type { ObjectStore } from '../objects/read/object-store.ts'
 import { searchLayers } from '../objects/read/open-layer.ts'
 import type { Repository } from '../repository.ts'
-import { sleep } from '../time.ts'
-import type { CommitResult, Transaction } from './transaction.ts'
-
-const ATTEMPTS = 3
-const RETRY_AFTER = 100
+import type { Transaction } from './transaction.ts'
 
 export type RefChange = Omit<Transaction, 'id' | 'prunes'>
 
@@ -35,18 +31,6 @@ async function survivedPrune(
   return !layer || linksHold(store, store.layers.length - 1)
 }
 
-/** A failed call may still have been applied, so it is repeated under the same id. */
-async function send(repository: Repository, transaction: Transaction): Promise<CommitResult> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await repository.coordinator.commit(transaction)
-    } catch (error) {
-      if (attempt === ATTEMPTS) throw error
-      await sleep(RETRY_AFTER * attempt)
-    }
-  }
-}
-
 export const discardLayer = (repository: Repository, layer: Layer): Promise<void> =>
   discard(repository.storage.bucket, layerKeys(layer))
 
@@ -60,7 +44,7 @@ export async function commitRefs(
 ): Promise<(string | null)[]> {
   const id = randomName()
   for (let checked = repository; ; ) {
-    const result = await send(checked, { ...change, id, prunes: checked.state.prunes })
+    const result = await checked.coordinator.commit({ ...change, id, prunes: checked.state.prunes })
     if (result.outcome === 'done') return result.refusals
     if (result.outcome === 'swept') throw new InvalidData('the push took too long; push again')
     checked = await checked.latest()

@@ -1,6 +1,7 @@
 // After a change: the snapshot goes to KV, and the background jobs hear of it.
+
 import { type JobName, type StorageBindings, wakeJob, wakeJobs } from '../storage.ts'
-import { SECOND } from '../time.ts'
+import { alarmTime, SECOND } from '../time.ts'
 import {
   applyChanges,
   type Changes,
@@ -36,7 +37,7 @@ export class Publisher {
 
   async schedule(): Promise<void> {
     if ((await this.#storage.getAlarm()) !== null) return
-    await this.#storage.setAlarm(Math.max(Date.now(), this.#publishedAt + PUBLISH_EVERY))
+    await this.#storage.setAlarm(alarmTime(this.#publishedAt + PUBLISH_EVERY))
   }
 
   /** `changes` are those since `version`. `jobs` are woken beside the ones that always are. */

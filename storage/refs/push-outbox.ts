@@ -51,7 +51,9 @@ export class PushOutbox {
 
   /** False if there are too many. */
   addWebhook(webhook: Webhook): boolean {
-    if (this.webhooks().length >= MAX_WEBHOOKS) return false
+    const known = this.webhooks()
+    if (known.some(({ id }) => id === webhook.id)) return true
+    if (known.length >= MAX_WEBHOOKS) return false
     this.#sql.exec('INSERT INTO webhooks VALUES (?, ?)', webhook.id, JSON.stringify(webhook))
     return true
   }

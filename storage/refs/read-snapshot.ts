@@ -1,9 +1,8 @@
-import { isolateCache } from '../memory.ts'
+import { askKv } from '../kv.ts'
+import { isolateCache } from '../memory/isolate-cache.ts'
 import type { Storage } from '../storage.ts'
 import { applyChanges, decodeSnapshot, type Snapshot, snapshotKey } from './snapshot.ts'
 
-/** KV's shortest cache time, in seconds. */
-export const KV_CACHE_TTL = 30
 const STATE_BYTES = 4096
 
 const cached = (id: string): Snapshot | undefined =>
@@ -18,30 +17,23 @@ function newest(snapshot: Snapshot): Snapshot {
   return snapshot
 }
 
+/** KV's copy, unless `known` is as new. Throws if that is unreadable. */
 async function published(
-  storage: Storage,
+  { kv }: Storage,
   id: string,
-  known?: Snapshot,
+  known: Snapshot | undefined,
+  options: { cacheTtl: number },
 ): Promise<Snapshot | undefined> {
-  const { value, metadata } = await storage.kv.getWithMetadata<{ version: number }>(
-    snapshotKey(id),
-    {
-      type: 'stream',
-      cacheTtl: KV_CACHE_TTL,
-    },
-  )
+  const { value, metadata } = await kv.getWithMetadata<{ version: number }>(snapshotKey(id), {
+    ...options,
+    type: 'stream',
+  })
   if (!value) return known
   if (known && metadata && metadata.version <= known.state.version) {
     await value.cancel()
     return known
   }
-  const bytes = new Uint8Array(await new Response(value).arrayBuffer())
-  try {
-    return newest(decodeSnapshot(bytes))
-  } catch (error) {
-    console.warn(`the snapshot of ${id} is unreadable, so the coordinator is asked: ${error}`)
-    return undefined
-  }
+  return newest(decodeSnapshot(new Uint8Array(await new Response(value).arrayBuffer())))
 }
 
 /** Asks the coordinator for what has changed since `known`, which is usually nothing. */
@@ -62,7 +54,8 @@ export async function readSnapshot(
 ): Promise<Snapshot | undefined> {
   const mayLag = (snapshot?: Snapshot): boolean =>
     !latest && snapshot?.state.settings.consistency === 'edge'
-  let snapshot = cached(id)
-  if (!snapshot || mayLag(snapshot)) snapshot = await published(storage, id, snapshot)
-  return mayLag(snapshot) ? snapshot : catchUp(storage, id, snapshot)
+  const known = cached(id)
+  if (known && !mayLag(known)) return catchUp(storage, id, known)
+  const fromKv = await askKv((options) => published(storage, id, known, options))
+  return mayLag(fromKv) ? fromKv : catchUp(storage, id, fromKv ?? known)
 }

@@ -8,6 +8,7 @@ import { crowd } from '../harness/crowd.ts'
 import { commitHeader, data, importHistory, projectHistory } from '../harness/generate.ts'
 import { Wire, ZERO } from '../harness/wire.ts'
 import type { Workspace } from '../harness/workspace.ts'
+import { flakyStorage, slowClients } from './load.ts'
 import { describeCosts, historyAgreement, pageCosts } from './pages.ts'
 import { fetchOf, lsRefs, median, replay, timed } from './requests.ts'
 
@@ -263,6 +264,8 @@ export const CASES = {
   'uri-share': uriShare,
   'large-files': largeFiles,
   'huge-commit': hugeCommit,
+  load: slowClients,
+  flaky: flakyStorage,
   pages: webPages,
   refs: manyRefs,
   tree: growing('entries', 100_000, wideTree),

@@ -65,3 +65,23 @@ export async function crowd(w: Workspace, { writers, readers, rounds }) {
   }
   return { acknowledged: acknowledged.flat().length, clones, repacks }
 }
+
+/** `count` clones, fetches and pushes of `source`, four at a time. Throws unless every one succeeds. */
+export async function mixedWork(w: Workspace, count: number) {
+  let started = 0
+  async function work(worker: number) {
+    const own = `worker${worker}`
+    await w.run(`git clone -q source ${own}`)
+    for (let round = 0; started < count; round++) {
+      // Now and then a push is large enough to go to the bucket in parts.
+      const bytes = started++ % 40 === 0 ? 6_000_000 : 3000
+      const steps = [
+        `cd ${own}; random_file ${own} ${bytes}; git add -A; git commit -qm ${own}; git push -q "$URL" HEAD:refs/heads/${own}`,
+        `git -C ${own} fetch -q "$URL" '+refs/heads/*:refs/remotes/all/*'; git -C ${own} fsck --connectivity-only`,
+        `rm -rf ${own}.git; git clone -q ${CLONE_FLAGS[(round + worker) % CLONE_FLAGS.length]} "$URL" ${own}.git; git -C ${own}.git fsck --connectivity-only`,
+      ]
+      await w.run(steps[bytes > 3000 ? 0 : round % steps.length])
+    }
+  }
+  await Promise.all([0, 1, 2, 3].map(work))
+}

@@ -23,6 +23,26 @@ export class StrictControl {
     return this.#send({ set: { latency } })
   }
 
+  /** Makes this share of all storage calls fail in ways that pass. Returns how many have so far. */
+  async setFlakiness(share: number): Promise<number> {
+    return (await this.#send({ set: { flakesPerThousand: share * 1000 } })).flakes
+  }
+
+  /** The bucket closes bodies that are left unread for longer. 0 means never. */
+  setIdleBodiesLast(idleBodiesLast: number) {
+    return this.#send({ set: { idleBodiesLast } })
+  }
+
+  /** The clients of the matching requests leave. Unless `isTold`, the requests just stop. */
+  loseClients(invocation: string, { isTold = true } = {}) {
+    return this.#send({ leave: { invocation, isTold } })
+  }
+
+  /** The bytes reserved in each share of the isolate's memory, and how many wait for some. */
+  async memory() {
+    return (await this.#send({})).memory
+  }
+
   /** As if KV's cache had run out everywhere. */
   freshenKv() {
     return this.#send({ freshKv: true })

@@ -6,6 +6,7 @@ import {
 } from '../../../storage/format/bytes.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { batched } from './compress.ts'
 import { convert } from './conversions.ts'
 import type { PlannedEntry } from './plan-archive.ts'
 
@@ -40,7 +41,8 @@ export async function* readEntries(
     const path = `${top}/${entry.path}`
     if (kind === 'folder') yield { path, kind, size: 0, content: [] }
     else if (!isHeld(entry)) {
-      yield { path, kind, size: store.sizeOf(object), content: reader.stream(object) }
+      // In even batches, so that the archive's bytes do not depend on how the file was read.
+      yield { path, kind, size: store.sizeOf(object), content: batched(reader.stream(object)) }
     } else {
       let [, bytes] = (await held.next()).value as [number, Uint8Array]
       if (conversions) {

@@ -1,18 +1,26 @@
-import { type ByteString, type Chunks, concat, copyOf, MiB } from '../../../storage/format/bytes.ts'
+import type { FileSource } from '../../../storage/bucket/read.ts'
+import { streamSpan } from '../../../storage/bucket/read.ts'
+import {
+  type ByteString,
+  type Chunks,
+  concat,
+  copyOf,
+  KiB,
+  MiB,
+} from '../../../storage/format/bytes.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
-import { Lease } from '../../../storage/memory.ts'
-import { DEFAULT_READER_CACHE_BYTES } from '../../../storage/objects/read/object-reader.ts'
-import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { searching } from '../../../storage/objects/needs.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { readCommits } from '../../browse/commit.ts'
-import { browsingBytes } from '../../browse/history-index.ts'
+import { loadHistoryIndex, reserveBrowsing } from '../../browse/history-index.ts'
 import { type Revision, resolveRevision } from '../../browse/revision.ts'
 import { subjectOf, toUrlPath } from '../../browse/url-bytes.ts'
+import { rangeHeader } from '../../http/byte-range.ts'
+import { resumable } from '../../http/resumable.ts'
+import { streamedResponse } from '../../http/streamed-response.ts'
 import { HttpError } from '../../http-error.ts'
-import { contentBytes, STREAM_BYTES } from '../../memory-needs.ts'
 import type { AppContext } from '../../services.ts'
-import { streamedBody } from '../../streamed-body.ts'
 import { cacheHeaders, isUnchanged } from '../revalidation.ts'
 import { type Archive, readEntries } from './archive-entry.ts'
 import { batched, gzip } from './compress.ts'
@@ -31,9 +39,9 @@ const FORMATS: Record<string, { type: string; write(archive: Archive): Chunks }>
   zip: { type: 'application/zip', write: (archive) => batched(zip(archive)) },
 }
 
-const archivingBytes = (store: ObjectStore, entries: number): number =>
-  contentBytes(store, DEFAULT_READER_CACHE_BYTES * 1.5 + MOST_CACHED_BYTES) +
-  Math.min(entries, MAX_ARCHIVE_ENTRIES) * BYTES_AN_ENTRY
+const archivingBytes = (entries: number): number =>
+  Math.min(entries, MAX_ARCHIVE_ENTRIES) * BYTES_AN_ENTRY +
+  Math.min(MOST_CACHED_BYTES, entries * 64 * KiB)
 
 /** `app-1.0` for the tag `1.0`, `app-fix-login` for the branch `fix/login`. */
 function folderName(view: RepositoryView, { name }: Revision): ByteString {
@@ -69,24 +77,67 @@ async function* keepIfSmall(key: string, chunks: Chunks): AsyncGenerator<Uint8Ar
     .catch((error) => console.warn(`an archive was not cached: ${error}`))
 }
 
-async function* releasing(resources: Disposable, chunks: Chunks): AsyncGenerator<Uint8Array> {
-  using _resources = resources
-  yield* chunks
+/** The cache, as a source from which a broken stream can be opened again. */
+const archiveCache: FileSource = {
+  async get(key, span) {
+    const cached = await caches.default.match(new Request(key, { headers: rangeHeader(span) }))
+    return cached?.body ?? undefined
+  },
+}
+
+async function cachedSize(key: string): Promise<number | undefined> {
+  const cached = await caches.default.match(key).catch(() => undefined)
+  await Promise.allSettled([cached?.body?.cancel()])
+  return Number(cached?.headers.get('content-length')) || undefined
+}
+
+async function* makeArchive(
+  view: RepositoryView,
+  revision: Revision,
+  extension: string,
+  cacheKey: string,
+): AsyncGenerator<Uint8Array> {
+  const { store, repository } = view
+  using reservation = await repository.storage.memory.reserve(
+    searching(store, archivingBytes(store.size)),
+  )
+  try {
+    store.useLargeCache()
+    await loadHistoryIndex(store)
+    const [plan, [commit]] = await Promise.all([
+      planArchive(store, revision.node),
+      readCommits(store, [revision.node]),
+    ])
+    reservation.shrink(searching(store, archivingBytes(plan.length)).bytes)
+    // Substitutions can name refs, which differ from one caller to the next.
+    const substitutes = plan.some(({ conversions }) => conversions?.substitute)
+    const placeholders = placeholdersOf(commit, substitutes ? decorations(view, commit.oid) : '')
+    const entries = readEntries(store, plan, folderName(view, revision), placeholders)
+    const chunks = FORMATS[extension].write({
+      commit: commit.oid,
+      time: commit.committer.time,
+      entries,
+    })
+    yield* substitutes ? chunks : keepIfSmall(cacheKey, chunks)
+  } finally {
+    store.release()
+  }
+}
+
+async function findRevision(view: RepositoryView, name: ByteString): Promise<Revision> {
+  using _memory = await reserveBrowsing(view)
+  return await resolveRevision(view, name)
 }
 
 /** `/<owner>/<repo>/archive/<revision>.tar.gz` or `.zip` */
 export async function downloadArchive(c: AppContext, view: RepositoryView): Promise<Response> {
-  const { store } = view
-  c.env.log.fields.command = 'download archive'
+  const { client, log, origin } = c.env
+  log.fields.command = 'download archive'
   const [, name, extension] = /^(.+)\.(tar\.gz|zip)$/s.exec(subjectOf(c.req.url)) ?? []
   if (!name) throw new HttpError(404, "an archive's name ends in .tar.gz or .zip")
-  using resources = new DisposableStack()
-  const lease = resources.use(
-    await Lease.acquire(browsingBytes(store) + archivingBytes(store, store.size)),
-  )
-  const revision = await resolveRevision(view, name)
-  const top = folderName(view, revision)
-  const file = `${toUrlPath(top)}.${extension}`
+  const revision = await findRevision(view, name)
+
+  const file = `${toUrlPath(folderName(view, revision))}.${extension}`
   const etag = `W/"${revision.oid}"`
   const headers = {
     ...cacheHeaders(etag, revision),
@@ -97,24 +148,11 @@ export async function downloadArchive(c: AppContext, view: RepositoryView): Prom
   if (c.req.raw.method === 'HEAD') return new Response(null, { headers })
 
   // The caller has been shown to see this commit, and no route leads to the key from outside.
-  const key = `${c.env.origin}/assets/archives/v1/${view.repository.id}/${revision.oid}/${file}`
-  const cached = await caches.default.match(key)
-  if (cached) return new Response(cached.body, { headers })
-
-  const [plan, [commit]] = await Promise.all([
-    planArchive(store, revision.node),
-    readCommits(store, [revision.node]),
-  ])
-  lease.shrink(STREAM_BYTES + archivingBytes(store, plan.length))
-  // Substitutions can name refs, which differ from one caller to the next.
-  const substitutes = plan.some(({ conversions }) => conversions?.substitute)
-  const placeholders = placeholdersOf(commit, substitutes ? decorations(view, commit.oid) : '')
-  const entries = readEntries(store, plan, top, placeholders)
-  const chunks = FORMATS[extension].write({
-    commit: commit.oid,
-    time: commit.committer.time,
-    entries,
-  })
-  const body = releasing(resources.move(), substitutes ? chunks : keepIfSmall(key, chunks))
-  return new Response(streamedBody(c.env, body), { headers })
+  const key = `${origin}/assets/archives/v1/${view.repository.id}/${revision.oid}/${file}`
+  const length = await cachedSize(key)
+  await client.admitDownload(length ?? Number.POSITIVE_INFINITY)
+  const chunks = length
+    ? streamSpan(archiveCache, key, { offset: 0, length }, client.window)
+    : resumable(client, () => makeArchive(view, revision, extension, key))
+  return streamedResponse(c, chunks, () => ({ headers }), length)
 }

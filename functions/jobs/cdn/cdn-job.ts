@@ -152,6 +152,7 @@ export class CdnJob implements Job {
     }
     const complete = await copySome(
       {
+        memory: repository.storage.memory,
         from: repository.storage.bucket,
         to,
         sourceKey: packKey(pack.owner, pack.name),

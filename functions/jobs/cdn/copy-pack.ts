@@ -1,8 +1,10 @@
 // Copies a pack to the CDN's bucket. The R2 binding has no copy, so the bytes pass through here.
+
 import type { Bucket, Upload, UploadedPart } from '../../../storage/bucket/bucket.ts'
 import { PART_BYTES } from '../../../storage/bucket/file-writer.ts'
 import { readSpan } from '../../../storage/bucket/read.ts'
-import { Lease } from '../../../storage/memory.ts'
+import type { MemoryAccount } from '../../../storage/memory/account.ts'
+import { copying } from '../../../storage/objects/needs.ts'
 
 /** Steps are short, because a removal has to wait for the one that is running. */
 const PARTS_A_STEP = 12
@@ -12,6 +14,7 @@ export const cdnKey = (repository: string, pack: string): string =>
   `packs/${repository}/${pack}.pack`
 
 export interface PackToCopy {
+  memory: MemoryAccount
   from: Bucket
   to: Bucket
   sourceKey: string
@@ -26,13 +29,13 @@ export interface PartialCopy {
 
 /** Copies some more, and tells `save` how far it is. True once the copy is complete. */
 export async function copySome(
-  { from, to, sourceKey, key, bytes }: PackToCopy,
+  { memory, from, to, sourceKey, key, bytes }: PackToCopy,
   earlier: PartialCopy | undefined,
   save: (partial: PartialCopy) => void,
 ): Promise<boolean> {
   // A step may have died between finishing the copy and noting that.
   if ((await to.head(key))?.size === bytes) return true
-  using _lease = await Lease.acquire(2 * Math.min(bytes, PART_BYTES))
+  using _memory = await memory.reserve(copying(bytes))
   const readPart = (index: number): Promise<Uint8Array> => {
     const offset = index * PART_BYTES
     return readSpan(from, sourceKey, { offset, length: Math.min(PART_BYTES, bytes - offset) })

@@ -1,12 +1,11 @@
 import { createHash } from 'node:crypto'
-import { Lease } from '../../../storage/memory.ts'
 import type { StoredPack } from '../../../storage/objects/layer.ts'
+import { planning } from '../../../storage/objects/needs.ts'
 import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
 import { wholePacks } from '../../../storage/objects/write/plan-pack.ts'
 import type { Repository } from '../../../storage/repository.ts'
 import { ANONYMOUS } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
-import { planningBytes } from '../../memory-needs.ts'
 
 export interface PublicPacks {
   names: string[]
@@ -36,7 +35,7 @@ export async function findPublicPacks(
   if (known?.basis === basis) return known
 
   const store = repository.objects
-  using _lease = await Lease.acquire(planningBytes(store))
+  using _memory = await repository.storage.memory.reserve(planning(store))
   const { objects } = await selectReachable(store, tips)
   const names = wholePacks(store, objects).map(({ name }) => name)
   return { names: names.filter((name) => large.includes(name)), basis }

@@ -1,12 +1,13 @@
 // The last step of every import: a bundle in the bucket goes through the same checks as a push.
 // Only what differs from the repository is done, so the step can be repeated.
+
 import type { Bucket } from '../../../storage/bucket/bucket.ts'
 import { type FileSpan, streamSpans } from '../../../storage/bucket/read.ts'
 import { readBundleHeader } from '../../../storage/format/bundle.ts'
 import { ByteReader } from '../../../storage/format/byte-reader.ts'
 import { type ByteString, decodeText } from '../../../storage/format/bytes.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
-import { ReceivedPack } from '../../../storage/objects/ingest/ingest.ts'
+import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
@@ -25,17 +26,9 @@ interface StoredBundle {
   headerBytes: number
 }
 
-async function* readInTurn(
-  bucket: Bucket,
-  spans: FileSpan[],
-  progress?: Progress,
-): AsyncGenerator<Uint8Array> {
-  const total = spans.reduce((sum, { length }) => sum + length, 0)
-  let done = 0
+async function* readInTurn(bucket: Bucket, spans: FileSpan[]): AsyncGenerator<Uint8Array> {
   for (const span of spans) {
     for await (const chunk of streamSpans(bucket, [span])) {
-      done += chunk.length
-      progress?.('Reading objects', done, total)
       yield chunk
       // A local bucket never keeps us waiting, so requests for the status would get no turn.
       await sleep(1)
@@ -62,11 +55,12 @@ async function ingest(
 ): Promise<Layer | undefined> {
   const packBytes = spans.reduce((sum, { length }) => sum + length, -headerBytes)
   if (packBytes === 0) return undefined
-  const reader = new ByteReader(readInTurn(view.store.bucket, spans, progress))
+  const reader = new ByteReader(readInTurn(view.store.bucket, spans))
   try {
     for await (const _header of reader.take(headerBytes));
-    using pack = await ReceivedPack.read(view.store, reader, packBytes)
-    return await pack.store({ finder: usableObjects(view), progress })
+    const pack = { bytes: packBytes, chunks: reader.take() }
+    const { memory } = view.repository.storage
+    return await ingestPack(view.store, pack, { memory, finder: usableObjects(view), progress })
   } finally {
     await reader.close()
   }

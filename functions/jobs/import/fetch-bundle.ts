@@ -1,6 +1,7 @@
 // The first step of an import from a URL: the source's refs, and the objects that are new, go to
 // the bucket as a bundle. From there on it is like an upload, and a retry need not download again.
-import { PART_BYTES, writeFile } from '../../../storage/bucket/file-writer.ts'
+
+import { writeFile } from '../../../storage/bucket/file-writer.ts'
 import { encodeBundleHeader } from '../../../storage/format/bundle.ts'
 import {
   type ByteString,
@@ -12,8 +13,8 @@ import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import { MAX_PACK_BYTES, overLimit } from '../../../storage/limits.ts'
-import { Lease } from '../../../storage/memory.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
+import { downloading } from '../../../storage/objects/needs.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { checkObjectFormat } from '../../protocol/session.ts'
 import { type ImportRecord, partKey } from './import-record.ts'
@@ -25,7 +26,6 @@ const MOST_TIPS_OFFERED = 1024
 /** A branch that was rewritten shares only its older commits with the source. */
 const MOST_BRANCHES_FOLLOWED = 16
 const DEEPEST_ANCESTOR_OFFERED = 1024
-const BYTES_A_REF = 300
 
 /** The commits 1, 2, 4, ... first parents behind a tip. */
 async function someAncestors({ store }: RepositoryView, tip: Oid): Promise<Oid[]> {
@@ -65,7 +65,7 @@ export async function fetchBundle(
   const remote = await RemoteRepository.connect(http)
   checkObjectFormat(remote.hash.name, view.hash)
   const { refs, head } = await remote.listRefs(options.refs)
-  using _lease = await Lease.acquire(2 * PART_BYTES + refs.size * BYTES_A_REF)
+  using _memory = await view.repository.storage.memory.reserve(downloading(refs.size))
   const wants = new Set<Oid>()
   for (const { namespace, commands } of planBatches(view, refs, options).batches) {
     for (const oid of await missingObjects(view.with({ namespace }), commands)) wants.add(oid)

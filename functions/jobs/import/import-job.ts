@@ -1,10 +1,12 @@
 // A repository's queue of imports, and its mirror, which adds one to the queue on a schedule.
+
 import { discard } from '../../../storage/bucket/file-writer.ts'
 import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
 import { InvalidData } from '../../../storage/format/invalid-data.ts'
 import { randomName } from '../../../storage/format/object-id.ts'
 import { Repository } from '../../../storage/repository.ts'
 import { HOUR, MINUTE } from '../../../storage/time.ts'
+import { TryLater } from '../../../storage/try-later.ts'
 import { HttpError } from '../../http-error.ts'
 import type { Job, JobContext } from '../job.ts'
 import {
@@ -191,7 +193,10 @@ export class ImportJob implements Job {
         return await this.#finish(id, { state: 'failed', error: error.message })
       }
       this.#update(id, {
-        error: error instanceof HttpError ? error.message : 'the server failed; see its log',
+        error:
+          error instanceof HttpError || error instanceof TryLater
+            ? error.message
+            : 'the server failed; see its log',
       })
       // The runner tries again, a little later each time.
       if (attempts + 1 < MAX_ATTEMPTS) throw error

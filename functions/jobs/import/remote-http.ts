@@ -1,6 +1,7 @@
 // HTTP to another Git host. Every address, a redirect's too, must pass the guard.
+
 import { Buffer } from 'node:buffer'
-import { chunksOf } from '../../../storage/bucket/read.ts'
+import { ChunkReader } from '../../../storage/bucket/chunk-reader.ts'
 import { ByteReader } from '../../../storage/format/byte-reader.ts'
 import { type ByteString, fromByteString, KiB } from '../../../storage/format/bytes.ts'
 import { InvalidData } from '../../../storage/format/invalid-data.ts'
@@ -147,11 +148,12 @@ export class RemoteHttp implements Disposable {
   }
 
   async *#chunks(body: ReadableStream<Uint8Array>): AsyncGenerator<Uint8Array> {
-    const chunks = chunksOf(body, CHUNK_BYTES, 1)
+    using reader = new ChunkReader(body)
     for (;;) {
-      const { done, value } = await this.#await(chunks.next(), 'broke the connection')
-      if (done) return
-      yield value
+      const read = reader.read(CHUNK_BYTES, CHUNK_BYTES, 1)
+      const chunk = await this.#await(read, 'broke the connection')
+      if (!chunk) return
+      yield chunk
     }
   }
 

@@ -1,16 +1,16 @@
 // Gives a new fork its own copy of the LFS objects that its history points at, and of no others:
 // what only the source's hidden refs name stays behind.
+
 import { streamSpan } from '../../../storage/bucket/read.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { BLOB } from '../../../storage/format/object.ts'
-import { Lease } from '../../../storage/memory.ts'
 import { migrate } from '../../../storage/migrate.ts'
+import { searching } from '../../../storage/objects/needs.ts'
 import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
 import { retainedTips } from '../../../storage/refs/tips.ts'
 import { Repository } from '../../../storage/repository.ts'
 import { findAmong, lfsBorrower, lfsKey, storeLfsObject } from '../../lfs/object-store.ts'
 import { POINTER_BYTES, parsePointer } from '../../lfs/pointer.ts'
-import { planningBytes } from '../../memory-needs.ts'
 import type { Job, JobContext } from '../job.ts'
 
 const MIGRATIONS = ['CREATE TABLE wanted (oid TEXT PRIMARY KEY) WITHOUT ROWID']
@@ -20,7 +20,8 @@ const BYTES_A_STEP = 1024 * MiB
 
 async function* pointedAt(repository: Repository): AsyncGenerator<string> {
   const store = repository.objects
-  using _lease = await Lease.acquire(planningBytes(store, { readsTrees: true }))
+  using _memory = await repository.storage.memory.reserve(searching(store, store.size * 8))
+  store.useLargeCache()
   const reached = (await selectReachable(store, await retainedTips(repository))).objects.toArray()
   await store.loadEntries(reached)
   const candidates = reached.filter((object) => {
@@ -74,7 +75,7 @@ export class LfsJob implements Job {
       const file = await findAmong(bucket, [id, ...lenders], oid)
       if (file && file.key !== lfsKey(id, oid)) {
         const chunks = streamSpan(bucket, file.key, { offset: 0, length: file.size })
-        await storeLfsObject(bucket, id, { oid, size: file.size }, chunks)
+        await storeLfsObject(deployment.storage, id, { oid, size: file.size }, chunks)
         bytes += file.size
       }
       storage.sql.exec('DELETE FROM wanted WHERE oid = ?', oid)

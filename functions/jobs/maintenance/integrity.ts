@@ -1,19 +1,18 @@
 // Checks a repository's files against the coordinator's list, and rebuilds what can be derived.
+
 import { createHash } from 'node:crypto'
 import type { Bucket } from '../../../storage/bucket/bucket.ts'
 import { indexKey } from '../../../storage/bucket/keys.ts'
-import { streamSpan, streamSpans } from '../../../storage/bucket/read.ts'
-import { ByteReader } from '../../../storage/format/byte-reader.ts'
+import { streamSpan } from '../../../storage/bucket/read.ts'
 import { collect } from '../../../storage/format/bytes.ts'
 import { indexLayout } from '../../../storage/format/layer-index.ts'
 import { type Oid, toHex } from '../../../storage/format/object-id.ts'
-import { packBody, packHeader } from '../../../storage/format/pack-entry.ts'
-import { ReceivedPack } from '../../../storage/objects/ingest/ingest.ts'
-import { INDEX_CHECKSUM } from '../../../storage/objects/layer.ts'
+import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
+import { INDEX_CHECKSUM, layerBytes } from '../../../storage/objects/layer.ts'
 import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
-import type { OpenLayer, OpenPack } from '../../../storage/objects/read/open-layer.ts'
+import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
-import { PackOutput } from '../../../storage/objects/write/pack-output.ts'
+import { framePack, storedEntries } from '../../../storage/objects/write/pack-output.ts'
 import { decodeSnapshot, snapshotKey } from '../../../storage/refs/snapshot.ts'
 import { currentTips } from '../../../storage/refs/tips.ts'
 import type { Repository } from '../../../storage/repository.ts'
@@ -44,18 +43,6 @@ async function damage(
   return isSound ? undefined : 'does not match its checksum'
 }
 
-/** A layer's packs as one. Deltas never cross from one to another, so their offsets still hold. */
-async function* joinedPacks(
-  { bucket, hash }: ObjectStore,
-  packs: OpenPack[],
-): AsyncGenerator<Uint8Array> {
-  const output = new PackOutput(hash)
-  output.add(packHeader(packs.reduce((sum, { objects }) => sum + objects, 0)))
-  const bodies = packs.map(({ key, bytes }) => ({ key, ...packBody(bytes, hash) }))
-  for await (const chunk of streamSpans(bucket, bodies)) yield* output.pass(chunk)
-  yield output.finish()
-}
-
 /** Indexes the layer's packs again, as if they were being pushed onto the layers below. */
 async function rebuildIndex(
   repository: Repository,
@@ -68,8 +55,11 @@ async function rebuildIndex(
     repository.id,
     below.map((open) => open.layer),
   )
-  using received = await ReceivedPack.read(store, new ByteReader(joinedPacks(store, packs)))
-  const rebuilt = await received.store()
+  const joined = {
+    bytes: layerBytes(layer),
+    chunks: framePack(hash, layer.index.objects, storedEntries(store, packs)),
+  }
+  const rebuilt = await ingestPack(store, joined, { memory: repository.storage.memory })
   await repository.coordinator.replaceLayers({
     old: [layer.id],
     layer: rebuilt && { ...rebuilt, sequence: layer.sequence },

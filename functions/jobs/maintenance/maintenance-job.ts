@@ -1,12 +1,12 @@
 // Keeps a repository's layers few and its packs pre-built, and deletes what is no longer needed.
+
 import { MissingFile } from '../../../storage/bucket/read.ts'
 import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
-import { Lease } from '../../../storage/memory.ts'
 import { layerBytes } from '../../../storage/objects/layer.ts'
+import { planning } from '../../../storage/objects/needs.ts'
 import { Repository } from '../../../storage/repository.ts'
 import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/time.ts'
-import { planningBytes } from '../../memory-needs.ts'
 import type { Job, JobContext } from '../job.ts'
 import { neededObjects, ownObjects } from './groups.ts'
 import { checkLayer, checkRefs } from './integrity.ts'
@@ -172,7 +172,7 @@ export class MaintenanceJob implements Job {
   }
 
   async #assess(repository: Repository): Promise<void> {
-    using _lease = await Lease.acquire(planningBytes(repository.objects))
+    using _memory = await repository.storage.memory.reserve(planning(repository.objects))
     const cost = await assessClone(repository)
     await writeManifest(repository)
     this.#update({ cost, assessedVersion: repository.state.version, changedSince: undefined })
@@ -242,6 +242,6 @@ export class MaintenanceJob implements Job {
 
 async function holdsGarbage(repository: Repository): Promise<boolean> {
   const store = repository.objects
-  using _lease = await Lease.acquire(planningBytes(store))
+  using _memory = await repository.storage.memory.reserve(planning(store))
   return (await neededObjects(repository, store)).count() < (await ownObjects(store, 0)).count()
 }

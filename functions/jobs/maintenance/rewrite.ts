@@ -1,12 +1,13 @@
 // A merge or a full repack, from choosing its objects to putting its layer in the list.
+
 import { listAll } from '../../../storage/bucket/bucket.ts'
 import { discard } from '../../../storage/bucket/file-writer.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { idWords } from '../../../storage/format/object-id.ts'
 import { RefTable } from '../../../storage/format/ref-table.ts'
-import { Lease } from '../../../storage/memory.ts'
-import { countObjects, type Layer, layerBytes, layerKeys } from '../../../storage/objects/layer.ts'
+import { type Layer, layerKeys } from '../../../storage/objects/layer.ts'
+import { repacking } from '../../../storage/objects/needs.ts'
 import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { Repack, type RepackState, repackScratch } from '../../../storage/objects/repack/repack.ts'
 import { linksHold } from '../../../storage/refs/commit.ts'
@@ -54,17 +55,11 @@ export function isOutdated({ layers, result }: Rewrite, { state }: Repository): 
 const openStore = (repository: Repository, layers: Layer[], isPrivate = false): ObjectStore =>
   new ObjectStore(repository.storage.bucket, repository.hash, repository.id, layers, isPrivate)
 
-function memoryNeed({ layers, firstLayer }: Rewrite): number {
-  const replaced = layers.slice(firstLayer)
-  const bytes = replaced.reduce((sum, layer) => sum + layerBytes(layer), 0)
-  return (
-    MiB + Math.min(bytes * 16, 24 * MiB) + countObjects(replaced) * 90 + countObjects(layers) * 8
-  )
-}
-
 /** For the first step, `repository` must be the snapshot that the rewrite was made from. */
 export async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewrite> {
-  using _lease = await Lease.acquire(memoryNeed(rewrite))
+  using _memory = await repository.storage.memory.reserve(
+    repacking(rewrite.layers, rewrite.layers.slice(rewrite.firstLayer)),
+  )
   let current: ObjectStore | undefined
   function open(): ObjectStore {
     current?.release()

@@ -1,17 +1,18 @@
 // The body of GitHub's `push` and `ping` events, with the fields that have a meaning here.
+
 import { createHash } from 'node:crypto'
 import { decodeText, encodeText, KiB } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
-import { Lease } from '../../../storage/memory.ts'
+import { browsing } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { PushEvent, Webhook } from '../../../storage/refs/push-outbox.ts'
 import type { Repository } from '../../../storage/repository.ts'
 import { SECOND } from '../../../storage/time.ts'
 import { type Identity, readCommits } from '../../browse/commit.ts'
 import { listHistory } from '../../browse/history.ts'
-import { browsingBytes, loadHistoryIndex } from '../../browse/history-index.ts'
+import { loadHistoryIndex } from '../../browse/history-index.ts'
 import { isoDate } from '../../browse/iso-date.ts'
 import { readableName } from '../../browse/text.ts'
 import { diffCommits } from '../../browse/tree-diff.ts'
@@ -117,7 +118,7 @@ export async function pushPayload(
   { origin }: Webhook,
   push: PushEvent,
 ): Promise<object> {
-  using _lease = await Lease.acquire(browsingBytes(repository.objects))
+  using _memory = await repository.storage.memory.reserve(browsing(repository.objects))
   const url = `${origin}/${repository.name}`
   const kind = await kindOfMove(repository.objects, push)
   const [before, after] = [push.old ?? repository.hash.zero, push.new ?? repository.hash.zero]

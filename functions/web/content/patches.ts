@@ -1,7 +1,12 @@
 // The changed lines of a page's files, within limits that keep the page small and quick.
+
 import { type StructuredPatchHunk as RawHunk, structuredPatch } from 'diff'
 import { KiB, MiB } from '../../../storage/format/bytes.ts'
+import { idWords } from '../../../storage/format/object-id.ts'
+import { inflating } from '../../../storage/objects/needs.ts'
+import { SMALL_CACHE_BYTES } from '../../../storage/objects/read/object-reader.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
 import type { PathEntry } from '../../browse/files.ts'
 import { isBinary, readableText } from '../../browse/text.ts'
 import { type FileChange, preloadByIds } from '../../browse/tree-diff.ts'
@@ -125,11 +130,20 @@ class PatchMaker {
   }
 }
 
-export async function makePatches(store: ObjectStore, changes: FileChange[]): Promise<Patch[]> {
+export async function makePatches(
+  { repository }: RepositoryView,
+  changes: FileChange[],
+): Promise<Patch[]> {
+  const store = repository.objects
   const oids = changes
     .filter(({ before, after }) => before?.oid !== after?.oid)
     .flatMap(({ before, after }) => [before, after])
     .flatMap((entry) => (entry?.kind === 'blob' ? entry.oid : []))
+  const sizes = Array.from(await store.find(idWords(oids)), (object) => store.sizeOf(object))
+  const bytes = sizes.reduce((sum, size) => sum + (size > MAX_COMPARED_FILE_BYTES ? 0 : size), 0)
+  const isLarge = bytes > SMALL_CACHE_BYTES
+  using _memory = isLarge ? await repository.storage.memory.reserve(inflating(store, 0)) : undefined
+  if (isLarge) store.useLargeCache()
   const maker = new PatchMaker(store, await preloadByIds(store, oids), await loadHighlighter())
   const patches: Patch[] = []
   for (const change of changes) patches.push(await maker.make(change))

@@ -76,7 +76,7 @@ export async function changesBetween(
 ): Promise<Html> {
   const { store } = view
   const { changes, truncated } = await diffCommits(store, from, to, MAX_DIFF_FILES)
-  const patches = await makePatches(store, changes)
+  const patches = await makePatches(view, changes)
   const fileUrl = ({ after, path }: Patch): string =>
     urlOf(view, 'blob', store.graph.oid(after ? to : (from as number)), path)
   const isCut = truncated || patches.some(({ omitted }) => omitted && omitted !== 'binary')

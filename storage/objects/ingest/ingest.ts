@@ -1,8 +1,10 @@
 // Takes a pack from a stream to a stored, checked and indexed layer. Nothing here makes the layer
 // part of a repository: the coordinator does, and until then its files are orphans.
+
 import { discard, FileWriter, PART_BYTES } from '../../bucket/file-writer.ts'
 import { packKey } from '../../bucket/keys.ts'
-import type { ByteReader } from '../../format/byte-reader.ts'
+import { ByteReader } from '../../format/byte-reader.ts'
+import type { Chunks } from '../../format/bytes.ts'
 import { KiB, MiB } from '../../format/bytes.ts'
 import { buildSlots, NOT_FOUND } from '../../format/id-table.ts'
 import { INDEX_VERSION, type IndexSections, recentFolders } from '../../format/layer-index.ts'
@@ -10,11 +12,12 @@ import { randomName } from '../../format/object-id.ts'
 import { PACK_HEADER_BYTES, parsePackHeader } from '../../format/pack-entry.ts'
 import { WordList } from '../../format/word-list.ts'
 import { formatCount, MAX_OBJECTS, overLimit } from '../../limits.ts'
-import { Lease } from '../../memory.ts'
+import type { MemoryAccount } from '../../memory/account.ts'
 import type { Layer, StoredPack } from '../layer.ts'
+import { indexing } from '../needs.ts'
 import type { ObjectFinder, ObjectStore } from '../read/object-store.ts'
 import { writeIndex } from '../write/write-index.ts'
-import { completePack } from './complete-pack.ts'
+import { checkPackSize, completePack } from './complete-pack.ts'
 import { IncomingPack } from './incoming-pack.ts'
 import { indexNodes, warmParents } from './index-nodes.ts'
 import { Links } from './links.ts'
@@ -22,79 +25,73 @@ import { receiveEntries } from './receive.ts'
 import { borrowedBases, type Progress, resolveDeltas } from './resolve-deltas.ts'
 import { TreeChanges } from './tree-changes.ts'
 
-const BYTES_AN_OBJECT = 80
 const LEAST_CACHE_BYTES = 2 * MiB
 const MOST_CACHE_BYTES = 12 * MiB
 const SQUEEZED_CACHE_BYTES = 8 * MiB
 const BYTES_YIELDED_AN_OBJECT = 10
 
+/** A pack that has arrived whole, so that nothing here waits for a client. */
+export interface ArrivedPack {
+  bytes: number
+  chunks: Chunks
+  /** All of it, if it is in memory. */
+  data?: Uint8Array
+  /** If it lies under a pack's key already: that pack's name. The file is taken over. */
+  name?: string
+}
+
 export interface IngestOptions {
+  memory: MemoryAccount
   /** Which stored objects the pack may build on. All of them, by default. */
   finder?: ObjectFinder
   progress?: Progress
 }
 
-/** A pack that has arrived whole and has a valid checksum. Dispose of it to free its memory. */
-export class ReceivedPack implements Disposable {
-  readonly #pack: IncomingPack
-  readonly #name: string
-  readonly #lease: Lease
+function cacheBytesFor(count: number, packBytes: number): number {
+  // A pack of very many objects needs the room for their ids.
+  const room = Math.max(MOST_CACHE_BYTES - count * BYTES_YIELDED_AN_OBJECT, SQUEEZED_CACHE_BYTES)
+  return Math.min(LEAST_CACHE_BYTES + Math.min(packBytes * 8, count * 32 * KiB), room)
+}
 
-  private constructor(pack: IncomingPack, name: string, lease: Lease) {
-    this.#pack = pack
-    this.#name = name
-    this.#lease = lease
-  }
+async function readCount(store: ObjectStore, input: ByteReader): Promise<number> {
+  await input.fill(PACK_HEADER_BYTES)
+  const count = parsePackHeader(input.peek())
+  if (count === 0 || store.size + count <= MAX_OBJECTS) return count
+  const total = formatCount(store.size + count)
+  throw overLimit(`with this pack the repository would have ${total} objects`, MAX_OBJECTS)
+}
 
-  /** Reads `input` to its end. Only a pack smaller than one upload part stays in memory. */
-  static async read(
-    store: ObjectStore,
-    input: ByteReader,
-    expectedBytes = Number.POSITIVE_INFINITY,
-  ): Promise<ReceivedPack> {
-    await input.fill(PACK_HEADER_BYTES)
-    const count = parsePackHeader(input.peek())
-    if (count > 0 && store.size + count > MAX_OBJECTS) {
-      const total = formatCount(store.size + count)
-      throw overLimit(`with this pack the repository would have ${total} objects`, MAX_OBJECTS)
-    }
-    // A pack of very many objects needs the room for their ids.
-    const room = Math.max(MOST_CACHE_BYTES - count * BYTES_YIELDED_AN_OBJECT, SQUEEZED_CACHE_BYTES)
-    const cacheBytes = Math.min(
-      LEAST_CACHE_BYTES + Math.min(expectedBytes * 8, count * 32 * KiB),
-      room,
-    )
-    const buffers = 2 * Math.min(expectedBytes, PART_BYTES)
-    const lease = await Lease.acquire(cacheBytes * 1.5 + buffers + count * BYTES_AN_OBJECT)
-    try {
-      const name = randomName()
-      const pack = new IncomingPack(store, packKey(store.repository, name), count, cacheBytes)
-      await using writer = new FileWriter(store.bucket, pack.file.key)
-      await receiveEntries(pack, input.take(), writer)
-      pack.file.data = writer.unsent
-      if (!pack.file.data) await writer.finish()
-      return new ReceivedPack(pack, name, lease)
-    } catch (error) {
-      lease[Symbol.dispose]()
-      throw error
-    }
-  }
-
-  /** Checks the pack, and stores it with its index. Undefined if it has no objects. */
-  async store({ finder = this.#pack.store, progress = () => {} }: IngestOptions = {}) {
-    const pack = this.#pack
-    if (pack.count === 0) return undefined
-    try {
-      await Promise.all([resolveDeltas(pack, finder, progress), warmParents(pack)])
-      return await storeLayer(pack, this.#name, finder, progress)
-    } catch (error) {
-      if (!pack.file.data) await discard(pack.store.bucket, [pack.file.key])
-      throw error
-    }
-  }
-
-  [Symbol.dispose](): void {
-    this.#lease[Symbol.dispose]()
+/** Checks the pack, and stores it with its index. Undefined if it has no objects. */
+export async function ingestPack(
+  store: ObjectStore,
+  arrived: ArrivedPack,
+  { memory, finder = store, progress = () => {} }: IngestOptions,
+): Promise<Layer | undefined> {
+  const { bucket, repository } = store
+  const name = arrived.name ?? randomName()
+  const key = packKey(repository, name)
+  let isStored = !!arrived.name
+  const input = new ByteReader(arrived.chunks)
+  try {
+    checkPackSize(arrived.bytes)
+    const count = await readCount(store, input)
+    const cacheBytes = cacheBytesFor(count, arrived.bytes)
+    const buffers = 2 * Math.min(arrived.bytes, PART_BYTES)
+    using _memory = await memory.reserve(indexing(count, cacheBytes, buffers))
+    const pack = new IncomingPack(store, key, count, cacheBytes)
+    await using writer = isStored || arrived.data ? undefined : new FileWriter(bucket, key)
+    await receiveEntries(pack, input.take(), progress, writer)
+    await input.close()
+    pack.file.data = arrived.data ?? writer?.unsent
+    isStored = !pack.file.data
+    if (isStored) await writer?.finish()
+    if (count === 0) return undefined
+    await Promise.all([resolveDeltas(pack, finder, progress), warmParents(pack)])
+    return await storeLayer(pack, name, finder, progress)
+  } catch (error) {
+    await input.close()
+    if (isStored) await discard(bucket, [key])
+    throw error
   }
 }
 

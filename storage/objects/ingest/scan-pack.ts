@@ -1,5 +1,6 @@
-// The first pass, made as the pack arrives. A pack does not say where an entry ends, so each must be
+// The first pass. A pack does not say where an entry ends, so each must be
 // inflated anyway; whole objects, and deltas whose base is still cached, are hashed on the way.
+
 import type { ByteReader } from '../../format/byte-reader.ts'
 import { type Allocator, concat, copyOf, formatBytes, KiB, MiB } from '../../format/bytes.ts'
 import { applyDelta, LONGEST_DELTA_HEADER, parseDeltaHeader } from '../../format/delta.ts'
@@ -23,7 +24,9 @@ import {
   MAX_INFLATED_BYTES,
   overLimit,
 } from '../../limits.ts'
+import { breathe } from '../../time.ts'
 import { checkObjectSize, type IncomingPack } from './incoming-pack.ts'
+import type { Progress } from './resolve-deltas.ts'
 
 /** Up to this size, an entry's compressed bytes are gathered and inflated in one native call. */
 const ONE_CALL_BYTES = 2 * MiB
@@ -95,11 +98,18 @@ function checkInflatedTotal(inflated: number, packBytes: number): void {
 }
 
 /** Reads every entry, and leaves `reader` at the trailer. */
-export async function scanEntries(pack: IncomingPack, reader: ByteReader): Promise<void> {
+export async function scanEntries(
+  pack: IncomingPack,
+  reader: ByteReader,
+  progress: Progress,
+): Promise<void> {
   const { hash } = pack.store
   let inflated = 0
   for (let position = 0; position < pack.count; position++) {
     pack.reader.recycle()
+    progress('Indexing objects', position + 1, pack.count)
+    const breath = breathe(position)
+    if (breath) await breath
     const row = position * ENTRY_WORDS
     pack.entries[row + ENTRY.offset] = reader.offset
     if (reader.available < LONGEST_ENTRY_HEADER) await reader.fill(LONGEST_ENTRY_HEADER)

@@ -28,6 +28,10 @@ export class CommitGraph {
     this.size = store.layers.reduce((sum, { layer }) => sum + layer.index.nodes, 0)
   }
 
+  release(): void {
+    this.#targets.clear()
+  }
+
   layerOf(node: number): OpenLayer {
     const { layers } = this.#store
     let at = 0

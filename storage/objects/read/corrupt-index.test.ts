@@ -2,12 +2,10 @@
 import * as fc from 'fast-check'
 import { beforeAll, expect, test, vi } from 'vitest'
 import { blob, commit, pack, refDelta, tag, tree } from '../../../test/harness/handmade.ts'
-import { memoryBucket } from '../../../test/harness/memory-bucket.ts'
+import { ingestBytes, memoryBucket } from '../../../test/harness/memory-bucket.ts'
 import { forAll } from '../../../test/harness/property.ts'
 import { indexKey } from '../../bucket/keys.ts'
-import { ByteReader } from '../../format/byte-reader.ts'
 import { HASHES, idWords } from '../../format/object-id.ts'
-import { ReceivedPack } from '../ingest/ingest.ts'
 import type { Layer } from '../layer.ts'
 import { selectObjects, selectReachable } from '../select/select-objects.ts'
 import { planPack } from '../write/plan-pack.ts'
@@ -31,12 +29,7 @@ beforeAll(async () => {
   // The index's hash seed is random, and a failure must be repeatable.
   vi.spyOn(crypto, 'getRandomValues').mockImplementation((array) => array.fill(7))
   const bytes = pack([...objects, a, refDelta(a, b), refDelta(b, c)])
-  using received = await ReceivedPack.read(
-    new ObjectStore(bucket, HASHES.sha1, 'id', []),
-    new ByteReader([bytes]),
-    bytes.length,
-  )
-  layer = await received.store()
+  layer = await ingestBytes(new ObjectStore(bucket, HASHES.sha1, 'id', []), bytes)
   vi.restoreAllMocks()
 })
 
@@ -50,8 +43,7 @@ const QUESTIONS = {
       wants: { nodes: [want], objects: [] },
       haves: [have],
     })
-    return (await planPack(store, selection.objects, selection, { offsetDeltas: true, thin: true }))
-      .count
+    return (await planPack(store, selection, { offsetDeltas: true, thin: true })).count
   },
   async peel(store: ObjectStore) {
     const [node] = await store.findNodes(idWords([tags[1].oid]))

@@ -4,8 +4,9 @@ import { readSpan } from '../../bucket/read.ts'
 import { Bitset } from '../../format/bitset.ts'
 import { KiB, release } from '../../format/bytes.ts'
 import type { IndexLayout, Section } from '../../format/layer-index.ts'
-import { isolateCache } from '../../memory.ts'
-import { SECOND, sleep } from '../../time.ts'
+import { isolateCache } from '../../memory/isolate-cache.ts'
+import { Pulse, waitUntil } from '../../memory/pulse.ts'
+import { SECOND } from '../../time.ts'
 
 const PAGE_SHIFT = 12
 const PAGE_WORDS = 1 << PAGE_SHIFT
@@ -15,14 +16,14 @@ export const SMALL_INDEX_BYTES = 96 * KiB
 
 /** Requests that need the same large part of an index take turns, so that only the first reads it. */
 const BULK_PAGES = 64
-const LONGEST_BULK_WAIT = 10 * SECOND
-const POLL_EVERY = 5
+/** Of a second each. Then it reads for itself. */
+const MOST_BULK_WAITS = 10
 
 interface Pages {
   words: (Uint32Array | undefined)[]
   bytes: number
-  /** While a large read is under way: when it began. */
-  bulkSince?: number
+  /** Of the request that is making a large read. */
+  bulkReader?: Pulse
 }
 
 /** Pages that the cache has dropped are shared all the same while some request holds them. */
@@ -45,6 +46,8 @@ function sharedPages(key: string, layout: IndexLayout): Pages {
   return pages
 }
 
+const NO_WORDS: Pages['words'] = []
+
 /** Words of an index, by their offset in it. */
 export type WordRange = [start: number, count: number]
 
@@ -56,8 +59,9 @@ export class IndexReader {
   readonly layout: IndexLayout
   readonly #bucket: Bucket
   readonly #key: string
-  readonly #pages: Pages
-  readonly #words: Pages['words']
+  /** Undefined until the first use, and after `release`. */
+  #held: Pages | undefined
+  #words: Pages['words'] = NO_WORDS
   readonly #loading = new Map<number, Promise<void>>()
   readonly #isPrivate: boolean
   #isInBulk = false
@@ -68,8 +72,12 @@ export class IndexReader {
     this.#key = key
     this.layout = layout
     this.#isPrivate = isPrivate && layout.words * 4 > SMALL_INDEX_BYTES
-    this.#pages = this.#isPrivate ? noPages(layout) : sharedPages(key, layout)
-    this.#words = this.#pages.words
+  }
+
+  get #pages(): Pages {
+    this.#held ??= this.#isPrivate ? noPages(this.layout) : sharedPages(this.#key, this.layout)
+    this.#words = this.#held.words
+    return this.#held
   }
 
   word(at: number): number {
@@ -82,12 +90,12 @@ export class IndexReader {
   }
 
   get isWhollyLoaded(): boolean {
-    return !this.#words.includes(undefined)
+    return !this.#pages.words.includes(undefined)
   }
 
   /** For a short run of words, such as a row. */
   has(start: number, count: number): boolean {
-    const words = this.#words
+    const { words } = this.#held ?? this.#pages
     return !!words[start >>> PAGE_SHIFT] && !!words[(start + count - 1) >>> PAGE_SHIFT]
   }
 
@@ -116,14 +124,14 @@ export class IndexReader {
     rows: Iterable<number>,
     reach = stride,
   ): Promise<void> {
-    const wanted = new Bitset(this.#words.length)
+    const wanted = new Bitset(this.#pages.words.length)
     const start = this.layout.start[section]
     for (const row of rows) this.#want(wanted, start + row * stride, reach)
     return this.#fetch(wanted)
   }
 
   load(ranges: Iterable<WordRange>): Promise<void> {
-    const wanted = new Bitset(this.#words.length)
+    const wanted = new Bitset(this.#pages.words.length)
     for (const [start, count] of ranges) this.#want(wanted, start, count)
     return this.#fetch(wanted)
   }
@@ -139,14 +147,14 @@ export class IndexReader {
   async #fetch(wanted: Bitset): Promise<void> {
     const pages = this.#pages
     if (this.#isInBulk || wanted.count() < BULK_PAGES) return this.#read(wanted)
-    while (!this.#isInBulk && Date.now() < (pages.bulkSince ?? 0) + LONGEST_BULK_WAIT)
-      await sleep(POLL_EVERY)
-    pages.bulkSince = Date.now()
+    const isFree = (): boolean => this.#isInBulk || !pages.bulkReader?.isAlive
+    for (let turn = 0; turn < MOST_BULK_WAITS && !isFree(); turn++) await waitUntil(isFree, SECOND)
+    using pulse = new Pulse()
+    pages.bulkReader = pulse
     this.#isInBulk = true
     try {
       await this.#read(wanted)
     } finally {
-      pages.bulkSince = undefined
       this.#isInBulk = false
     }
   }
@@ -176,17 +184,19 @@ export class IndexReader {
 
   /** Takes whole pages that begin at byte `offset`; `bytes` must own its buffer. */
   keep(bytes: Uint8Array, offset = 0): void {
+    const pages = this.#pages
     const words = new Uint32Array(bytes.buffer, 0, bytes.length / 4)
     for (let at = 0; at < words.length; at += PAGE_WORDS) {
-      this.#words[offset / PAGE_BYTES + at / PAGE_WORDS] ??= words.subarray(at, at + PAGE_WORDS)
+      pages.words[offset / PAGE_BYTES + at / PAGE_WORDS] ??= words.subarray(at, at + PAGE_WORDS)
     }
-    this.#pages.bytes += bytes.length
-    if (!this.#isPrivate) isolateCache.set(this.#key, this.#pages, this.#pages.bytes)
+    pages.bytes += bytes.length
+    if (!this.#isPrivate) isolateCache.set(this.#key, pages, pages.bytes)
   }
 
   release(): void {
-    if (!this.#isPrivate) return
-    for (const page of this.#words) if (page) release(page.buffer)
-    this.#words.fill(undefined)
+    if (this.#isPrivate) for (const page of this.#words) if (page) release(page.buffer)
+    this.#held = undefined
+    this.#words = NO_WORDS
+    this.#loading.clear()
   }
 }

@@ -33,7 +33,8 @@ export interface ReaderPlace {
 }
 
 /** For inflated objects. Compressed entries get half as much again. */
-export const DEFAULT_READER_CACHE_BYTES = 8 * MiB
+export const SMALL_CACHE_BYTES = 2 * MiB
+export const LARGE_CACHE_BYTES = 8 * MiB
 const MOST_OBJECTS_A_BATCH = 16_384
 /** In a longer batch, what is cached at its start may be gone before it is needed. */
 const SHORT_BATCH = 32
@@ -45,6 +46,23 @@ function checkDepth(depth: number): void {
   if (depth > 4 * MAX_DELTA_DEPTH) throw new Error('an index is corrupt: its deltas form a cycle')
 }
 
+/** The data of one entry of any size, from its stored bytes. */
+export async function* inflateEntry(
+  entry: Chunks,
+  hash: HashAlgorithm,
+  chunkBytes?: number,
+): AsyncGenerator<Uint8Array> {
+  const reader = new ByteReader(entry)
+  try {
+    await reader.fill(LONGEST_ENTRY_HEADER)
+    const header = parseEntryHeader(reader.peek(), hash)
+    reader.consume(header.length)
+    yield* inflateFrom(reader, header.size, chunkBytes)
+  } finally {
+    await reader.close()
+  }
+}
+
 /** Turns pack entries into objects. Reading in batches is what keeps round trips few. */
 export class ObjectReader {
   readonly #source: EntrySource
@@ -53,7 +71,7 @@ export class ObjectReader {
   readonly #entries: EntryCache
   readonly #batchBytes: number
 
-  constructor(source: EntrySource, place: ReaderPlace, cacheBytes = DEFAULT_READER_CACHE_BYTES) {
+  constructor(source: EntrySource, place: ReaderPlace, cacheBytes: number) {
     this.#source = source
     this.#place = place
     this.#objects = new ObjectCache(cacheBytes)
@@ -197,16 +215,8 @@ export class ObjectReader {
     yield* applyLargeDelta(this.#place.bucket, base, this.#inflateStream(object))
   }
 
-  async *#inflateStream(object: number): AsyncGenerator<Uint8Array> {
-    const reader = new ByteReader(this.streamEntry(object))
-    try {
-      await reader.fill(LONGEST_ENTRY_HEADER)
-      const header = parseEntryHeader(reader.peek(), this.#place.hash)
-      reader.consume(header.length)
-      yield* inflateFrom(reader, header.size)
-    } finally {
-      await reader.close()
-    }
+  #inflateStream(object: number): AsyncGenerator<Uint8Array> {
+    return inflateEntry(this.streamEntry(object), this.#place.hash)
   }
 
   /** For a reader's only user, when it holds nothing that it read: the memory of that may be reused. */

@@ -14,7 +14,12 @@ import { WordList } from '../../format/word-list.ts'
 import { countObjects, type Layer } from '../layer.ts'
 import { CommitGraph } from './commit-graph.ts'
 import type { EntrySpan } from './entry-cursor.ts'
-import { type EntrySource, ObjectReader } from './object-reader.ts'
+import {
+  type EntrySource,
+  LARGE_CACHE_BYTES,
+  ObjectReader,
+  SMALL_CACHE_BYTES,
+} from './object-reader.ts'
 import { OpenLayer, type OpenPack, searchLayers } from './open-layer.ts'
 
 /** Looks ids up in batches. The answer for an id that cannot be had is NOT_FOUND. */
@@ -37,7 +42,7 @@ export class ObjectStore implements EntrySource, ObjectFinder {
   /** One more than the highest object number. */
   readonly size: number
   readonly graph: CommitGraph
-  readonly reader: ObjectReader
+  reader: ObjectReader
   /** By layer and link, the object's number plus one, once it has been looked up. */
   readonly #targets = new Map<OpenLayer, Int32Array>()
 
@@ -57,7 +62,7 @@ export class ObjectStore implements EntrySource, ObjectFinder {
     }
     this.size = countObjects(layers)
     this.graph = new CommitGraph(this)
-    this.reader = new ObjectReader(this, this)
+    this.reader = new ObjectReader(this, this, SMALL_CACHE_BYTES)
   }
 
   /** The same objects and one more layer. Numbers from this store hold in that one. */
@@ -66,9 +71,18 @@ export class ObjectStore implements EntrySource, ObjectFinder {
     return new ObjectStore(this.bucket, this.hash, this.repository, layers)
   }
 
-  /** Frees a private store's index pages. */
+  /** For work that has reserved the memory of `inflating`. It lasts until `release`. */
+  useLargeCache(): void {
+    this.reader = new ObjectReader(this, this, LARGE_CACHE_BYTES)
+  }
+
+  /** Lets go of all that has been read. Numbers stay valid, but their rows must be loaded again. */
   release(): void {
     for (const { index } of this.layers) index.release()
+    this.#targets.clear()
+    this.graph.release()
+    this.reader.clear()
+    this.reader = new ObjectReader(this, this, SMALL_CACHE_BYTES)
   }
 
   get packs(): OpenPack[] {

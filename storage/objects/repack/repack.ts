@@ -1,14 +1,19 @@
 // Rewrites the last layers of a store as one, in steps. All progress is in `RepackState` and in
 // scratch files that it names, so a step that is cut off is simply run again.
-import { FileWriter, LARGEST_SINGLE_PUT, writeFile } from '../../bucket/file-writer.ts'
+import {
+  FileWriter,
+  LARGEST_SINGLE_PUT,
+  writeFile,
+  writeSizedFile,
+} from '../../bucket/file-writer.ts'
 import { copyKey, packKey } from '../../bucket/keys.ts'
-import { type FileSpan, MissingFile, readFile, streamSpans } from '../../bucket/read.ts'
+import { type FileSpan, readSpan, streamSpans } from '../../bucket/read.ts'
 import { bytesOfWords, MiB, release } from '../../format/bytes.ts'
 import { randomName, toHex } from '../../format/object-id.ts'
-import { PACK_HEADER_BYTES, packHeader } from '../../format/pack-entry.ts'
+import { PACK_HEADER_BYTES } from '../../format/pack-entry.ts'
 import { type Layer, layerBytes, type PackContent, type StoredPack } from '../layer.ts'
 import type { ObjectStore } from '../read/object-store.ts'
-import { PackOutput } from '../write/pack-output.ts'
+import { framePack } from '../write/pack-output.ts'
 import { writeIndex } from '../write/write-index.ts'
 import { EntryWriter, type WrittenRows } from './entry-writer.ts'
 import { type Group, planRepack, type RepackPlan } from './plan.ts'
@@ -100,8 +105,8 @@ export class Repack {
     const { bucket } = open()
     const [plan, rows] = await Promise.all(
       [state.planKey as string, state.rowsKey as string].map(async (key) => {
-        const bytes = await readFile(bucket, key)
-        if (!bytes) throw new MissingFile(key)
+        // Each has two words for every object.
+        const bytes = await readSpan(bucket, key, { offset: 0, length: state.total * 8 })
         return new Uint32Array(bytes.buffer)
       }),
     )
@@ -142,6 +147,7 @@ export class Repack {
     await Promise.all(
       store.layers.slice(state.firstLayer).map(({ index }) => index.loadSections('entries')),
     )
+    store.useLargeCache()
     using entries = new EntryWriter(store, this.#plan, this.#rows, state.written)
     const limits = this.#limits
     // Small enough for one put each, unless that would make many.
@@ -219,20 +225,17 @@ async function assemble(
   last: Uint8Array | undefined,
 ): Promise<StoredPack> {
   const name = randomName()
-  const output = new PackOutput(hash)
   let checksum = ''
   async function* pack(): AsyncGenerator<Uint8Array> {
-    output.add(packHeader(objects))
-    for await (const chunk of streamSpans(bucket, pieces)) yield* output.pass(chunk)
-    if (last) yield* output.pass(last)
-    const end = output.finish()
-    checksum = toHex(end, end.length - hash.bytes)
-    yield end
+    let end: Uint8Array = new Uint8Array(0)
+    for await (end of framePack(hash, objects, streamSpans(bucket, pieces), last ? [last] : []))
+      yield end
+    checksum = toHex(end)
   }
-  const length = pieces.reduce(
+  const bytes = pieces.reduce(
     (sum, piece) => sum + piece.length,
     PACK_HEADER_BYTES + (last?.length ?? 0) + hash.bytes,
   )
-  const bytes = await writeFile(bucket, packKey(repository, name), pack(), length)
+  await writeSizedFile(bucket, packKey(repository, name), pack, bytes)
   return { name, content, checksum, bytes, objects, ordered: true }
 }

@@ -63,6 +63,12 @@ export class Selection {
     }
   }
 
+  /** Without what only the choosing needed. */
+  compact(): Selected {
+    const { objects, held, earlier, attributes } = this
+    return { objects, held, earlier, attributes }
+  }
+
   async applyBlobLimit(): Promise<void> {
     const blobs = this.#unsized?.toArray() ?? []
     await this.#store.loadEntries(blobs)
@@ -71,3 +77,6 @@ export class Selection {
     }
   }
 }
+
+export const selectedBytes = ({ objects, earlier, attributes }: Selected): number =>
+  objects.words.byteLength * 2 + (earlier.size + attributes.size) * 40

@@ -1,20 +1,21 @@
-import { createHash, type Hash } from 'node:crypto'
+import { createHash } from 'node:crypto'
+import type { ReadWindow } from '../../bucket/read.ts'
+import { streamSpans } from '../../bucket/read.ts'
+import type { Chunks } from '../../format/bytes.ts'
 import { KiB } from '../../format/bytes.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
+import { packBody, packHeader } from '../../format/pack-entry.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import type { OpenPack } from '../read/open-layer.ts'
 
 const CHUNK_BYTES = 256 * KiB
 
-/** Gathers a pack's many small pieces into large chunks, and keeps its checksum. */
-export class PackOutput {
-  readonly #hasher: Hash
+/** Gathers a pack's many small pieces into large chunks. */
+export class ChunkGatherer {
   #buffer = new Uint8Array(16 * KiB)
   #buffered = 0
   /** Where the next byte lies in the pack. */
   offset = 0
-
-  constructor(hash: HashAlgorithm) {
-    this.#hasher = createHash(hash.name)
-  }
 
   get isFull(): boolean {
     return this.#buffered >= CHUNK_BYTES
@@ -34,7 +35,6 @@ export class PackOutput {
 
   take(): Uint8Array {
     const chunk = this.#buffer.subarray(0, this.#buffered)
-    this.#hasher.update(chunk)
     this.#buffered = 0
     return chunk
   }
@@ -47,15 +47,39 @@ export class PackOutput {
       return
     }
     if (this.#buffered > 0) yield this.take()
-    this.#hasher.update(bytes)
     this.offset += bytes.length
     yield bytes
   }
-
-  /** What is left, with the trailer. */
-  finish(): Uint8Array {
-    this.#hasher.update(this.#buffer.subarray(0, this.#buffered))
-    this.add(this.#hasher.digest())
-    return this.#buffer.subarray(0, this.#buffered)
-  }
 }
+
+/** A pack of `objects` entries that are ready: a header, their bytes, and the checksum by itself. */
+export async function* framePack(
+  hash: HashAlgorithm,
+  objects: number,
+  ...entries: Chunks[]
+): AsyncGenerator<Uint8Array> {
+  // Held back until something follows it, so that a refusal comes before any byte.
+  const unsent = [packHeader(objects)]
+  const hasher = createHash(hash.name).update(unsent[0])
+  for (const part of entries) {
+    for await (const chunk of part) {
+      hasher.update(chunk)
+      yield* unsent.splice(0)
+      yield chunk
+    }
+  }
+  yield* unsent
+  yield hasher.digest()
+}
+
+/** The entries of stored packs, end to end. Deltas never cross packs, so their offsets still hold. */
+export const storedEntries = (
+  { bucket, hash }: ObjectStore,
+  packs: OpenPack[],
+  window?: ReadWindow,
+): Chunks =>
+  streamSpans(
+    bucket,
+    packs.map(({ key, bytes }) => ({ key, ...packBody(bytes, hash) })),
+    window,
+  )

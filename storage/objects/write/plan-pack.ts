@@ -1,8 +1,10 @@
 // Decides how each selected object goes out. Nearly all are copied as they are stored.
+
 import { Bitset } from '../../format/bitset.ts'
 import { MiB } from '../../format/bytes.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { WordList } from '../../format/word-list.ts'
+import { SMALL_CACHE_BYTES } from '../read/object-reader.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import type { OpenPack } from '../read/open-layer.ts'
 import type { Selected } from '../select/selection.ts'
@@ -55,10 +57,10 @@ export function looseObjects(store: ObjectStore, objects: Bitset, { offsetDeltas
 
 export async function planPack(
   store: ObjectStore,
-  objects: Bitset,
   receiver: Selected,
   options: PackOptions,
 ): Promise<PackPlan> {
+  const { objects } = receiver
   const { verbatim, loose: rest } = looseObjects(store, objects, options)
   const loose = rest.toArray()
   const hints = options.thin ? [...new Set(receiver.earlier.values())] : []
@@ -125,4 +127,21 @@ async function findRelatives(
       bases[at] = relative
     if (!isSent(link)) lastOfRoot.set(link, object)
   }
+}
+
+/** About how many bytes `objects` take as they are stored. */
+export const storedBytes = (store: ObjectStore, objects: Bitset): number =>
+  store.packs.reduce(
+    (sum, pack) =>
+      sum + (pack.bytes * objects.count(pack.first, pack.first + pack.objects)) / pack.objects,
+    0,
+  )
+
+/** Whether the entries that are rebuilt need more than a reader's small cache. */
+export function inflatesMuch(store: ObjectStore, { loose, rebuilt }: PackPlan): boolean {
+  const sizes = rebuilt.toArray().map((at) => store.sizeOf(loose[at]))
+  return (
+    sizes.some((size) => size > SMALL_CACHE_BYTES / 2) ||
+    sizes.reduce((sum, size) => sum + size, 0) > 4 * SMALL_CACHE_BYTES
+  )
 }

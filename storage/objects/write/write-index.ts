@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import type { Bucket } from '../../bucket/bucket.ts'
-import { writeFile } from '../../bucket/file-writer.ts'
+import { writeSizedFile } from '../../bucket/file-writer.ts'
 import { indexKey } from '../../bucket/keys.ts'
 import { bytesOfWords, concat, copyOf } from '../../format/bytes.ts'
 import { encodeIndex, type IndexSections, indexLayout } from '../../format/layer-index.ts'
@@ -18,7 +18,7 @@ export async function writeIndex(
   const key = indexKey(layer.owner, layer.id)
   const layout = indexLayout(layer.index, hash)
   const pieces = [...encodeIndex(layer.index, hash, sections)].map(bytesOfWords)
-  await writeFile(bucket, key, pieces, layout.words * 4)
+  await writeSizedFile(bucket, key, () => pieces, layout.words * 4)
   // Whoever wrote a small index is about to read it.
   if (layout.words * 4 <= SMALL_INDEX_BYTES) {
     new IndexReader(bucket, key, layout).keep(copyOf(concat(pieces)))

@@ -1,36 +1,47 @@
-import { streamSpans } from '../../bucket/read.ts'
-import { bytesOfWords, KiB } from '../../format/bytes.ts'
+import type { ReadWindow } from '../../bucket/read.ts'
+import { streamSpan } from '../../bucket/read.ts'
+import type { Chunks } from '../../format/bytes.ts'
+import { bytesOfWords, KiB, release } from '../../format/bytes.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import {
   type EntryForm,
   entryHeader,
   OFS_DELTA,
+  PACK_HEADER_BYTES,
   packBody,
-  packHeader,
   parseEntryHeader,
 } from '../../format/pack-entry.ts'
 import { deflate } from '../../format/zlib.ts'
 import { EntryCursor } from '../read/entry-cursor.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { usefulDelta, wholeEntry } from './entries.ts'
-import { PackOutput } from './pack-output.ts'
+import { ChunkGatherer, framePack, storedEntries } from './pack-output.ts'
 import type { PackPlan } from './plan-pack.ts'
 
 /** Entries up to this length are copied in one piece, without waiting on anything. */
 const SHORT_ENTRY_BYTES = 64 * KiB
 
-/** Streams the planned pack. Nothing is read from the bucket faster than the caller pulls. */
-export function writePack(store: ObjectStore, plan: PackPlan): AsyncGenerator<Uint8Array> {
-  const [only] = plan.verbatim
-  return plan.count === only?.objects
-    ? streamSpans(store.bucket, [{ key: only.key, offset: 0, length: only.bytes }])
-    : new PackWriter(store, plan).write()
+/** The part of a pack that is put together entry by entry. Nothing is read faster than it is pulled. */
+export const writeLooseEntries = (store: ObjectStore, plan: PackPlan): AsyncGenerator<Uint8Array> =>
+  new LooseEntries(store, plan).write()
+
+/** Stored packs in one piece, and then `loose` entries. Until those begin it holds only a window. */
+export function writePack(
+  store: ObjectStore,
+  { count, verbatim }: Pick<PackPlan, 'count' | 'verbatim'>,
+  loose: Chunks,
+  window: ReadWindow,
+): Chunks {
+  const [only] = verbatim
+  return count === only?.objects
+    ? streamSpan(store.bucket, only.key, { offset: 0, length: only.bytes }, window)
+    : framePack(store.hash, count, storedEntries(store, verbatim, window), loose)
 }
 
-class PackWriter {
+class LooseEntries {
   readonly #store: ObjectStore
   readonly #plan: PackPlan
-  readonly #output: PackOutput
+  readonly #output = new ChunkGatherer()
   /** Where each loose object was written. */
   readonly #offsets: Float64Array
   /** How far each verbatim pack's entries have moved. */
@@ -39,26 +50,26 @@ class PackWriter {
   constructor(store: ObjectStore, plan: PackPlan) {
     this.#store = store
     this.#plan = plan
-    this.#output = new PackOutput(store.hash)
     this.#offsets = new Float64Array(plan.loose.length)
+    this.#output.offset = PACK_HEADER_BYTES
+    for (const { key, bytes } of plan.verbatim) {
+      const body = packBody(bytes, store.hash)
+      this.#shifts.set(key, this.#output.offset - body.offset)
+      this.#output.offset += body.length
+    }
   }
 
   async *write(): AsyncGenerator<Uint8Array> {
-    const [store, output] = [this.#store, this.#output]
-    output.add(packHeader(this.#plan.count))
-    let end = output.offset
-    const bodies = this.#plan.verbatim.map(({ key, bytes }) => {
-      const body = packBody(bytes, store.hash)
-      this.#shifts.set(key, end - body.offset)
-      end += body.length
-      return { key, ...body }
-    })
-    for await (const chunk of streamSpans(store.bucket, bodies)) yield* output.pass(chunk)
-    yield* this.#writeLoose()
-    yield output.finish()
+    const { loose, bases } = this.#plan
+    try {
+      yield* this.#writeEntries()
+      yield this.#output.take()
+    } finally {
+      for (const words of [this.#offsets, loose, bases]) release(words.buffer)
+    }
   }
 
-  async *#writeLoose(): AsyncGenerator<Uint8Array> {
+  async *#writeEntries(): AsyncGenerator<Uint8Array> {
     const [store, output] = [this.#store, this.#output]
     const { loose, bases, rebuilt, objects, options } = this.#plan
     const copied = loose.values().filter((_, at) => !rebuilt.has(at))

@@ -1,5 +1,5 @@
 // The bindings as they behave in production, where Miniflare's are more forgiving.
-import { toWorkerTime } from './clock.ts'
+import { delay, toWorkerTime } from './clock.ts'
 import { type Invocation, violation, world } from './invocation.ts'
 
 const KEYS_A_DELETE = 1000
@@ -12,7 +12,7 @@ const lastWrites = new Map<string, number>()
 function limitWriteRate(key: string) {
   const last = lastWrites.get(key)
   if (last !== undefined && Date.now() - last < 1000)
-    throw new Error(`429: more than one write a second to ${key}`)
+    throw new Error(`more than one write a second to ${key} (10058)`)
   lastWrites.set(key, Date.now())
 }
 
@@ -67,12 +67,32 @@ async function cutShort(object) {
   return { body: new Response(bytes.subarray(0, bytes.length >> 1)).body }
 }
 
+/** A body that breaks off when it has been left unread for too long. */
+function impatient({ body }) {
+  const { readable, writable } = new IdentityTransformStream()
+  const [reader, writer] = [body.getReader({ mode: 'byob' }), writable.getWriter()]
+  async function pump() {
+    for (;;) {
+      const { value } = await reader.readAtLeast(65_536, new Uint8Array(65_536))
+      if (!value?.length) return writer.close()
+      const startedAt = performance.now()
+      await writer.write(value)
+      await delay(0)
+      if (performance.now() - startedAt > world.idleBodiesLast) throw new Error('left unread')
+    }
+  }
+  pump().catch((error) => Promise.allSettled([writer.abort(error), reader.cancel()]))
+  return { body: readable }
+}
+
 function strictBucket(name: string, bucket, current: Current) {
   const call = (method, key, perform) => current().call(`${name}.${method} ${key}`, perform)
   /** A write that lands late must not see a buffer that its caller has reused. */
   const writing = (method, key, bytes, write) => {
     const sent =
-      world.fault?.mode === 'land' && bytes instanceof Uint8Array ? new Uint8Array(bytes) : bytes
+      (world.fault?.mode === 'land' || world.flakesPerThousand) && bytes instanceof Uint8Array
+        ? new Uint8Array(bytes)
+        : bytes
     return call(method, key, (count) => {
       count('bytesWritten', sent.length ?? 0)
       return write(sent)
@@ -83,7 +103,8 @@ function strictBucket(name: string, bucket, current: Current) {
       call('get', key, async (count, mode) => {
         const object = await bucket.get(key, options)
         if (object) count('bytesRead', options?.range?.length ?? object.size)
-        return object && mode === 'cut' ? cutShort(object) : object
+        if (object && mode === 'cut') return cutShort(object)
+        return object && world.idleBodiesLast ? impatient(object) : object
       }),
     head: (key) => call('head', key, async () => dated(await bucket.head(key))),
     put: (key, bytes, options) =>

@@ -1,4 +1,9 @@
 // Production's clock stands still while code runs, and moves only at I/O. Tests can also skip ahead.
+import { AsyncLocalStorage } from 'node:async_hooks'
+
+/** The request whose code is running. The timers of one that has been torn down stay silent. */
+export const running = new AsyncLocalStorage<{ isTornDown: boolean }>()
+
 const realNow = Date.now
 const realSetTimeout = setTimeout
 const realSetInterval = setInterval
@@ -27,14 +32,18 @@ export const delay = (milliseconds: number) =>
 
 const ticking =
   (start) =>
-  (callback, ...rest) =>
-    start(
+  (callback, ...rest) => {
+    const owner = running.getStore()
+    const timer = start(
       (...args) => {
         tick()
-        callback(...args)
+        if (owner?.isTornDown) clearInterval(timer)
+        else callback(...args)
       },
       ...rest,
     )
+    return timer
+  }
 
 Date.now = () => frozenAt
 globalThis.setTimeout = ticking((...args) => realSetTimeout(...args))

@@ -1,11 +1,14 @@
 // One request or alarm: its limits, its counts, and the faults that are aimed at it.
-import { delay, tick } from './clock.ts'
+import { quickRandom } from '../random.ts'
+import { delay, running, tick } from './clock.ts'
 
 const CONNECTIONS = 6
 /** The Paid plan's default. wrangler.toml asks for more, which ordinary work should not need. */
 const SUBREQUESTS = 10_000
 const KV_OPERATIONS = 1000
 const REPORTS_KEPT = 2000
+/** How long `waitUntil` holds a request whose client has left. */
+const GRACE = 30_000
 
 export interface Fault {
   /** Patterns for an invocation's name, and for a call such as `bucket.put <key>`. */
@@ -14,11 +17,13 @@ export interface Fault {
   /** How many matching calls go through first. */
   after: number
   /**
-   * `fail`: the call does nothing and throws. `land`: it throws, and takes effect a little later.
-   * `kill`: it takes effect, and then it and every later call of the invocation throw.
-   * `cut`: a read's body ends early. `race`: the coordinator takes another change just before it.
+   * `fail`: the call does nothing and throws. `flake`: the same, with an error that its service calls
+   * transient. `land`: it throws such an error, and takes effect a little later. `overload`: a Durable
+   * Object is overloaded. `kill`: it takes effect, and then it and every later call of the invocation
+   * throw. `cut`: a read's body ends early. `race`: the coordinator takes another change just before it.
+   * `hang`: it is answered only when the fault is cleared.
    */
-  mode: 'fail' | 'land' | 'kill' | 'cut' | 'race'
+  mode: 'fail' | 'flake' | 'land' | 'overload' | 'kill' | 'cut' | 'race' | 'hang'
   /** How many calls in a row it strikes. */
   times: number
   /** The call that it struck. */
@@ -39,6 +44,11 @@ export const world = {
   /** How long KV keeps serving what it last read, in milliseconds. Undefined means `cacheTtl`. */
   kvStaleFor: undefined as number | undefined,
   fault: undefined as Fault | undefined,
+  /** Of every thousand calls, how many fail in a way that passes, and how many have so far. */
+  flakesPerThousand: 0,
+  flakes: 0,
+  /** The bucket closes a body that has been left unread for this many milliseconds. */
+  idleBodiesLast: 0,
   reports: [] as Report[],
   /** Limits that the Worker broke. It may have hidden the errors that they raised. */
   violations: [] as string[],
@@ -49,17 +59,75 @@ export function violation(what: string) {
   return new Error(what)
 }
 
+const random = quickRandom(1)
+
+/** An error as each service words one that is worth another try. */
+function transient(call: string) {
+  if (call.startsWith('kv.')) return new Error('KV GET failed: 503 Service Unavailable')
+  if (!/^(bucket|cdn)\./.test(call))
+    return Object.assign(new Error('Network connection lost.'), { retryable: true })
+  return new Error(`${call}: injected (${['10001', '10043'][random(2)]})`)
+}
+
+function randomFlake(call: string): Fault['mode'] | undefined {
+  if (!world.flakesPerThousand || random(1000) >= world.flakesPerThousand) return undefined
+  world.flakes++
+  if (random(2)) return 'flake'
+  return call.startsWith('bucket.get') ? 'cut' : 'land'
+}
+
+const never = () => new Promise<never>(() => {})
+
+/** The requests that have not yet ended. */
+export const requests = new Set<Invocation>()
+
 export class Invocation {
   readonly report: Report
   #open = 0
   readonly #queue: (() => void)[] = []
   #kvOperations = 0
   #isKilled = false
+  readonly #departure = new AbortController()
+  #promisesHeld = 0
+  /** No code of its runs again, not even `finally`. */
+  isTornDown = false
 
   constructor(name: string) {
     tick()
     this.report = { name, calls: [], roundTrips: 0, bytesRead: 0, bytesWritten: 0 }
     if (world.reports.push(this.report) > REPORTS_KEPT) world.reports.shift()
+  }
+
+  get signal() {
+    return this.#departure.signal
+  }
+
+  /** Runs the handler so that its timers know whose they are. */
+  async serve(context, handler: (context) => Promise<Response>) {
+    const waitUntil = (promise) => {
+      this.#promisesHeld++
+      context.waitUntil(
+        promise.finally(() => {
+          if (--this.#promisesHeld === 0) requests.delete(this)
+        }),
+      )
+    }
+    requests.add(this)
+    return running.run(this, () => handler({ waitUntil, exports: context.exports }))
+  }
+
+  /** As in production: the request is told, and then ends at once unless `waitUntil` holds it. */
+  loseClient({ isTold = true } = {}) {
+    requests.delete(this)
+    if (isTold) this.#departure.abort()
+    if (this.#promisesHeld === 0 || !isTold) this.isTornDown = true
+    else delay(GRACE).then(() => Object.assign(this, { isTornDown: true }))
+  }
+
+  /** What `work` gives, unless the invocation is torn down first. */
+  async unlessTornDown(work: Promise<unknown>) {
+    await Promise.allSettled([work])
+    return this.isTornDown ? never() : work
   }
 
   #faultFor(call: string) {
@@ -74,7 +142,11 @@ export class Invocation {
   }
 
   /** `perform` gets a function for counting the bytes it moves, and the fault that it is to act out. */
-  async call(
+  call(call: string, perform) {
+    return this.isTornDown ? never() : this.unlessTornDown(this.#call(call, perform))
+  }
+
+  async #call(
     call: string,
     perform: (
       count: (kind: 'bytesRead' | 'bytesWritten', bytes: number) => void,
@@ -97,11 +169,15 @@ export class Invocation {
     try {
       if (world.latency > 0) await delay(world.latency)
       if (this.#isKilled) throw new Error('injected: the invocation was killed')
-      const mode = this.#faultFor(call)
+      const mode = this.#faultFor(call) ?? randomFlake(call)
+      while (mode === 'hang' && world.fault?.mode === 'hang') await delay(20)
+      if (mode === 'flake') throw transient(call)
+      if (mode === 'overload')
+        throw Object.assign(new Error('overloaded'), { retryable: true, overloaded: true })
       if (mode === 'fail') throw new Error(`injected: ${call} failed`)
       if (mode === 'land') {
         this.lateWrite = delay(30).then(() => Promise.allSettled([perform(count)]))
-        throw new Error(`injected: ${call} timed out`)
+        throw transient(call)
       }
       const result = await perform(count, mode)
       this.#isKilled ||= mode === 'kill'

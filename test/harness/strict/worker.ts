@@ -1,9 +1,10 @@
 // The shipped Worker, inside production's limits. Tests steer it through `/__harness`.
 import * as shipped from '../../../functions/index.ts'
+import { memoryInUse } from '../../../storage/memory/admission.ts'
 import { REPACK_LIMITS } from '../../../storage/objects/repack/repack.ts'
 import { forgetKvCache, strictBindings } from './bindings.ts'
 import { skip, tick, toRealTime, toWorkerTime } from './clock.ts'
-import { Invocation, world } from './invocation.ts'
+import { Invocation, requests, violation, world } from './invocation.ts'
 
 export * from '../../../functions/index.ts'
 
@@ -18,7 +19,10 @@ function strictObject(Class, kind: string) {
       // Alarms run on the real clock.
       const { storage } = ctx
       const [setAlarm, getAlarm] = [storage.setAlarm.bind(storage), storage.getAlarm.bind(storage)]
-      storage.setAlarm = (time) => setAlarm(Math.max(1, toRealTime(time)))
+      storage.setAlarm = (time) => {
+        if (time <= Date.now()) violation(`${kind} set an alarm that may not fire for a minute`)
+        return setAlarm(Math.max(1, toRealTime(time)))
+      }
       storage.getAlarm = async () => {
         const time = await getAlarm()
         return time === null ? null : toWorkerTime(time)
@@ -50,42 +54,48 @@ export const Directory = strictObject(shipped.Directory, 'directory')
 export const JobRunner = strictObject(shipped.JobRunner, 'jobs')
 
 async function control(request: Request, env) {
-  const { set, skipTime, freshKv, wake, repackLimits } = await request.json()
-  const before = { ...world, now: Date.now() }
+  const { set, skipTime, freshKv, wake, repackLimits, leave } = await request.json()
+  const before = { ...world, now: Date.now(), memory: memoryInUse() }
   if (set) Object.assign(world, set)
   if (skipTime) skip(skipTime)
   Object.assign(REPACK_LIMITS, repackLimits)
+  for (const each of leave ? requests : []) {
+    if (new RegExp(leave.invocation).test(each.report.name)) each.loseClient(leave)
+  }
   if (freshKv) forgetKvCache()
   if (wake) await env.JOBS.getByName(wake.join(':')).wake(...wake)
   return Response.json(before)
 }
 
 /** A chunked body has no length to check, so the edge cuts it off as it passes. */
-function limitBody(request: Request, onExcess: () => void) {
-  if (!request.body || request.headers.has('content-length')) return request
+function atTheEdge(request: Request, invocation: Invocation, onExcess: () => void) {
+  const { signal } = invocation
+  if (!request.body || request.headers.has('content-length'))
+    return new Request(request, { signal })
   const { readable, writable } = new IdentityTransformStream()
   async function pump() {
     const [reader, writer] = [request.body.getReader({ mode: 'byob' }), writable.getWriter()]
-    let [total, buffer] = [0, new ArrayBuffer(256 * 1024)]
-    try {
-      for (;;) {
-        const { value, done } = await reader.readAtLeast(buffer.byteLength, new Uint8Array(buffer))
-        tick()
-        total += value?.length ?? 0
-        if (total > MOST_BODY_BYTES) {
-          onExcess()
-          throw new Error('the request body is too large')
-        }
-        if (value?.length) await writer.write(value)
-        if (done) return await writer.close()
-        buffer = value.buffer
+    let [total, buffer] = [0, new ArrayBuffer(64 * 1024)]
+    for (;;) {
+      const read = await reader
+        .readAtLeast(buffer.byteLength, new Uint8Array(buffer))
+        .catch(() => {})
+      // A body that breaks off means that its sender has left, and the Worker sees no error.
+      if (!read || invocation.isTornDown) return invocation.loseClient()
+      const { value, done } = read
+      tick()
+      total += value?.length ?? 0
+      if (total > MOST_BODY_BYTES) {
+        onExcess()
+        return await writer.abort(new Error('the request body is too large'))
       }
-    } catch (error) {
-      await writer.abort(error)
+      if (value?.length) await writer.write(value)
+      if (done) return await writer.close()
+      buffer = value.buffer
     }
   }
-  pump()
-  return new Request(request, { body: readable })
+  Promise.allSettled([pump()])
+  return new Request(request, { body: readable, signal })
 }
 
 export default {
@@ -96,15 +106,17 @@ export default {
     world.kvStaleFor ??= env.HARNESS_KV_STALE_FOR && Number(env.HARNESS_KV_STALE_FOR)
     let isTooLarge = Number(request.headers.get('content-length')) > MOST_BODY_BYTES
     const invocation = new Invocation(`${request.method} ${pathname}`)
-    const limited = limitBody(request, () => {
+    const limited = atTheEdge(request, invocation, () => {
       isTooLarge = true
     })
     const response = isTooLarge
       ? undefined
-      : await shipped.default.fetch(
-          limited,
-          strictBindings(env, () => invocation),
-          context,
+      : await invocation.serve(context, (own) =>
+          shipped.default.fetch(
+            limited,
+            strictBindings(env, () => invocation),
+            own,
+          ),
         )
     if (!isTooLarge) return response
     await response?.body?.cancel()

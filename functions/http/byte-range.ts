@@ -14,5 +14,22 @@ export function requestedSpan(header: string | undefined, size: number): Span | 
   return { offset, length: end - offset }
 }
 
-export const contentRange = ({ offset, length }: Span, size: number): string =>
-  `bytes ${offset}-${offset + length - 1}/${size}`
+export const rangeHeader = (span?: Span): Record<string, string> =>
+  span ? { range: `bytes=${span.offset}-${span.offset + span.length - 1}` } : {}
+
+/** The status and headers for `range` of a file, or without one for all of it. */
+export const rangeAnswer = (
+  range: Span | undefined,
+  size: number,
+  headers: Record<string, string>,
+): ResponseInit => ({
+  status: range ? 206 : 200,
+  headers: {
+    ...headers,
+    'accept-ranges': 'bytes',
+    'content-length': `${range?.length ?? size}`,
+    ...(range && {
+      'content-range': `bytes ${range.offset}-${range.offset + range.length - 1}/${size}`,
+    }),
+  },
+})

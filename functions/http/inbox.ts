@@ -1,0 +1,126 @@
+// Takes in an upload at the sender's pace, with little memory, so that the work on it can start when
+// it is all there. A prompt sender's bytes make one file. A slow one's make many small ones.
+import { discard, FileWriter, PART_BYTES } from '../../storage/bucket/file-writer.ts'
+import { scratchKey } from '../../storage/bucket/keys.ts'
+import type { FileSpan } from '../../storage/bucket/read.ts'
+import { READ_CHUNK_BYTES, streamSpans } from '../../storage/bucket/read.ts'
+import type { Chunks } from '../../storage/format/bytes.ts'
+import { KiB } from '../../storage/format/bytes.ts'
+import { randomName } from '../../storage/format/object-id.ts'
+import type { Reservation } from '../../storage/memory/account.ts'
+import type { Need } from '../../storage/memory/admission.ts'
+import type { Services } from '../services.ts'
+import { BODY_CHUNK_BYTES } from './request-body.ts'
+
+/** What any upload may keep in memory. */
+const PIECE_BYTES = 256 * KiB
+const UPLOAD_SEAT_BYTES = PIECE_BYTES + 2.5 * BODY_CHUNK_BYTES
+
+export interface InboxOptions {
+  /** The first file's key. By default, one in the scratch folder. */
+  key?: string
+  /** How much a prompt sender's upload may keep in memory: at least one part of a multipart upload. */
+  bufferBytes?: number
+  /** More of the request follows, at the sender's pace, so this part may keep no buffer. */
+  isFollowed?: boolean
+}
+
+export class Inbox implements Disposable {
+  bytes = 0
+  readonly #services: Services
+  readonly #repository: string
+  readonly #bufferBytes: number
+  readonly #files: FileSpan[] = []
+  #writer: FileWriter
+  #buffer: Reservation | undefined
+  #isSlow = false
+
+  private constructor(services: Services, repository: string, options: InboxOptions) {
+    this.#services = services
+    this.#repository = repository
+    this.#bufferBytes = options.bufferBytes ?? PART_BYTES
+    this.#writer = this.#newWriter(options.key)
+  }
+
+  static async receive(
+    services: Services,
+    repository: string,
+    chunks: Chunks,
+    options: InboxOptions = {},
+  ): Promise<Inbox> {
+    const { client } = services
+    using onFailure = new DisposableStack()
+    const inbox = onFailure.use(new Inbox(services, repository, options))
+    client.relieve = () => {
+      inbox.#isSlow = true
+      return inbox.#endFile()
+    }
+    try {
+      for await (const chunk of chunks) await inbox.#add(chunk)
+      if (!inbox.data || (options.isFollowed && inbox.bytes > BODY_CHUNK_BYTES))
+        await inbox.#endFile()
+    } finally {
+      client.relieve = undefined
+    }
+    onFailure.move()
+    return inbox
+  }
+
+  #newWriter(key = scratchKey(this.#repository, `upload-${randomName()}`)): FileWriter {
+    return new FileWriter(this.#services.storage.bucket, key, this.#bufferBytes)
+  }
+
+  async #add(chunk: Uint8Array): Promise<void> {
+    const { client } = this.#services
+    this.bytes += chunk.length
+    if (this.bytes > BODY_CHUNK_BYTES) await client.takeSeat(UPLOAD_SEAT_BYTES)
+    if (!this.#buffer && this.#writer.size + chunk.length > PIECE_BYTES) {
+      const need: Need = { share: 'buffers', bytes: this.#bufferBytes }
+      this.#buffer = this.#isSlow ? undefined : client.memory.reserveIfIdle(need)
+      if (!this.#buffer) await this.#endFile()
+    }
+    await this.#writer.write(chunk)
+  }
+
+  async #endFile(): Promise<void> {
+    const writer = this.#writer
+    if (writer.size > 0) {
+      this.#files.push({ key: writer.key, offset: 0, length: writer.size })
+      await writer.finish()
+      this.#writer = this.#newWriter()
+    }
+    this.#buffer?.[Symbol.dispose]()
+    this.#buffer = undefined
+  }
+
+  /** All of it, if it never had to leave memory. */
+  get data(): Uint8Array | undefined {
+    return this.#files.length === 0 ? this.#writer.unsent : undefined
+  }
+
+  *#slices(data: Uint8Array): Generator<Uint8Array> {
+    for (let at = 0; at < data.length; at += READ_CHUNK_BYTES)
+      yield data.subarray(at, at + READ_CHUNK_BYTES)
+  }
+
+  chunks(): Chunks {
+    const { data } = this
+    return data ? this.#slices(data) : streamSpans(this.#services.storage.bucket, [...this.#files])
+  }
+
+  /** If it all went to one file, that file is no longer this inbox's to delete. */
+  handOver(key: string): boolean {
+    const isWhole = this.#files.length === 1 && this.#files[0].key === key
+    if (isWhole) this.#files.length = 0
+    return isWhole
+  }
+
+  [Symbol.dispose](): void {
+    const { background, storage } = this.#services
+    this.#buffer?.[Symbol.dispose]()
+    background(this.#writer[Symbol.asyncDispose]())
+    this.#writer = this.#newWriter()
+    const keys = this.#files.splice(0).map(({ key }) => key)
+    if (keys.length > 0) background(discard(storage.bucket, keys))
+  }
+}

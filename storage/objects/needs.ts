@@ -1,0 +1,107 @@
+// What each kind of work on a repository's objects reserves: its most live memory, and its share.
+import { PART_BYTES } from '../bucket/file-writer.ts'
+import { KiB, MiB } from '../format/bytes.ts'
+import type { IndexLayout } from '../format/layer-index.ts'
+import { IN_MEMORY_BLOB_BYTES } from '../limits.ts'
+import type { Need } from '../memory/admission.ts'
+import type { Layer } from './layer.ts'
+import { countObjects, layerBytes } from './layer.ts'
+import { LARGE_CACHE_BYTES, SMALL_CACHE_BYTES } from './read/object-reader.ts'
+import type { ObjectStore } from './read/object-store.ts'
+
+/** Work that takes more than this, or that moves more than LONG_JOB_BYTES, is large. */
+const MOST_SMALL_BYTES = 6 * MiB
+const LONG_JOB_BYTES = 32 * MiB
+/** One chunk as it is read, one as it is gathered, and one on its way out. */
+const STREAM_BYTES = 1.5 * MiB
+/** The objects of one page, and the page itself. */
+const PAGE_BYTES = 3 * MiB
+
+const bySize = (bytes: number, common?: Need['common']): Need => ({
+  share: bytes > MOST_SMALL_BYTES ? 'large' : 'small',
+  bytes,
+  common,
+})
+
+/** Index pages are held once, however many requests read them. */
+const indexPages = (store: ObjectStore, words: (layout: IndexLayout) => number): Need['common'] =>
+  store.layers.map(({ layer, index }) => [layer.id, words(index.layout) * 4])
+
+/** `bytes`, or less for a repository whose objects could not fill that much. */
+const content = (store: ObjectStore, bytes: number): number =>
+  Math.min(bytes, 10 * store.packs.reduce((sum, pack) => sum + pack.bytes, 0))
+
+/** A reader keeps inflated objects, and half as much again of compressed ones. */
+const readerBytes = (store: ObjectStore, isLarge: boolean): number =>
+  content(store, 1.5 * (isLarge ? LARGE_CACHE_BYTES : SMALL_CACHE_BYTES))
+
+/** Walking the commit graph and choosing objects. It is short work at any size. */
+export const planning = (store: ObjectStore, { readsTrees = false } = {}): Need => ({
+  share: 'small',
+  bytes:
+    MiB / 4 + store.size + store.graph.size * 24 + (readsTrees ? readerBytes(store, false) : 0),
+  common: indexPages(store, ({ start, words }) => (readsTrees ? words : start.replaced)),
+})
+
+/** A tree, a file or a page of history. */
+export const browsing = (store: ObjectStore): Need => ({
+  share: 'small',
+  bytes: Math.min(PAGE_BYTES, MiB / 2 + content(store, PAGE_BYTES)),
+  common: indexPages(store, ({ start, length }) => start.folders + length.entries),
+})
+
+/** Inflating many objects, or large ones, with `more` bytes of the work's own. */
+export const inflating = (store: ObjectStore, more: number): Need =>
+  bySize(
+    readerBytes(store, true) + more,
+    indexPages(store, ({ length }) => length.entries),
+  )
+
+/** An archive, a scan: anything that finds objects by id all over the repository, and reads them. */
+export const searching = (store: ObjectStore, more: number): Need => ({
+  ...inflating(store, STREAM_BYTES + more),
+  common: indexPages(store, ({ words }) => words),
+})
+
+/** Putting `count` single entries, of about `bytes` as stored, into a pack. */
+export function packing(
+  store: ObjectStore,
+  count: number,
+  bytes: number,
+  inflatesMuch = false,
+): Need {
+  const plan = count * 24 + Math.min(STREAM_BYTES, MiB / 4 + bytes * 3)
+  if (inflatesMuch) return inflating(store, plan)
+  const need = bySize(
+    plan + Math.min(readerBytes(store, false), (count * MiB) / 4),
+    indexPages(store, ({ length }) => Math.min(length.entries, count * 4 * KiB)),
+  )
+  return bytes > LONG_JOB_BYTES ? { ...need, share: 'large' } : need
+}
+
+/** One file of `size` bytes, with its delta's base. A large one goes through a window. */
+export const readingFile = (size: number): Need =>
+  bySize(STREAM_BYTES + 3 * Math.min(size, IN_MEMORY_BLOB_BYTES))
+
+/** Indexing a pack with this much cache, while `buffers` hold its bytes. */
+export const indexing = (objects: number, cacheBytes: number, buffers: number): Need =>
+  bySize(cacheBytes * 1.5 + buffers + objects * 80)
+
+/** Rewriting `replaced`, which are the last of `layers`. */
+export function repacking(layers: Layer[], replaced: Layer[]): Need {
+  const bytes = replaced.reduce((sum, layer) => sum + layerBytes(layer), 0)
+  const perObject = countObjects(replaced) * 90 + countObjects(layers) * 8
+  return bySize(MiB + Math.min(bytes * 16, 24 * MiB) + perObject)
+}
+
+/** Moving a file of `size` bytes into the bucket, a part at a time. */
+export const copying = (size: number): Need => bySize(2 * Math.min(size, PART_BYTES))
+
+/** Holding `copies` of a list of refs, as text or parsed. */
+export const holdingRefs = (bytes: number, copies: number): Need => bySize(bytes * copies)
+
+/** A download from another host. It goes at that host's pace, so it stays among the large work's few. */
+export const downloading = (refs: number): Need => ({
+  share: 'large',
+  bytes: PART_BYTES + MiB + refs * 300,
+})
