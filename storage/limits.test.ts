@@ -29,7 +29,7 @@ test('even a large pack may inflate only so far', async () => {
     entries.length,
     1024,
   )
-  await expect(scanEntries(incoming, reader)).rejects.toThrow('over the limit of 24 GiB')
+  await expect(scanEntries(incoming, reader, () => {})).rejects.toThrow('over the limit of 24 GiB')
 })
 
 test('the ref after the last that fits is refused', () => {

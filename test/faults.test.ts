@@ -109,7 +109,7 @@ test('a repack of several steps survives a fault at every write', async ({ w, on
   await expectSoundAndTidy(w)
 })
 
-test('a read that fails or ends early fails the clone, in every protocol and in a bundle', async ({
+test('a read that fails for good fails the clone, and one that ends early does not, in every protocol and in a bundle', async ({
   w,
 }) => {
   await w.seed('random_file big 1500000; save')
@@ -117,25 +117,21 @@ test('a read that fails or ends early fails the clone, in every protocol and in 
   const clones = [
     'git clone -q "$URL" copy',
     'git -c protocol.version=0 clone -q --depth 2 "$URL" copy',
-    'curl -fsS -o copy "$(echo $URL | sed s/git$/bundle/)"',
+    'curl -fsS -o copy "$(echo $URL | sed s/git$/bundle/)"; git clone -q copy unbundled; rm -rf unbundled',
   ]
   for (const clone of clones) {
-    const attempt = async (clearFault) => {
-      const { ok, stderr } = await w.attempt(`rm -rf copy; ${clone}`)
-      const hit = await clearFault()
-      expect(ok, `${clone} after a fault in ${hit}`).toBe(!hit)
-      if (hit && clone.startsWith('git')) expect(stderr).toContain('the server failed')
-      return hit
+    for (const mode of ['fail', 'cut']) {
+      const attempt = async (clearFault) => {
+        const { ok, stderr } = await w.attempt(`rm -rf copy; ${clone}`)
+        const hit = await clearFault()
+        expect(ok, `${clone} after ${mode} in ${hit}`).toBe(!hit || mode === 'cut')
+        if (!ok && clone.startsWith('git')) expect(stderr).toContain('the server failed')
+        return hit
+      }
+      expect(
+        await atEveryCall(w, 'POST .*upload-pack|bundle', [mode], attempt, 'bucket.get .*pack$'),
+      ).toEqual(['bucket.get'])
     }
-    expect(
-      await atEveryCall(
-        w,
-        'POST .*upload-pack|bundle',
-        ['fail', 'cut'],
-        attempt,
-        'bucket.get .*pack$',
-      ),
-    ).toEqual(['bucket.get'])
   }
 })
 

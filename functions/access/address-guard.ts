@@ -21,7 +21,7 @@ export function addressProblem(address: string, allowedOrigins: string[]): strin
   if (!url || !/^https?:$/.test(url.protocol)) return 'it is not an http or https URL'
   if (allowedOrigins.some((origin) => URL.parse(origin)?.origin === url.origin)) return undefined
   if (isIpAddress(url.hostname)) {
-    return `${url.origin} is not a public https address: a Worker cannot fetch an IP address, so use a host name`
+    return `${url.origin} is not a public https address: a Worker cannot fetch an IP address, so use a host name; on a local server, add it to ALLOWED_ORIGINS`
   }
   if (url.protocol === 'https:' && isPublicName(url.hostname)) return undefined
   return `${url.origin} is not a public https address; to allow it, add it to ALLOWED_ORIGINS`

@@ -7,7 +7,7 @@ import { type Remote, RemoteHttp } from '../jobs/import/remote-http.ts'
 import { RemoteRepository } from '../jobs/import/remote-repository.ts'
 import type { JobClient } from '../jobs/job-client.ts'
 import { checkObjectFormat } from '../protocol/session.ts'
-import { createForPush } from '../receive-pack/destination.ts'
+import { claimName } from '../receive-pack/destination.ts'
 import type { Services } from '../services.ts'
 
 export const queueIsFull = (): HttpError =>
@@ -29,7 +29,7 @@ export async function prepareDestination(
   format: ObjectFormat,
 ): Promise<JobClient<'import'>> {
   const repository =
-    destination.repository ?? (await createForPush(services, destination.address.name, format))
+    destination.repository ?? (await claimName(services, destination.address.name, format))
   checkObjectFormat(format, repository.hash)
   return services.job(repository.id, 'import')
 }

@@ -5,7 +5,7 @@ import { randomName } from '../../storage/format/object-id.ts'
 import type { Repository } from '../../storage/repository.ts'
 import { formatAddress, openView } from '../access/open-repository.ts'
 import { HttpError } from '../http-error.ts'
-import { createForPush, openDestination } from '../receive-pack/destination.ts'
+import { claimName, openDestination } from '../receive-pack/destination.ts'
 import type { AppContext } from '../services.ts'
 import { lfsJson, readLfsBody } from './lfs-http.ts'
 import {
@@ -89,7 +89,7 @@ async function openFor(c: AppContext, operation: 'download' | 'upload') {
   // git-lfs uploads before git pushes, so it may be the first to need the repository.
   const { address, repository } = await openDestination(c)
   return {
-    repository: repository ?? (await createForPush(c.env, address.name, 'sha1')),
+    repository: repository ?? (await claimName(c.env, address.name, 'sha1')),
     namespace: address.namespace,
   }
 }

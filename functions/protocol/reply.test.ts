@@ -7,6 +7,9 @@ import { emptyFetchRequest } from '../upload-pack/fetch-request.ts'
 import { sendBare, sendInSideband } from '../upload-pack/send-pack.ts'
 import { meanwhile, reportingErrors } from './reply.ts'
 
+const client = { window: { bytes: 65_536 } }
+const services = { client, log: new RequestLog(client) }
+
 beforeEach(() => vi.useFakeTimers({ now: 0 }))
 afterEach(() => vi.useRealTimers())
 
@@ -52,9 +55,7 @@ test('a pack is kept alive while it is planned and while it stalls', async () =>
     yield await after(6, Buffer.from('CK'))
   }
   const prepared = after(7, { uris: [], objects: 1200, chunks: chunks() })
-  expect(
-    await timeline(sendInSideband(prepared, emptyFetchRequest(), 1000, new RequestLog())),
-  ).toEqual([
+  expect(await timeline(sendInSideband(prepared, emptyFetchRequest(), 1000, services))).toEqual([
     [5, '0005\x01'],
     [7, '001c\x02Sending 1,200 objects.\n'],
     [7, '0007\x01PA'],
@@ -66,9 +67,9 @@ test('a pack is kept alive while it is planned and while it stalls', async () =>
 
 test('a failure inside a pack goes to band 3, or without a sideband cuts the connection', async () => {
   const pack = () => ({ uris: [], objects: 1, chunks: failing() })
-  const pieces = await timeline(sendInSideband(pack(), emptyFetchRequest(), 1000, new RequestLog()))
+  const pieces = await timeline(sendInSideband(pack(), emptyFetchRequest(), 1000, services))
   expect(pieces.at(-1)).toEqual([0, '0015\x03error: it broke\n'])
-  await expect(timeline(reportingErrors(sendBare(pack()), new RequestLog()))).rejects.toThrow(
+  await expect(timeline(reportingErrors(sendBare(pack()), services.log))).rejects.toThrow(
     'it broke',
   )
 })

@@ -1,6 +1,7 @@
 import { findRepository } from '../../storage/directory/lookup.ts'
 import type { ObjectFormat } from '../../storage/format/object-id.ts'
 import { randomName } from '../../storage/format/object-id.ts'
+import { RefTable } from '../../storage/format/ref-table.ts'
 import { Repository } from '../../storage/repository.ts'
 import { isGranted } from '../access/caller.ts'
 import { checkConfinement, notFound, type Visit, visit } from '../access/open-repository.ts'
@@ -20,15 +21,30 @@ export async function openDestination(c: AppContext): Promise<Visit> {
 export const pushView = ({ caller, address }: Visit, repository: Repository): RepositoryView =>
   new RepositoryView(repository, caller, address.namespace, 'receive')
 
-/** Two first pushes may race, and then both go to the one repository that was made. */
-export async function createForPush(
+/** A repository for a first push to fill. Nobody can find it yet, and maintenance removes it if nobody ever can. */
+export async function openUnclaimed(
   { storage }: Services,
   name: string,
   objectFormat: ObjectFormat,
-) {
+): Promise<Repository> {
+  const id = randomName()
   const state = await storage
-    .directory()
-    .createRepository({ name, settings: { objectFormat } }, randomName())
+    .coordinator(id)
+    .create({ id, name, settings: { objectFormat }, isUnclaimed: true })
+  return new Repository(storage, { state, refs: new RefTable() })
+}
+
+/**
+ * Gives the name to a new repository, or to the unclaimed one with this id. Two first pushes may
+ * race, and then both get the one repository that won.
+ */
+export async function claimName(
+  { storage }: Services,
+  name: string,
+  objectFormat: ObjectFormat,
+  id = randomName(),
+): Promise<Repository> {
+  const state = await storage.directory().createRepository({ name, settings: { objectFormat } }, id)
   const repository = state
     ? await Repository.open(storage, state.id, { latest: true })
     : await findRepository(storage, name, { latest: true })

@@ -1,13 +1,14 @@
 // A push: commands, then a pack. gitprotocol-pack(5).
 
 import { packKey } from '../../storage/bucket/keys.ts'
+import { streamSpan } from '../../storage/bucket/read.ts'
 import { ByteReader } from '../../storage/format/byte-reader.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import { MAX_PACK_BYTES } from '../../storage/limits.ts'
+import type { ArrivedPack } from '../../storage/objects/ingest/ingest.ts'
 import { ingestPack } from '../../storage/objects/ingest/ingest.ts'
 import type { Progress } from '../../storage/objects/ingest/resolve-deltas.ts'
 import type { Layer } from '../../storage/objects/layer.ts'
-import type { ObjectFinder } from '../../storage/objects/read/object-store.ts'
 import { ATOMIC_REFUSAL } from '../../storage/refs/apply-updates.ts'
 import type { Visit } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
@@ -17,8 +18,9 @@ import { explainError } from '../http-error.ts'
 import type { Reply } from '../protocol/reply.ts'
 import { reserveParsing } from '../protocol/request-lines.ts'
 import { checkObjectFormat } from '../protocol/session.ts'
+import type { RequestLog } from '../request-log.ts'
 import type { Services } from '../services.ts'
-import { createForPush, pushView } from './destination.ts'
+import { claimName, openUnclaimed, pushView } from './destination.ts'
 import {
   emptyPushRequest,
   linesBeforePack,
@@ -58,7 +60,6 @@ export async function* receivePack(
     if (arrival) {
       held.use(await reserveParsing(services, arrival.lines))
       await readRest(new ByteReader(arrival.lines.chunks()), request)
-      checkObjectFormat(request.hash.name, arrival.view.hash)
     }
   } catch (error) {
     return yield* reportFailure(request, explainError(error, log).message)
@@ -82,8 +83,9 @@ async function receive(
   services.log.fields.command = 'push'
   const repository =
     destination.repository ??
-    (await createForPush(services, destination.address.name, request.hash.name))
+    (await openUnclaimed(services, destination.address.name, request.hash.name))
   const { id } = repository
+  services.client.repository = id
   const [startedAt, packName] = [Date.now(), randomName()]
   const lines = held.use(
     await Inbox.receive(services, id, linesBeforePack(body, request), { isFollowed: true }),
@@ -93,41 +95,74 @@ async function receive(
   return { view: pushView(destination, repository), lines, pack, packName, startedAt }
 }
 
-function storePack({ view, pack, packName }: Arrival, finder: ObjectFinder, progress: Progress) {
-  const { id, storage } = view.repository
+function takePack({ view, pack, packName }: Arrival): ArrivedPack {
   const arrived = { bytes: pack.bytes, chunks: pack.chunks(), data: pack.data }
-  const name = pack.handOver(packKey(id, packName)) ? packName : undefined
-  return ingestPack(view.store, { ...arrived, name }, { memory: storage.memory, finder, progress })
+  return pack.handOver(packKey(view.repository.id, packName))
+    ? { ...arrived, name: packName }
+    : arrived
 }
 
 async function apply(
-  { log }: Services,
+  services: Services,
   request: PushRequest,
   arrival: Arrival,
   progress: Progress,
 ): Promise<Outcome> {
   const { view, startedAt } = arrival
+  const { id, name, hash, state, storage } = view.repository
+  const push = (to: RepositoryView, pack: () => ArrivedPack) =>
+    applyTo(to, request, { pack, startedAt, progress, log: services.log })
+  using _pack = arrival.pack
+  const { layer, ...outcome } = await push(view, () => takePack(arrival))
+  const madeRef = request.commands.some((command, at) => command.new && !outcome.refusals[at])
+  if (!state.isUnclaimed || !layer || !madeRef) return outcome
+  try {
+    const repository = await claimName(services, name, hash.name, id)
+    if (repository.id === id) return outcome
+    const [{ name: stored, bytes }] = layer.packs
+    const chunks = streamSpan(storage.bucket, packKey(id, stored), { offset: 0, length: bytes })
+    return await push(view.with({ repository }), () => ({ bytes, chunks }))
+  } catch (error) {
+    return refusedWhole(request, explainError(error, services.log).message)
+  }
+}
+
+const refusedWhole = ({ commands }: PushRequest, reason: string): Outcome => ({
+  refusals: commands.map(() => reason),
+})
+
+async function applyTo(
+  view: RepositoryView,
+  request: PushRequest,
+  {
+    pack,
+    startedAt,
+    progress,
+    log,
+  }: { pack: () => ArrivedPack; startedAt: number; progress: Progress; log: RequestLog },
+): Promise<Outcome & { layer?: Layer }> {
   const { commands, capabilities, options: pushOptions } = request
   const atomic = capabilities.has('atomic')
-  const refusals = refusalsByName(view, commands)
-  if (atomic ? refusals.some(Boolean) : refusals.every(Boolean)) {
-    return { refusals: refusals.map((reason) => reason ?? ATOMIC_REFUSAL) }
-  }
   const finder = usableObjects(view)
   let layer: Layer | undefined
   try {
-    using _pack = arrival.pack
-    if (commands.some((command) => command.new)) layer = await storePack(arrival, finder, progress)
+    checkObjectFormat(request.hash.name, view.hash)
+    const refusals = refusalsByName(view, commands)
+    if (atomic ? refusals.some(Boolean) : refusals.every(Boolean)) {
+      return { refusals: refusals.map((reason) => reason ?? ATOMIC_REFUSAL) }
+    }
+    const { memory } = view.repository.storage
+    const hasPack = commands.some((command) => command.new)
+    if (hasPack) layer = await ingestPack(view.store, pack(), { memory, finder, progress })
   } catch (error) {
     const { message } = explainError(error, log)
     const advice = request.isShallow && message.includes('incomplete') ? SHALLOW_ADVICE : ''
-    return { unpackError: message + advice, refusals: commands.map(() => message + advice) }
+    return { ...refusedWhole(request, message + advice), unpackError: message + advice }
   }
   try {
     const options = { atomic, layer, startedAt, pushOptions, finder }
-    return { refusals: await updateRefs(view, commands, options) }
+    return { refusals: await updateRefs(view, commands, options), layer }
   } catch (error) {
-    const { message } = explainError(error, log)
-    return { refusals: commands.map(() => message) }
+    return refusedWhole(request, explainError(error, log).message)
   }
 }

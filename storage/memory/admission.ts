@@ -19,7 +19,7 @@ const SHARES = {
   requests: 4 * MiB,
   /** The little that a transfer keeps while it waits for its client. */
   seats: 32 * MiB,
-  /** Larger reads and uploads, which only make a transfer quicker. Nobody waits for these two. */
+  /** Larger reads and uploads. They only make a client's transfer quicker, so it never waits for them. */
   windows: 12 * MiB,
   buffers: 24 * MiB,
 }

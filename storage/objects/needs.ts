@@ -100,8 +100,8 @@ export const copying = (size: number): Need => bySize(2 * Math.min(size, PART_BY
 /** Holding `copies` of a list of refs, as text or parsed. */
 export const holdingRefs = (bytes: number, copies: number): Need => bySize(bytes * copies)
 
-/** A download from another host. It goes at that host's pace, so it stays among the large work's few. */
+/** A download from another host. It goes at that host's pace, so it takes nothing from other work. */
 export const downloading = (refs: number): Need => ({
-  share: 'large',
+  share: 'buffers',
   bytes: PART_BYTES + MiB + refs * 300,
 })

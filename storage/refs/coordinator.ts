@@ -40,6 +40,7 @@ export interface NewRepository {
   layers?: Layer[]
   refs?: ByteString
   lfsLenders?: string[]
+  isUnclaimed?: boolean
 }
 
 export interface Replacement {
@@ -98,7 +99,7 @@ export class Coordinator extends DurableObject<StorageBindings> {
     return root.state
   }
 
-  /** Does nothing if the repository exists, so that an interrupted creation can be repeated. */
+  /** If the repository exists, it is only claimed, so an interrupted creation can be repeated. */
   async create({
     id,
     name,
@@ -106,7 +107,11 @@ export class Coordinator extends DurableObject<StorageBindings> {
     layers = [],
     refs = '',
     lfsLenders,
+    isUnclaimed,
   }: NewRepository): Promise<RepositoryState> {
+    if (this.#root?.state.isUnclaimed && !isUnclaimed) {
+      return this.#change(({ state }) => delete state.isUnclaimed)
+    }
     if (this.#root) return this.#root.state
     const state: RepositoryState = {
       id,
@@ -119,6 +124,7 @@ export class Coordinator extends DurableObject<StorageBindings> {
       prunes: 0,
       cdnPacks: [],
       lfsLenders,
+      isUnclaimed,
     }
     const empty: Root = {
       state,

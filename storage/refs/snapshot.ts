@@ -20,6 +20,8 @@ export interface RepositoryState {
   pushedAt?: number
   renamedAt?: number
   deletedAt?: number
+  /** A first push is filling it, and it gets its name only if that changes a ref. */
+  isUnclaimed?: boolean
   settings: Settings
   layers: Layer[]
   /** How many times objects have been dropped. A push that sees this change checks its links again. */

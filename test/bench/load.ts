@@ -49,7 +49,7 @@ export async function slowClients({ w, source, measure }: Scene) {
 
   await measure(`${DOWNLOADS} slow downloads and ${SENDERS} slow uploads`, async () => {
     await everyday(bystander)
-    const idle = await everyday(bystander)
+    const before = await everyday(bystander)
     const readers = Array.from(
       { length: DOWNLOADS },
       (_, at) => new SlowClient(w.server, kinds[at % kinds.length], { keep: true }),
@@ -71,10 +71,12 @@ export async function slowClients({ w, source, measure }: Scene) {
       assert.match(await sender.finish(), /^200 /)
       assert.ok(await uploads[at].isIntact(), uploads[at].path)
     }
-    const ratios = Object.keys(idle).map(
-      (name) =>
-        `${name} ${(busy[name] / idle[name]).toFixed(2)} (${idle[name].toFixed(0)} ms idle)`,
-    )
+    await Promise.all([w.settled(), bystander.settled()])
+    const after = await everyday(bystander)
+    const ratios = Object.keys(busy).map((name) => {
+      const idle = Math.min(before[name], after[name])
+      return `${name} ${(busy[name] / idle).toFixed(2)} (${idle.toFixed(0)} ms idle)`
+    })
     return [
       `all answered in ${(answered.milliseconds / 1000).toFixed(1)} s`,
       ...ratios,

@@ -2,8 +2,11 @@
 import assert from 'node:assert/strict'
 import { type Bucket, listAll } from '../../storage/bucket/bucket.ts'
 import { PART_BYTES, writeFile } from '../../storage/bucket/file-writer.ts'
-import { readFile, readSpan, streamSpan } from '../../storage/bucket/read.ts'
+import { readSpan, streamSpan } from '../../storage/bucket/read.ts'
 import { asBuffer, collect } from '../../storage/format/bytes.ts'
+
+const readFile = async (bucket: Bucket, key: string) =>
+  new Uint8Array(await new Response(await bucket.get(key)).arrayBuffer())
 
 const pattern = (length: number) => new Uint8Array(length).map((_, at) => at % 251)
 const assertSame = (a: Uint8Array, b: Uint8Array) =>

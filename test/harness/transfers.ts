@@ -31,14 +31,15 @@ export async function prepareDownloads(
   const [tip, older] = (
     await w.run('cd source; change README.md; git push -q "$URL" HEAD; git rev-parse HEAD HEAD~2')
   ).split('\n')
+  const wants = (await w.run('git ls-remote --refs "$URL" | sed "s/^/want /" | cut -f1')).split('\n')
   const object = randomBytes(largeBytes)
   await w.server.request(lfsObject(w, object), { method: 'PUT', body: object })
-  const { path, ...byUri } = fetchTransfer(w, `want ${tip}`, 'packfile-uris http')
+  const { path, ...byUri } = fetchTransfer(w, ...wants, 'packfile-uris http')
   const { lines } = decode(Buffer.from(await (await w.server.request(path, byUri)).arrayBuffer()))
   const pack = new URL(lines.findLast((line) => line.includes('/packs/')).split(' ')[1])
   const get = (route: string) => ({ path: `/${w.name}${route}`, token: '' })
   return {
-    clone: fetchTransfer(w, `want ${tip}`),
+    clone: fetchTransfer(w, ...wants),
     'clone of older history': fetchTransfer(w, `want ${older}`),
     'shallow clone': fetchTransfer(w, `want ${tip}`, 'deepen 1'),
     'large file': get('/raw/HEAD/film'),

@@ -69,7 +69,7 @@ describe('upload-pack refuses', () => {
   })
 })
 
-test('long requests take turns, and short ones pass them', async ({ w }) => {
+test('a long request that stalls holds up no other, long or short', async ({ w }) => {
   const wire = new Wire(w)
   await wire.push([CREATE], pack(objects))
   const options = times(
@@ -97,11 +97,10 @@ test('long requests take turns, and short ones pass them', async ({ w }) => {
   const ending = Promise.withResolvers()
   const first = send('first', ending.promise)
   await shortOnes()
-  const second = send('second', Promise.resolve())
-  await shortOnes()
-  expect(answered).toEqual([])
+  await send('second', Promise.resolve())
+  expect(answered).toEqual([['second', true]])
   ending.resolve()
-  await Promise.all([first, second])
+  await first
   expect(Object.fromEntries(answered)).toEqual({ first: true, second: true })
 })
 

@@ -83,7 +83,8 @@ export class MaintenanceJob implements Job {
   async step(): Promise<number | undefined> {
     const repository = await this.#open()
     if (!repository) return undefined
-    if (repository.state.deletedAt) return this.#retire(repository, repository.state.deletedAt)
+    const { deletedAt, isUnclaimed, createdAt } = repository.state
+    if (deletedAt || isUnclaimed) return this.#retire(repository, deletedAt ?? createdAt)
     const { rewrite, check, asked, purging, purgeRetryAt = 0, sweptAt } = this.#record
     // A damaged index would fail every other kind of work, so a check goes first.
     if (check) await this.#check(repository, check)
@@ -223,7 +224,8 @@ export class MaintenanceJob implements Job {
 
   /** A deleted repository waits out the time in which it can be restored, and any forks that read it. */
   async #retire(repository: Repository, deletedAt: number): Promise<number | undefined> {
-    if (this.#record.assessedVersion !== repository.state.version) {
+    const { version, isUnclaimed } = repository.state
+    if (!isUnclaimed && this.#record.assessedVersion !== version) {
       await writeManifest(repository)
       this.#update({ assessedVersion: repository.state.version })
     }
