@@ -7,7 +7,7 @@ import { copyKey } from '../../storage/bucket/keys.ts'
 import type { FileSpan } from '../../storage/bucket/read.ts'
 import { streamSpans } from '../../storage/bucket/read.ts'
 import type { Chunks } from '../../storage/format/bytes.ts'
-import { KiB, release } from '../../storage/format/bytes.ts'
+import { copyOf, KiB, release } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import { ClientGone } from '../../storage/memory/account.ts'
 import { MINUTE } from '../../storage/time.ts'
@@ -135,7 +135,7 @@ class Pump {
     }
     client.isBehind = false
     if (file.size <= NARROW_WINDOW_BYTES) {
-      this.#backlog = file.unsent
+      this.#backlog = copyOf(file.unsent ?? NOTHING)
       return
     }
     using _lastPart = client.memory.declare({

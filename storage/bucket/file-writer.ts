@@ -40,7 +40,7 @@ export class FileWriter implements AsyncDisposable {
     this.key = key
   }
 
-  /** Everything written, as long as it is still less than one part. */
+  /** Everything written, as long as it is still less than one part. It goes with the writer. */
   get unsent(): Uint8Array | undefined {
     return this.#parts.length === 0 ? this.#buffer.subarray(0, this.#buffered) : undefined
   }
@@ -89,6 +89,7 @@ export class FileWriter implements AsyncDisposable {
 
   /** Aborts an upload that was not finished. If that fails too, its note is still there. */
   async [Symbol.asyncDispose](): Promise<void> {
+    release(this.#buffer.buffer)
     const upload = this.#upload
     if (!upload) return
     const [aborted] = await Promise.allSettled([this.#bucket.abortUpload(upload)])

@@ -1,5 +1,5 @@
 import type { Chunks } from '../format/bytes.ts'
-import { KiB } from '../format/bytes.ts'
+import { KiB, release } from '../format/bytes.ts'
 import type { RetryPolicy } from '../retry.ts'
 import { retrying } from '../retry.ts'
 import { SECOND, within } from '../time.ts'
@@ -147,8 +147,10 @@ export async function* streamSpans(
       if (!next) return
       const [result] = await next.opening
       if (result.status === 'rejected') throw result.reason
-      if (result.value instanceof Uint8Array) yield result.value
-      else yield* streamLongSpan(source, next.span, result.value, window)
+      if (result.value instanceof Uint8Array) {
+        yield result.value
+        release(result.value.buffer)
+      } else yield* streamLongSpan(source, next.span, result.value, window)
     }
   } finally {
     for (const [result] of await Promise.all(opened.map(({ opening }) => opening))) {

@@ -1,5 +1,6 @@
 // Finds what a target shares with a base: the base is hashed in aligned blocks, the target is
 // probed at every byte, and each hit is grown in both directions.
+import { copyOf, release } from './bytes.ts'
 
 const BLOCK = 12
 /** How many blocks with one hash are compared. Repetitive input would otherwise be quadratic. */
@@ -60,7 +61,7 @@ class DeltaOutput {
 }
 
 /** Indexes one base, against which any number of targets can then be encoded. */
-export class DeltaEncoder {
+export class DeltaEncoder implements Disposable {
   readonly base: Uint8Array
   readonly #view: DataView
   readonly #shift: number
@@ -87,11 +88,22 @@ export class DeltaEncoder {
     this.#next = tables
   }
 
+  [Symbol.dispose](): void {
+    release(this.#next.buffer)
+  }
+
   /** The delta, or undefined if it would be longer than `mostBytes`. */
   encode(target: Uint8Array, mostBytes: number): Uint8Array | undefined {
+    const output = new DeltaOutput(mostBytes)
+    const delta = this.#encodeInto(output, target, mostBytes)
+    const copy = delta && copyOf(delta)
+    release(output.bytes.buffer)
+    return copy
+  }
+
+  #encodeInto(output: DeltaOutput, target: Uint8Array, mostBytes: number): Uint8Array | undefined {
     const { base } = this
     const [baseView, view, first, next] = [this.#view, viewOf(target), this.#first, this.#next]
-    const output = new DeltaOutput(mostBytes)
     output.size(base.length)
     output.size(target.length)
     let pending = 0

@@ -12,7 +12,7 @@ import {
   zlibInflateInit2,
 } from 'pako'
 import type { ByteReader } from './byte-reader.ts'
-import { allocateOwn, type Chunks, copyOf, KiB } from './bytes.ts'
+import { allocateOwn, type Chunks, copyOf, KiB, release } from './bytes.ts'
 import { InvalidData } from './invalid-data.ts'
 import { inflateSmall, SMALL_INFLATE_BYTES } from './small-inflate.ts'
 
@@ -65,6 +65,11 @@ export function inflate(input: Uint8Array, size: number, allocate = allocateOwn)
   const inflated = inflatePrefix(input, size, allocate)
   if (!inflated) throw new InvalidData('a pack entry is cut short')
   return inflated.data
+}
+
+/** Frees a result of `inflate` or `deflate` that nothing needs any more, unless it shares its memory. */
+export function releaseResult({ buffer, length }: Uint8Array): void {
+  if (length > SMALL_INFLATE_BYTES && buffer.byteLength <= length + SMALLEST_CHUNK) release(buffer)
 }
 
 /** While a client waits, a few percent more bytes are worth half the time. */

@@ -31,7 +31,9 @@ export async function prepareDownloads(
   const [tip, older] = (
     await w.run('cd source; change README.md; git push -q "$URL" HEAD; git rev-parse HEAD HEAD~2')
   ).split('\n')
-  const wants = (await w.run('git ls-remote --refs "$URL" | sed "s/^/want /" | cut -f1')).split('\n')
+  const wants = (await w.run('git ls-remote --refs "$URL" | sed "s/^/want /" | cut -f1')).split(
+    '\n',
+  )
   const object = randomBytes(largeBytes)
   await w.server.request(lfsObject(w, object), { method: 'PUT', body: object })
   const { path, ...byUri } = fetchTransfer(w, ...wants, 'packfile-uris http')

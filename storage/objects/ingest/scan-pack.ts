@@ -16,7 +16,7 @@ import {
   parseEntryHeader,
   REF_DELTA,
 } from '../../format/pack-entry.ts'
-import { inflateFrom, inflatePrefix } from '../../format/zlib.ts'
+import { inflateFrom, inflatePrefix, releaseResult } from '../../format/zlib.ts'
 import {
   IN_MEMORY_BLOB_BYTES,
   INFLATED_ALLOWANCE_BYTES,
@@ -157,5 +157,6 @@ export async function scanEntries(
       pack.attach(position, base)
       pack.add(position, applyDelta(baseContent, data, pack.reader.allocate))
     }
+    if (data) releaseResult(data)
   }
 }

@@ -7,7 +7,7 @@ import { NO_BASE } from '../../format/layer-index.ts'
 import { BLOB, type ObjectType } from '../../format/object.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { LONGEST_ENTRY_HEADER, parseEntryHeader } from '../../format/pack-entry.ts'
-import { inflate, inflateFrom } from '../../format/zlib.ts'
+import { inflate, inflateFrom, releaseResult } from '../../format/zlib.ts'
 import { IN_MEMORY_BLOB_BYTES, MAX_DELTA_DEPTH } from '../../limits.ts'
 import { ENTRY_OVERHEAD } from './cache-generation.ts'
 import { EntryCache, LONGEST_CACHED_ENTRY } from './entry-cache.ts'
@@ -173,6 +173,7 @@ export class ObjectReader {
         (await this.#entries.read(chain[link], chain.slice(Math.max(0, link - LINKS_A_READ), link)))
       const data = this.#inflateEntry(entry)
       content = content ? applyDelta(content, data, this.allocate) : data
+      if (content !== data) releaseResult(data)
       this.remember(chain[link], content)
     }
     return content as Uint8Array

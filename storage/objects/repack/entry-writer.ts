@@ -155,7 +155,7 @@ export class EntryWriter implements Disposable {
       const baseSize = store.sizeOf(order[base])
       if (store.type(order[base]) !== type || reader.isLarge(order[base])) continue
       if (allowance <= 0 || size - baseSize > allowance || baseSize > size * 32) continue
-      const encoder = new DeltaEncoder(await reader.read(order[base]))
+      using encoder = new DeltaEncoder(await reader.read(order[base]))
       const delta = encoder.encode(await reader.read(object), allowance)
       this.work += size + baseSize
       if (!delta) continue

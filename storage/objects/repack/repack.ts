@@ -195,7 +195,6 @@ export class Repack {
         await assemble(store, content, state.written - packStart, state.pieces, unsent),
       )
       state.pieces = []
-      if (unsent) release(unsent.buffer)
     }
     return state.written === state.total && hasRoom()
   }

@@ -1,8 +1,9 @@
 // Ways to make a pack entry for an object that cannot, or should not, be copied as it is stored.
+
 import { DeltaEncoder } from '../../format/delta-encoder.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { entryHeader } from '../../format/pack-entry.ts'
-import { deflate, deflateChunks, type Effort } from '../../format/zlib.ts'
+import { deflate, deflateChunks, type Effort, releaseResult } from '../../format/zlib.ts'
 import type { EntrySource, ObjectReader } from '../read/object-reader.ts'
 
 /** The object as an entry that needs no base. One that is stored so is not compressed again. */
@@ -20,7 +21,13 @@ export async function* wholeEntry(
   }
   yield entryHeader({ type: source.type(object) }, source.sizeOf(object))
   if (isLarge) yield* deflateChunks(reader.stream(object))
-  else yield deflate(await reader.read(object), effort)
+  else yield* deflated(await reader.read(object), effort)
+}
+
+export function* deflated(data: Uint8Array, effort?: Effort): Generator<Uint8Array> {
+  const bytes = deflate(data, effort)
+  yield bytes
+  releaseResult(bytes)
 }
 
 /** The bytes that a REF_DELTA's header and a second zlib stream add, roughly. */
@@ -33,5 +40,6 @@ export const deltaAllowance = (size: number): number => Math.floor(size * 0.6) -
 export function usefulDelta(base: Uint8Array, target: Uint8Array): Uint8Array | undefined {
   const allowance = deltaAllowance(target.length)
   if (allowance <= 0 || target.length - base.length > allowance) return undefined
-  return new DeltaEncoder(base).encode(target, allowance)
+  using encoder = new DeltaEncoder(base)
+  return encoder.encode(target, allowance)
 }

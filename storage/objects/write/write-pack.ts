@@ -11,10 +11,9 @@ import {
   packBody,
   parseEntryHeader,
 } from '../../format/pack-entry.ts'
-import { deflate } from '../../format/zlib.ts'
 import { EntryCursor } from '../read/entry-cursor.ts'
 import type { ObjectStore } from '../read/object-store.ts'
-import { usefulDelta, wholeEntry } from './entries.ts'
+import { deflated, usefulDelta, wholeEntry } from './entries.ts'
 import { ChunkGatherer, framePack, storedEntries } from './pack-output.ts'
 import type { PackPlan } from './plan-pack.ts'
 
@@ -133,7 +132,7 @@ class LooseEntries {
       usefulDelta(await store.reader.read(base), await store.reader.read(object))
     if (!delta) return yield* wholeEntry(store, store.reader, object)
     yield entryHeader(this.#deltaForm(at), delta.length)
-    yield deflate(delta)
+    yield* deflated(delta)
   }
 
   #deltaForm(at: number): EntryForm {
