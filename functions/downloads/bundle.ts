@@ -51,7 +51,8 @@ export async function bundleResponse(
   if (c.req.raw.method === 'HEAD') return new Response(null, { headers })
   const { client } = c.env
   const selection = await select(view, refs)
-  const unsent = [
+  // In a list, so that it can be let go of once it is sent.
+  const header = [
     fromByteString(
       encodeBundleHeader(
         view.hash,
@@ -60,17 +61,11 @@ export async function bundleResponse(
     ),
   ]
   refs.length = 0
-  await admitPack(client, view.store, selection, unsent[0].length)
+  await admitPack(client, view.store, selection, header[0].length)
 
-  /** The header waits for the pack's first bytes, so that a refusal comes before any of it. */
   async function* bundle(): AsyncGenerator<Uint8Array> {
-    for await (const chunk of packChunks(client, view.store, selection, {
-      offsetDeltas: true,
-      thin: false,
-    })) {
-      yield* unsent.splice(0)
-      yield chunk
-    }
+    yield* header.splice(0)
+    yield* packChunks(client, view.store, selection, { offsetDeltas: true, thin: false })
   }
   return streamedResponse(c, bundle(), () => ({ headers }))
 }

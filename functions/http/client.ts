@@ -17,8 +17,14 @@ const TICK = 25
 const SLOW_TICK = 100
 /** A client is slow once it has kept one chunk waiting this long, or work this long in all. */
 const PATIENCE = 250
-/** After it was slow, a client gets a full window again when it has taken this many chunks promptly. */
+/** After it was slow, a client gets a wide window again when it has taken this many chunks promptly. */
 const CHUNKS_TO_RECOVER = 256
+const CHUNKS_TO_ASK_AGAIN = 8
+/** The first that leaves this much of its share to others is taken, so a crowd gets the smaller. */
+const WIDE_WINDOWS = [
+  { bytes: FULL_WINDOW.bytes, leaving: 7 * MiB },
+  { bytes: 128 * KiB, leaving: 0 },
+]
 const LONGEST_STALL = 5 * MINUTE
 /** For memory. Git and browsers are told to try again after this. */
 export const LONGEST_WAIT = 1 * MINUTE
@@ -30,12 +36,12 @@ export class Client implements Disposable {
   readonly window = { bytes: NARROW_WINDOW_BYTES }
   /** Set while a reply is being written to the bucket, because the client cannot keep up. */
   isBehind = false
-  /** Set once the response's body is a stream that this client paces. */
+  /** Set once the response's body is in the care of `streamedResponse`. */
   isStreaming = false
   /** Frees the memory of work that is waiting for this client. The transfer under way sets it. */
   relieve: (() => Promise<void>) | undefined
   #seat: Reservation | undefined
-  #fullWindow: Reservation | undefined
+  #wideWindow: Reservation | undefined
   #chunksToRecover = 0
   #workWaited = 0
 
@@ -62,19 +68,24 @@ export class Client implements Disposable {
   }
 
   #widen(): void {
-    this.#fullWindow ??= this.memory.reserveIfIdle({
-      share: 'windows',
-      bytes: 3 * FULL_WINDOW.bytes,
-    })
-    if (this.#fullWindow) this.window.bytes = FULL_WINDOW.bytes
-    else this.#chunksToRecover = CHUNKS_TO_RECOVER / 8
+    for (const { bytes, leaving } of WIDE_WINDOWS) {
+      // One chunk as it is read, one as it is framed, and one on its way out.
+      this.#wideWindow ??= this.memory.reserveIfIdle(
+        { share: 'windows', bytes: 3 * bytes },
+        leaving,
+      )
+      if (!this.#wideWindow) continue
+      this.window.bytes = Math.max(this.window.bytes, bytes)
+      return
+    }
+    this.#chunksToRecover = CHUNKS_TO_ASK_AGAIN
   }
 
   /** After each chunk of a download. */
   adaptWindow(wasSlow: boolean): void {
     if (wasSlow) {
-      this.#fullWindow?.[Symbol.dispose]()
-      this.#fullWindow = undefined
+      this.#wideWindow?.[Symbol.dispose]()
+      this.#wideWindow = undefined
       this.window.bytes = NARROW_WINDOW_BYTES
       this.#chunksToRecover = CHUNKS_TO_RECOVER
     } else if (this.#chunksToRecover > 0 && --this.#chunksToRecover === 0) this.#widen()
@@ -115,6 +126,6 @@ export class Client implements Disposable {
 
   [Symbol.dispose](): void {
     this.#seat?.[Symbol.dispose]()
-    this.#fullWindow?.[Symbol.dispose]()
+    this.#wideWindow?.[Symbol.dispose]()
   }
 }

@@ -7,7 +7,7 @@ import { copyKey } from '../../storage/bucket/keys.ts'
 import type { FileSpan } from '../../storage/bucket/read.ts'
 import { streamSpans } from '../../storage/bucket/read.ts'
 import type { Chunks } from '../../storage/format/bytes.ts'
-import { copyOf, KiB, release } from '../../storage/format/bytes.ts'
+import { concat, copyOf, KiB, release } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import { ClientGone } from '../../storage/memory/account.ts'
 import { MINUTE } from '../../storage/time.ts'
@@ -17,6 +17,9 @@ import { DOWNLOAD_SEAT_BYTES, NARROW_WINDOW_BYTES } from './client.ts'
 
 /** For memory, once a reply is well under way: it can no longer be refused, only broken off. */
 const LONGEST_WAIT_UNDER_WAY = 5 * MINUTE
+
+/** A reply that is short, and done by then, goes out in one piece. */
+const LONGEST_GATHERING = 500
 
 const NOTHING: Uint8Array = new Uint8Array(0)
 /** A window's worth of data is a little more once it is framed, and should still be one write. */
@@ -32,11 +35,12 @@ class Pump {
   readonly #source: Source
   readonly #writer: WritableStreamDefaultWriter
   /** What is left of the chunk that is being sent. */
-  #unsent = NOTHING
+  #unsent: Uint8Array
   #backlog: Backlog | undefined
   #copy = new Uint8Array(0)
 
-  constructor(services: Services, source: Source, writable: WritableStream) {
+  constructor(services: Services, source: Source, writable: WritableStream, start: Uint8Array) {
+    this.#unsent = start
     this.#services = services
     this.#source = source
     this.#writer = writable.getWriter()
@@ -47,7 +51,7 @@ class Pump {
     const { client, log } = this.#services
     try {
       do await this.#sendWithBacklog()
-      while (await this.pull())
+      while (await this.#pull())
       await this.#write(this.#writer.close())
     } catch (error) {
       if (!client.isGone) explainError(error, log)
@@ -59,7 +63,7 @@ class Pump {
   }
 
   /** False at the end. */
-  async pull(): Promise<boolean> {
+  async #pull(): Promise<boolean> {
     const { done, value } = await this.#source.next()
     if (!done) this.#unsent = value
     return !done
@@ -153,9 +157,22 @@ class Pump {
   }
 }
 
+/** The reply's first pieces, for as long as they are small and come quickly. */
+async function gatherStart(source: Source): Promise<{ start: Uint8Array; isWhole: boolean }> {
+  const pieces: Uint8Array[] = []
+  for (let [bytes, until] = [0, Date.now() + LONGEST_GATHERING]; ; ) {
+    const { done, value } = await source.next()
+    if (done) return { start: concat(pieces), isWhole: true }
+    bytes += value.length
+    const isEnough = bytes > NARROW_WINDOW_BYTES || Date.now() > until
+    pieces.push(isEnough ? value : copyOf(value))
+    if (isEnough) return { start: concat(pieces), isWhole: false }
+  }
+}
+
 /**
- * `length` is that of the whole body, if it is known. The first chunk is made before this resolves,
- * so what fails at the start gets a status of its own. `describe` is asked after that.
+ * `length` is that of the whole body, if it is known. The body's start is made before this resolves,
+ * so what fails there gets a status of its own. `describe` is asked after that.
  */
 export async function streamedResponse(
   c: AppContext,
@@ -166,16 +183,19 @@ export async function streamedResponse(
   const source: Source = (async function* () {
     yield* chunks
   })()
-  const { readable, writable } =
-    length === undefined ? new IdentityTransformStream() : new FixedLengthStream(length)
-  const pump = new Pump(c.env, source, writable)
-  await pump.pull()
+  const { start, isWhole } = await gatherStart(source)
   if (c.req.raw.method === 'HEAD') {
     await source.return()
     return new Response(null, describe())
   }
   c.env.client.isStreaming = true
-  c.env.background(pump.run())
+  if (isWhole) {
+    c.env.log.bytesInline += start.length
+    return new Response(start, describe())
+  }
+  const { readable, writable } =
+    length === undefined ? new IdentityTransformStream() : new FixedLengthStream(length)
+  c.env.background(new Pump(c.env, source, writable, start).run())
   return new Response(readable, describe())
 }
 

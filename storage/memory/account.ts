@@ -85,8 +85,8 @@ export class MemoryAccount {
   }
 
   /** For memory that is only nice to have. */
-  reserveIfIdle(need: Need): Reservation | undefined {
-    return hasRoomFor(need) ? this.declare(need) : undefined
+  reserveIfIdle(need: Need, leaving = 0): Reservation | undefined {
+    return hasRoomFor({ ...need, bytes: need.bytes + leaving }) ? this.declare(need) : undefined
   }
 
   /** For memory that is in use already. */

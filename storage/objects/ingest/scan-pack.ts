@@ -24,7 +24,6 @@ import {
   MAX_INFLATED_BYTES,
   overLimit,
 } from '../../limits.ts'
-import { breathe } from '../../time.ts'
 import { checkObjectSize, type IncomingPack } from './incoming-pack.ts'
 import type { Progress } from './resolve-deltas.ts'
 
@@ -108,8 +107,6 @@ export async function scanEntries(
   for (let position = 0; position < pack.count; position++) {
     pack.reader.recycle()
     progress('Indexing objects', position + 1, pack.count)
-    const breath = breathe(position)
-    if (breath) await breath
     const row = position * ENTRY_WORDS
     pack.entries[row + ENTRY.offset] = reader.offset
     if (reader.available < LONGEST_ENTRY_HEADER) await reader.fill(LONGEST_ENTRY_HEADER)

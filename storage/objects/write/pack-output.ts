@@ -58,17 +58,15 @@ export async function* framePack(
   objects: number,
   ...entries: Chunks[]
 ): AsyncGenerator<Uint8Array> {
-  // Held back until something follows it, so that a refusal comes before any byte.
-  const unsent = [packHeader(objects)]
-  const hasher = createHash(hash.name).update(unsent[0])
+  const header = packHeader(objects)
+  const hasher = createHash(hash.name).update(header)
+  yield header
   for (const part of entries) {
     for await (const chunk of part) {
       hasher.update(chunk)
-      yield* unsent.splice(0)
       yield chunk
     }
   }
-  yield* unsent
   yield hasher.digest()
 }
 
