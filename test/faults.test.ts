@@ -61,8 +61,8 @@ test('a small push survives a fault at every step', async ({ w }) => {
 
 test('a multipart push survives a fault at every write, and its upload is swept', async ({ w }) => {
   await w.seed()
-  // Just over one part, and thin, so that it is uploaded once as it arrives and once completed.
-  const push = pushTwice(w, 'random_file big 5300000; change src/main.c')
+  // Just over what is held in memory, and thin, so that it is uploaded once as it arrives and once completed.
+  const push = pushTwice(w, 'random_file big 12700000; change src/main.c')
   const struck = await atEveryCall(
     w,
     'POST .*receive-pack',

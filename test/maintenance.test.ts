@@ -242,8 +242,8 @@ test('a fork drops what was hidden from it, though changes crowd its first repac
 
 /** Sends a push but for its last byte. Returns a function that ends it, and gives its report. */
 async function beginPush(w, command: string) {
-  // Over one upload part, so that the bucket shows when the server has begun.
-  const padding = pack([blob(randomBytes(6_000_000))])
+  // Over what is held in memory, so that the bucket shows when the server has begun.
+  const padding = pack([blob(randomBytes(13_000_000))])
   const bytes = frame([`${command}\0 report-status`, FLUSH, padding])
   const gate = Promise.withResolvers()
   onTestFinished(() => gate.resolve())

@@ -8,7 +8,6 @@ import { Inbox } from '../http/inbox.ts'
 import { drain, openBody } from '../http/request-body.ts'
 import { HttpError } from '../http-error.ts'
 import {
-  IMPORT_PART_BYTES,
   type ImportRequest,
   type ImportStatus,
   partCount,
@@ -49,7 +48,7 @@ async function storePart(
 ): Promise<void> {
   const { bucket, memory } = c.env.storage
   const chunks = openBody(c).take(length + 1)
-  using inbox = await Inbox.receive(c.env, repository, chunks, { bufferBytes: IMPORT_PART_BYTES })
+  using inbox = await Inbox.receive(c.env, repository, chunks, { expectedBytes: length + 1 })
   if (inbox.bytes !== length)
     throw new HttpError(400, `this part must have exactly ${length} bytes`)
   if (inbox.data) return await bucket.put(key, inbox.data)

@@ -1,26 +1,28 @@
 // Takes in an upload at the sender's pace, with little memory, so that the work on it can start when
 // it is all there. A prompt sender's bytes make one file. A slow one's make many small ones.
+
 import { discard, FileWriter, PART_BYTES } from '../../storage/bucket/file-writer.ts'
 import { scratchKey } from '../../storage/bucket/keys.ts'
 import type { FileSpan } from '../../storage/bucket/read.ts'
 import { READ_CHUNK_BYTES, streamSpans } from '../../storage/bucket/read.ts'
 import type { Chunks } from '../../storage/format/bytes.ts'
-import { KiB } from '../../storage/format/bytes.ts'
+import { KiB, MiB } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import type { Reservation } from '../../storage/memory/account.ts'
-import type { Need } from '../../storage/memory/admission.ts'
 import type { Services } from '../services.ts'
 import { BODY_CHUNK_BYTES } from './request-body.ts'
 
 /** What any upload may keep in memory. */
 const PIECE_BYTES = 256 * KiB
+/** For a prompt sender, the first that is free. What fits in it need not be read back from the bucket. */
+const BUFFER_BYTES = [12 * MiB, PART_BYTES]
 const UPLOAD_SEAT_BYTES = PIECE_BYTES + 2.5 * BODY_CHUNK_BYTES
 
 export interface InboxOptions {
   /** The first file's key. By default, one in the scratch folder. */
   key?: string
-  /** How much a prompt sender's upload may keep in memory: at least one part of a multipart upload. */
-  bufferBytes?: number
+  /** The most that there can be, if that is known. */
+  expectedBytes?: number
   /** More of the request follows, at the sender's pace, so this part may keep no buffer. */
   isFollowed?: boolean
 }
@@ -29,7 +31,7 @@ export class Inbox implements Disposable {
   bytes = 0
   readonly #services: Services
   readonly #repository: string
-  readonly #bufferBytes: number
+  readonly #expectedBytes: number
   readonly #files: FileSpan[] = []
   #writer: FileWriter
   #buffer: Reservation | undefined
@@ -38,7 +40,7 @@ export class Inbox implements Disposable {
   private constructor(services: Services, repository: string, options: InboxOptions) {
     this.#services = services
     this.#repository = repository
-    this.#bufferBytes = options.bufferBytes ?? PART_BYTES
+    this.#expectedBytes = options.expectedBytes ?? Number.POSITIVE_INFINITY
     this.#writer = this.#newWriter(options.key)
   }
 
@@ -67,7 +69,7 @@ export class Inbox implements Disposable {
   }
 
   #newWriter(key = scratchKey(this.#repository, `upload-${randomName()}`)): FileWriter {
-    return new FileWriter(this.#services.storage.bucket, key, this.#bufferBytes)
+    return new FileWriter(this.#services.storage.bucket, key)
   }
 
   async #add(chunk: Uint8Array): Promise<void> {
@@ -75,11 +77,20 @@ export class Inbox implements Disposable {
     this.bytes += chunk.length
     if (this.bytes > BODY_CHUNK_BYTES) await client.takeSeat(UPLOAD_SEAT_BYTES)
     if (!this.#buffer && this.#writer.size + chunk.length > PIECE_BYTES) {
-      const need: Need = { share: 'buffers', bytes: this.#bufferBytes }
-      this.#buffer = this.#isSlow ? undefined : client.memory.reserveIfIdle(need)
+      if (!this.#isSlow) this.#reserveBuffer()
       if (!this.#buffer) await this.#endFile()
     }
     await this.#writer.write(chunk)
+  }
+
+  #reserveBuffer(): void {
+    for (const most of BUFFER_BYTES) {
+      const bytes = Math.min(most, this.#expectedBytes)
+      this.#buffer = this.#services.client.memory.reserveIfIdle({ share: 'buffers', bytes })
+      if (!this.#buffer) continue
+      this.#writer.partBytes = bytes
+      return
+    }
   }
 
   async #endFile(): Promise<void> {

@@ -42,7 +42,9 @@ export async function uploadObject(c: AppContext): Promise<Response> {
   const body = openBody(c)
   try {
     // One byte more than was promised shows a body that is too long.
-    using inbox = await Inbox.receive(c.env, repository.id, body.take(size + 1))
+    using inbox = await Inbox.receive(c.env, repository.id, body.take(size + 1), {
+      expectedBytes: size + 1,
+    })
     await storeLfsObject(repository.storage, repository.id, object, inbox.chunks())
   } finally {
     await drain(body)

@@ -27,15 +27,15 @@ async function startUpload(bucket: Bucket, key: string): Promise<NotedUpload> {
 export class FileWriter implements AsyncDisposable {
   readonly #bucket: Bucket
   readonly key: string
-  readonly #partBytes: number
+  /** It can be changed until the first part is full. */
+  partBytes = PART_BYTES
   readonly #parts: UploadedPart[] = []
   #upload: NotedUpload | undefined
   #buffer = new Uint8Array(0)
   #buffered = 0
   size = 0
 
-  constructor(bucket: Bucket, key: string, partBytes = PART_BYTES) {
-    this.#partBytes = partBytes
+  constructor(bucket: Bucket, key: string) {
     this.#bucket = bucket
     this.key = key
   }
@@ -47,8 +47,8 @@ export class FileWriter implements AsyncDisposable {
 
   async write(bytes: Uint8Array): Promise<void> {
     for (let at = 0; at < bytes.length; ) {
-      if (this.#buffered === this.#partBytes) await this.#sendPart()
-      const piece = bytes.subarray(at, at + this.#partBytes - this.#buffered)
+      if (this.#buffered === this.partBytes) await this.#sendPart()
+      const piece = bytes.subarray(at, at + this.partBytes - this.#buffered)
       this.#reserve(this.#buffered + piece.length)
       this.#buffer.set(piece, this.#buffered)
       this.#buffered += piece.length
@@ -59,9 +59,7 @@ export class FileWriter implements AsyncDisposable {
 
   #reserve(bytes: number): void {
     if (bytes <= this.#buffer.length) return
-    const grown = new Uint8Array(
-      Math.min(this.#partBytes, Math.max(bytes, this.#buffer.length * 4)),
-    )
+    const grown = new Uint8Array(Math.min(this.partBytes, Math.max(bytes, this.#buffer.length * 4)))
     grown.set(this.#buffer.subarray(0, this.#buffered))
     release(this.#buffer.buffer)
     this.#buffer = grown
