@@ -1,20 +1,15 @@
 // Text that people have typed, pasted or saved from an editor.
+
 import { existsSync, readFileSync } from 'node:fs'
 import { z } from 'zod'
+import { decodeUnicode } from '../storage/format/unicode.ts'
 import { Failure, usageError } from './failure.ts'
 
-/** Windows PowerShell writes UTF-16. Our inputs start with ASCII, so it shows even with no mark. */
-function encodingOf([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le'
-  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8'
-}
-
 export function decodeText(bytes: Uint8Array, source: string): string {
-  try {
-    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
-  } catch {
+  const text = decodeUnicode(bytes)
+  if (text === undefined)
     throw new Failure(`${source} is neither UTF-8 nor UTF-16; save it as UTF-8`)
-  }
+  return text
 }
 
 export function readJsonFile<Schema extends z.ZodType>(

@@ -2,6 +2,7 @@
 
 import type { ZodError } from 'zod'
 import { KiB } from '../storage/format/bytes.ts'
+import { decodeUnicode } from '../storage/format/unicode.ts'
 import { readShortBody } from './http/request-body.ts'
 import { HttpError } from './http-error.ts'
 import type { AppContext } from './services.ts'
@@ -17,15 +18,29 @@ async function readText(c: AppContext): Promise<string> {
   if (origin && URL.parse(origin)?.host !== new URL(request.url).host) {
     throw new HttpError(403, 'a page on another site cannot make this request')
   }
-  return new TextDecoder().decode(await readShortBody(c, MAX_JSON_BYTES, 'the body')).trim() || '{}'
+  const text = decodeUnicode(await readShortBody(c, MAX_JSON_BYTES, 'the body'))
+  // Some text in another encoding happens to be valid UTF-8 too.
+  const charset =
+    /charset="?([\w-]+)/i.exec(request.headers.get('content-type') ?? '')?.[1] ?? 'utf-8'
+  const isMislabelled = !/^utf-?(8|16)/i.test(charset) && /\P{ASCII}/u.test(text ?? '')
+  if (text === undefined || isMislabelled) {
+    throw new HttpError(400, 'the body is neither UTF-8 nor UTF-16; send it as UTF-8')
+  }
+  return text.trim() || '{}'
+}
+
+function refuseBrokenText(_key: string, value: unknown): unknown {
+  if (typeof value !== 'string' || value.isWellFormed()) return value
+  throw new HttpError(400, 'the body has half of a surrogate pair, which UTF-8 cannot hold')
 }
 
 /** The body, whatever its type is said to be: `curl -d` calls it a form. An empty one is `{}`. */
 export async function readJsonBody(c: AppContext): Promise<unknown> {
   const text = await readText(c)
   try {
-    return JSON.parse(text)
-  } catch {
+    return JSON.parse(text, refuseBrokenText)
+  } catch (error) {
+    if (error instanceof HttpError) throw error
     // The parser's message quotes the body, which may hold a secret, and errors are logged.
     throw new HttpError(400, 'the body is not valid JSON')
   }

@@ -10,6 +10,7 @@ import { IncomingPack } from './objects/ingest/incoming-pack.ts'
 import { scanEntries } from './objects/ingest/scan-pack.ts'
 import { ObjectStore } from './objects/read/object-store.ts'
 import { RefUpdater } from './refs/apply-updates.ts'
+import { DEFAULT_SETTINGS } from './refs/settings.ts'
 
 test('a pack may be as large as the limit, and no larger', () => {
   checkPackSize(MAX_PACK_BYTES)
@@ -35,7 +36,7 @@ test('even a large pack may inflate only so far', async () => {
 test('the ref after the last that fits is refused', () => {
   const refs = Object.assign(new Map(), {
     firstUnder: () => 'refs/heads/main',
-    conflict() {},
+    conflicts() {},
     log() {},
   })
   const updates = ['a', 'b'].map((name) => ({
@@ -44,7 +45,7 @@ test('the ref after the last that fits is refused', () => {
   }))
   const updater = new RefUpdater(
     refs,
-    { version: 1 },
+    { version: 1, settings: DEFAULT_SETTINGS },
     { count: MAX_REFS - 1, bytes: 0 },
     { updates, scope: '' },
   )

@@ -34,15 +34,18 @@ export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks' | 'lfs'
 const REPEATABLE_AT_COORDINATOR: Repeatable<Coordinator> = [
   'addLock',
   'addWebhook',
-  'beginSweep',
   'changesSince',
+  'closeToOldPushes',
   'commit',
+  'condemnRetired',
   'configure',
   'create',
   'destroy',
+  'dropLog',
   'expireLog',
-  'finishSweep',
   'forgetLfsLenders',
+  'forgetRetired',
+  'holdings',
   'lend',
   'listLocks',
   'readLog',
@@ -69,6 +72,7 @@ const REPEATABLE_AT_DIRECTORY: Repeatable<Directory> = [
   'listRepositories',
   'listTokens',
   'revokeToken',
+  'withdrawScopes',
 ]
 
 export const coordinatorOf = (bindings: StorageBindings, id: string): Remote<Coordinator> =>

@@ -40,6 +40,18 @@ class Visitor {
   }
 }
 
+/** Opens the settings, and returns what sends that form with some fields edited. */
+async function openSettings(w: Workspace, visitor: Visitor) {
+  const path = `/${w.name}/settings`
+  const html = await (await visitor.get(path)).text()
+  const hidden = (name) =>
+    new RegExp(`name="${name}" value="(.*?)"`).exec(html)[1].replaceAll('&amp;', '&')
+  const [shown, repository] = [hidden('shown'), hidden('repository')]
+  const fields = { ...Object.fromEntries(new URLSearchParams(shown)), shown, repository }
+  return (edits: Record<string, string>, action = '') =>
+    visitor.post(path + action, { ...fields, ...edits })
+}
+
 async function signedIn(w: Workspace, token = w.server.token) {
   const visitor = new Visitor(w)
   expect((await visitor.post('/login', { token })).status).toBe(303)
@@ -162,4 +174,45 @@ test('a force-push can be undone after later pushes, if that is asked for', asyn
   expect((await admin.post(path, { entry })).status).toBe(409)
   expect((await admin.post(path, { entry, force: 'true' })).status).toBe(303)
   expect(await w.run('git ls-remote "$URL" main')).toBe(await w.run('git ls-remote source main'))
+})
+
+test('a stale settings form changes only what was edited in it, and not what has changed since', async ({
+  w,
+}) => {
+  await w.create({ visibility: 'public', protectedRefs: ['main', 'v*'] })
+  const save = await openSettings(w, await signedIn(w))
+  const later = {
+    visibility: 'private',
+    hideRefs: { transfer: ['refs/embargo'] },
+    protectedRefs: ['*'],
+  }
+  await w.configure(later)
+  const settings = () => w.server.api('GET', `/repos/${w.name}`)
+  expect(
+    (await save({ description: 'New', receive: 'refs/frozen', protectedRefs: 'main\r\nv*' }))
+      .status,
+  ).toBe(303)
+  const saved = {
+    ...later,
+    description: 'New',
+    hideRefs: { ...later.hideRefs, receive: ['refs/frozen'] },
+  }
+  expect(await settings()).toMatchObject(saved)
+  const refused = await save({ transfer: 'refs/review' })
+  expect([refused.status, await refused.text()]).toEqual([
+    409,
+    expect.stringContaining('refs/embargo'),
+  ])
+  expect((await save({ shown: '', visibility: 'public' })).status).toBe(409)
+  expect(await settings()).toMatchObject(saved)
+})
+
+test('a form of one repository does nothing to another that has taken its name', async ({ w }) => {
+  await w.create()
+  const save = await openSettings(w, await signedIn(w))
+  await w.server.api('POST', `/repos/${w.name}/rename`, { name: `${w.owner}/old` })
+  await w.create()
+  expect((await save({ visibility: 'public' })).status).toBe(409)
+  expect((await save({ confirmation: w.name }, '/delete')).status).toBe(409)
+  expect(await w.server.api('GET', `/repos/${w.name}`)).toMatchObject({ visibility: 'private' })
 })

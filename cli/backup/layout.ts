@@ -10,6 +10,9 @@ import type { Copied } from './each-repository.ts'
 export const BACKUP_FORMAT = 1
 const MANIFEST = 'backup.json'
 
+/** In the name of a folder that has been set aside. No repository's name can hold it. */
+export const ASIDE_MARK = '@'
+
 export const manifestFile = (folder: string): string => join(folder, MANIFEST)
 export const bundleFile = (folder: string): string => join(folder, 'repository.bundle')
 
@@ -48,7 +51,9 @@ export const readManifest = (file: string): Manifest => readJsonFile(file, Manif
 /** `root` is a whole backup, one owner's part of it, or one repository's. */
 export function findRepositoryFolders(root: string): string[] {
   const patterns = [MANIFEST, `*/${MANIFEST}`, `*/*/${MANIFEST}`]
-  const found = existsSync(root) ? globSync(patterns, { cwd: root }) : []
+  const found = existsSync(root)
+    ? globSync(patterns, { cwd: root }).filter((file) => !file.includes(ASIDE_MARK))
+    : []
   if (found.length === 0) throw new Failure(`there is no backup in ${root}`, EXIT.notFound)
   return found.sort().map((file) => join(root, dirname(file)))
 }

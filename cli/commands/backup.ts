@@ -1,10 +1,11 @@
-import { rmSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { scopeCovers } from '../../storage/directory/names.ts'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { NAMESPACES } from '../../storage/format/ref-name.ts'
 import { SECOND, sleep } from '../../storage/time.ts'
 import { type Copied, copyEach } from '../backup/each-repository.ts'
+import { claimFolder, noteSource, setAside } from '../backup/earlier.ts'
 import { bodyOf, replaceFile, verifyBundle } from '../backup/files.ts'
 import {
   BACKUP_FORMAT,
@@ -33,18 +34,29 @@ import { SETTING_NAMES } from './repo-settings.ts'
 
 const LONGEST_WAIT_FOR_FORK = 120 * SECOND
 
-/** Returns how many refs it holds. */
-async function saveBundle({ api, name, path }: RepositoryClient, file: string): Promise<number> {
+/** `saveRest` gets the number of refs. The bundle replaces an earlier one only after that has succeeded. */
+async function saveBundle(
+  { api, name, path }: RepositoryClient,
+  folder: string,
+  repository: Repository,
+  saveRest: (refCount: number) => Promise<Manifest>,
+): Promise<Manifest> {
   using progress = new Progress()
   const response = await api.fetch(`/api${path}/bundle`)
   if (response.status === 204) {
-    rmSync(file, { force: true })
-    return 0
+    if (existsSync(bundleFile(folder))) {
+      setAside(folder, `${name} has no refs any more`)
+      await noteSource(folder, repository)
+    }
+    return await saveRest(0)
   }
   const body = bodyOf(response, (bytes) => progress.update(`${name}: bundle`, formatBytes(bytes)))
-  const { refs } = await replaceFile(file, body, verifyBundle)
-  refs.delete('HEAD')
-  return refs.size
+  return await replaceFile(bundleFile(folder), body, async (draft) => {
+    progress[Symbol.dispose]()
+    const { refs } = await verifyBundle(draft)
+    refs.delete('HEAD')
+    return saveRest(refs.size)
+  })
 }
 
 /** A new fork has no list until it has copied its objects. */
@@ -66,16 +78,25 @@ async function namespaceHeads({ api, path }: RepositoryClient): Promise<Record<s
   )
 }
 
-async function backUp(asked: RepositoryClient, root: string): Promise<Copied> {
-  const { api } = asked
-  const repository = await api.call<Repository>('GET', asked.path)
-  // It may have been renamed. The name becomes a path, so it is checked like any other.
-  const { name } = parseRepository(repository.name)
-  const [path, folder] = [`/repos/${name}`, join(root, name)]
-  const client = { api, name, path }
+/** A bundle with settings from another moment could be restored with its hidden refs in the open. */
+async function checkUnchanged({ api, path }: RepositoryClient, before: Repository): Promise<void> {
+  const after = await api.call<Repository>('GET', path)
+  const guards = ({ id, visibility, hideRefs }: Repository): string =>
+    JSON.stringify([id, visibility, hideRefs])
+  if (guards(after) === guards(before)) return
+  throw new Failure(
+    'it was replaced, or who may see what in it changed, during the backup; run it again',
+  )
+}
 
+async function saveAllButBundle(
+  client: RepositoryClient,
+  folder: string,
+  repository: Repository,
+  refCount: number,
+): Promise<Manifest> {
+  const { api, name, path } = client
   // git-lfs uploads before git pushes, so a list taken after the bundle has all that it needs.
-  const refCount = await saveBundle(client, bundleFile(folder))
   const lfsObjects = await listLfsObjects(client)
   await downloadLfsObjects(client, folder, lfsObjects)
   const locks = await api.list<{ id: string; path: string }>(`${path}/lfs/locks`)
@@ -90,8 +111,22 @@ async function backUp(asked: RepositoryClient, root: string): Promise<Copied> {
     lfsLocks: locks.map(({ id: _, ...lock }) => lock),
     lfsObjects,
   }
-  await replaceFile(manifestFile(folder), `${JSON.stringify(manifest, null, 2)}\n`, async (draft) =>
-    readManifest(draft),
+  await checkUnchanged(client, repository)
+  const text = `${JSON.stringify(manifest, null, 2)}\n`
+  return replaceFile(manifestFile(folder), text, async (draft) => readManifest(draft))
+}
+
+async function backUp(asked: RepositoryClient, root: string): Promise<Copied> {
+  const { api } = asked
+  const repository = await api.call<Repository>('GET', asked.path)
+  if (!repository.hideRefs)
+    throw new Failure('a backup needs a token with admin access', EXIT.denied)
+  // It may have been renamed. The name becomes a path, so it is checked like any other.
+  const { name } = parseRepository(repository.name)
+  const [client, folder] = [{ api, name, path: `/repos/${name}` }, join(root, name)]
+  await claimFolder(folder, client, repository)
+  const manifest = await saveBundle(client, folder, repository, (refCount) =>
+    saveAllButBundle(client, folder, repository, refCount),
   )
   return summarize(folder, manifest)
 }

@@ -33,7 +33,8 @@ async function runTask(
   for (let pause = 50; ; pause = Math.min(pause * 2, LONGEST_POLL_MS)) {
     const status = await statusOf(client)
     if (status.failure && status.failure.time !== before.failure?.time) {
-      const retry = status.state === 'running' ? '; the server will try again' : ''
+      const retry =
+        status.state === 'running' ? '; the server will try again, unless you --cancel' : ''
       throw new Failure(`maintenance failed: ${status.failure.message}${retry}`)
     }
     if (status.state === 'idle') return status
@@ -58,6 +59,7 @@ function describe(status: MaintenanceStatus): string {
 interface MaintainOptions extends ClientOptions {
   purge?: true
   status?: boolean
+  cancel?: boolean
   wait: boolean
   yes?: boolean
 }
@@ -66,7 +68,8 @@ async function maintain(
   client: RepositoryClient,
   options: MaintainOptions,
 ): Promise<MaintenanceStatus> {
-  const { purge } = options
+  const { purge, cancel } = options
+  if (cancel) return client.api.call('DELETE', `${client.path}/maintenance`)
   if (purge) {
     const { name } = await currentRepository(client)
     await confirm(options, `Destroy the ref log of ${name}, and every object that no ref reaches`)
@@ -83,6 +86,9 @@ export const maintainCommand = clientCommand('maintain')
   .argument('<repository>', 'owner/repo, or its URL')
   .option('--purge', 'also destroy the ref log and what no ref reaches, such as a leaked secret')
   .addOption(new Option('--status', 'start nothing, and show the state').conflicts('purge'))
+  .addOption(
+    new Option('--cancel', 'stop all that is running or queued').conflicts(['purge', 'status']),
+  )
   .option('--no-wait', 'return as soon as the work has been queued')
   .addOption(yesOption())
   .action(async (repository: string, options: MaintainOptions) => {

@@ -13,6 +13,7 @@ import {
   summarize,
 } from '../backup/layout.ts'
 import { batchesOf, missingLfsObjects, uploadLfsObjects } from '../backup/lfs.ts'
+import { acceptableSettings, settingsToChange } from '../backup/restored-settings.ts'
 import { type ApiClient, hasStatus } from '../client/api-client.ts'
 import {
   type ClientOptions,
@@ -21,7 +22,7 @@ import {
   nameOn,
   type RepositoryClient,
 } from '../client/connect.ts'
-import type { StoredRef } from '../client/resources.ts'
+import type { Repository, StoredRef } from '../client/resources.ts'
 import { Failure, usageError } from '../failure.ts'
 import { importBundle } from '../import/upload.ts'
 import { note } from '../terminal/output.ts'
@@ -48,9 +49,10 @@ async function verifyFiles(folder: string, manifest: Manifest): Promise<Map<stri
  */
 async function prepare(
   { api, name, path }: RepositoryClient,
-  { settings }: Manifest,
+  manifest: Manifest,
   refs: Map<string, string>,
 ): Promise<boolean> {
+  const settings = acceptableSettings(manifest.settings)
   try {
     await api.call('POST', '/repos', { ...settings, name })
     return true
@@ -64,8 +66,9 @@ async function prepare(
       `it exists, and its ${other.name} is not the backup's; restore it --as another name`,
     )
   }
-  if (stored.length === 0) await api.call('PATCH', path, settings)
-  else note(`${name} exists already, and keeps its settings`)
+  const current = await api.call<Repository>('GET', path)
+  // Before any ref arrives, so that none is ever shown that the backup hides.
+  await api.call('PATCH', path, settingsToChange(name, current, settings, stored.length > 0))
   return stored.length === 0
 }
 

@@ -1,6 +1,7 @@
 import { Buffer } from 'node:buffer'
 import { findToken } from '../../storage/directory/lookup.ts'
 import { scopeCovers } from '../../storage/directory/names.ts'
+import type { Token } from '../../storage/directory/token.ts'
 import {
   ACCESS_LEVELS,
   type Access,
@@ -12,7 +13,7 @@ import type { Services } from '../services.ts'
 import { isSameSecret } from './signing.ts'
 
 /** Who is asking, and what they may do. */
-export interface Caller extends Grant {
+export interface Caller extends Grant, Partial<Pick<Token, 'createdAt' | 'scopedAt'>> {
   /** A token's id, `admin` for the admin secret, or empty for nobody. */
   id: string
   name: string
@@ -96,3 +97,8 @@ export function requireAdmin(caller: Caller, refusal: string): Caller {
 
 /** How the ref log names a caller. */
 export const actorOf = ({ id, name }: Caller): string => (id === name ? name : `${name} (${id})`)
+
+/** For what is of use only to a token that can go on to change a ref. */
+export function requireSomeRef({ writeRefs }: Caller): void {
+  if (writeRefs?.length === 0) throw new HttpError(403, 'this token may change no ref')
+}

@@ -1,6 +1,12 @@
 // From a URL's owner and repository to what the caller may see of it, or to the right refusal.
+
 import { findRepository } from '../../storage/directory/lookup.ts'
-import { foldName, nameProblem, namespaceProblem } from '../../storage/directory/names.ts'
+import {
+  foldName,
+  nameProblem,
+  namespaceProblem,
+  scopeCovers,
+} from '../../storage/directory/names.ts'
 import type { Access } from '../../storage/directory/token.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
@@ -76,11 +82,14 @@ function moved(request: Request, { name }: Address, to: string): HttpError {
   return new HttpError(308, `${name} has been renamed to ${to}`, headers)
 }
 
-/** A rename changes the tokens that list the repository, and KV may still have one as it was. */
+/** A rename or a restore changes the tokens that list either name, and KV may still have one as it was. */
 async function afterRename(services: Services, caller: Caller, repository: Repository) {
   const isRecent = Date.now() - (repository.state.renamedAt ?? 0) < KV_SETTLES_IN
-  if (!isRecent || !caller.id || isGranted(caller, 'read', repository.name)) return caller
-  return (await services.storage.directory().getToken(caller.id)) ?? caller
+  const byWildcard = caller.repos.some(
+    (scope) => scope !== repository.name && scopeCovers(scope, repository.name),
+  )
+  if (!isRecent || !caller.id || byWildcard) return caller
+  return (await services.storage.directory().getToken(caller.id)) ?? { ...caller, repos: [] }
 }
 
 export interface Visit {

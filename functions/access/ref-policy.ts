@@ -1,4 +1,5 @@
 import { type ByteString, encodeText } from '../../storage/format/bytes.ts'
+import { parseHideRule } from '../../storage/refs/hide-rule.ts'
 import type { RepositoryState } from '../../storage/refs/snapshot.ts'
 import { type Caller, isGranted } from './caller.ts'
 
@@ -28,13 +29,13 @@ export function refPolicy({ caller, repository, service }: PolicyInput): RefFilt
 /** Git's `hideRefs`: the last rule that matches decides, `!` reveals, and `^` matches the full name. */
 function hideRulesFilter(rules: string[]): RefFilter | undefined {
   if (rules.length === 0) return undefined
-  const parsed = rules.toReversed().map((rule) => {
-    const [, reveals, full, prefix] = /^(!?)(\^?)(.*?)\/*$/s.exec(encodeText(rule)) as string[]
-    return { reveals: !!reveals, full: !!full, prefix }
-  })
+  const parsed = rules
+    .toReversed()
+    .map(parseHideRule)
+    .map((rule) => ({ ...rule, prefix: encodeText(rule.prefix) }))
   return (name, fullName) => {
-    for (const { reveals, full, prefix } of parsed) {
-      const subject = full ? fullName : name
+    for (const { reveals, isFull, prefix } of parsed) {
+      const subject = isFull ? fullName : name
       const isWhole = subject.length === prefix.length || subject[prefix.length] === '/'
       if (isWhole && subject.startsWith(prefix)) return reveals
     }

@@ -3,6 +3,8 @@ import type { HashAlgorithm } from '../../storage/format/object-id.ts'
 import { expandRefName, HEADS, NAMESPACES } from '../../storage/format/ref-name.ts'
 import { decodeRef, type Ref, SYMBOLIC } from '../../storage/format/ref-table.ts'
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
+import type { Meaning, Protection } from '../../storage/refs/protection.ts'
+import { meaningOf } from '../../storage/refs/protection.ts'
 import type { Repository } from '../../storage/repository.ts'
 import type { Caller } from './caller.ts'
 import { type RefFilter, refPolicy, type Service } from './ref-policy.ts'
@@ -93,6 +95,22 @@ export class RepositoryView {
   /** The refs that a name such as `main` or `v1.0` could mean, the one Git prefers first. */
   refsNamed(shortName: ByteString): Ref[] {
     return expandRefName(shortName).flatMap((name) => this.ref(name) ?? [])
+  }
+
+  get protection(): Protection {
+    return { patterns: this.repository.settings.protectedRefs, scope: this.scope, head: this.head }
+  }
+
+  /** The ref that a URL or a revision means by the start of `segments`, or with `least`, by that many. */
+  meaningOf(segments: ByteString[], least?: number): Meaning | undefined {
+    return meaningOf(this.protection, segments, (name) => !!this.ref(name), least)
+  }
+
+  /** The one ref that a name stands for in a URL or a revision. */
+  refMeant(name: ByteString): Ref | undefined {
+    const segments = name.split('/')
+    const meaning = this.meaningOf(segments, segments.length)
+    return meaning && this.ref(meaning.name)
   }
 
   /** The branch that HEAD names, which may not exist yet. Undefined if either is hidden. */

@@ -1,8 +1,10 @@
 // What a backup needs beyond settings: every ref's objects, and the lists of LFS objects and locks.
+
 import { z } from '@hono/zod-openapi'
 import { listAll } from '../../storage/bucket/bucket.ts'
 import { lfsPrefix } from '../../storage/bucket/keys.ts'
 import { decodeRef, SYMBOLIC } from '../../storage/format/ref-table.ts'
+import { MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
 import type { Lock } from '../../storage/refs/lock-store.ts'
 import { openView } from '../access/open-repository.ts'
 import { bundleResponse } from '../downloads/bundle.ts'
@@ -28,9 +30,12 @@ const NewLock = z.strictObject({
   namespace: z.union([z.literal(''), Namespace]).optional(),
   owner: z.strictObject({ id: TokenName, name: TokenName }),
   lockedAt: Time.optional(),
+  ref: z.string().max(MAX_REF_NAME_BYTES).optional(),
 })
 
-const LockSchema = NewLock.required().extend({ id: z.string() }).openapi('Lock')
+const LockSchema = NewLock.required({ namespace: true, lockedAt: true })
+  .extend({ id: z.string() })
+  .openapi('Lock')
 
 const LfsObjectsQuery = PageQuery.extend({
   cursor: Cursor(/^[0-9a-f]{64}$/).optional(),
@@ -126,10 +131,11 @@ export const backupRoutes = router()
     },
     async (c) => {
       const { repository } = await openView(c, 'admin')
-      const { path, namespace = '', owner, lockedAt } = c.req.valid('json')
+      const { path, namespace = '', owner, lockedAt, ref } = c.req.valid('json')
       const { lock, isNew } = await takeLock(repository, {
         namespace,
         path,
+        ref,
         ownerId: owner.id,
         ownerName: owner.name,
         lockedAt: lockedAt ? Date.parse(lockedAt) : Date.now(),

@@ -1,8 +1,9 @@
 // What starting an import and starting a mirror share.
+
 import type { ObjectFormat } from '../../storage/format/object-id.ts'
 import type { Visit } from '../access/open-repository.ts'
 import { HttpError } from '../http-error.ts'
-import { MAX_UNFINISHED_IMPORTS } from '../jobs/import/import-job.ts'
+import { MAX_IMPORTS_A_WRITER, MAX_UNFINISHED_IMPORTS } from '../jobs/import/import-job.ts'
 import { type Remote, RemoteHttp } from '../jobs/import/remote-http.ts'
 import { RemoteRepository } from '../jobs/import/remote-repository.ts'
 import type { JobClient } from '../jobs/job-client.ts'
@@ -13,7 +14,7 @@ import type { Services } from '../services.ts'
 export const queueIsFull = (): HttpError =>
   new HttpError(
     409,
-    `${MAX_UNFINISHED_IMPORTS} imports are unfinished; wait for one, or cancel one`,
+    `${MAX_UNFINISHED_IMPORTS} imports are unfinished, or ${MAX_IMPORTS_A_WRITER} of this token's; wait for one, or cancel one`,
   )
 
 /** Asked before anything is created, so that a wrong URL or password leaves nothing behind. */

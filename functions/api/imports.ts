@@ -1,7 +1,7 @@
 import { z } from '@hono/zod-openapi'
 import { writeFile } from '../../storage/bucket/file-writer.ts'
 import { copying } from '../../storage/objects/needs.ts'
-import { isGranted } from '../access/caller.ts'
+import { isGranted, requireSomeRef } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { Inbox } from '../http/inbox.ts'
@@ -88,6 +88,7 @@ export const importRoutes = router()
     async (c) => {
       const { url = '', username, password, upload, ...options } = c.req.valid('json')
       const destination = await openDestination(c)
+      requireSomeRef(destination.caller)
       const source: ImportRequest['source'] = upload
         ? { upload: { bytes: upload.bytes, fingerprint: upload.fingerprint } }
         : { remote: parseRemote(url, username, password) }
@@ -98,6 +99,7 @@ export const importRoutes = router()
       const { caller, address } = destination
       const status = await job.start({
         caller: caller.id,
+        byAdmin: isGranted(caller, 'admin', address.name),
         namespace: address.namespace,
         source,
         options,

@@ -1,7 +1,7 @@
 import { z } from '@hono/zod-openapi'
 import { openView } from '../access/open-repository.ts'
 import type { JobClient } from '../jobs/job-client.ts'
-import type { MaintenanceStatus } from '../jobs/maintenance/record.ts'
+import type { MaintenanceStatus } from '../jobs/maintenance/status.ts'
 import type { AppContext } from '../services.ts'
 import { body, json, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'
 
@@ -54,7 +54,7 @@ export const maintenanceRoutes = router()
       path,
       summary: 'Start a full repack',
       description:
-        'With `purge`, it also empties the ref log and at once deletes whatever no ref reaches.',
+        'With `purge`, it also drops the ref log so far, and at once deletes whatever no ref reaches.',
       request: {
         params: RepositoryParams,
         body: { ...body(z.strictObject({ purge: z.boolean().optional() })), required: false },
@@ -65,6 +65,20 @@ export const maintenanceRoutes = router()
       const maintenance = await maintenanceOf(c)
       await maintenance.request(c.req.valid('json'))
       return c.json(await maintenance.status(), 202)
+    },
+  )
+  .openapi(
+    {
+      method: 'delete',
+      path,
+      summary: 'Cancel all that maintenance is doing, or has been asked to do',
+      request: { params: RepositoryParams },
+      responses: { 200: json(Status, 'The status') },
+    },
+    async (c) => {
+      const maintenance = await maintenanceOf(c)
+      await maintenance.cancel()
+      return c.json(await maintenance.status(), 200)
     },
   )
   .openapi(

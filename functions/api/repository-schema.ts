@@ -1,8 +1,11 @@
 import { z } from '@hono/zod-openapi'
 import { foldName, nameProblem } from '../../storage/directory/names.ts'
+import { encodeText } from '../../storage/format/bytes.ts'
+import { HEADS } from '../../storage/format/ref-name.ts'
 import { countObjects, layerBytes } from '../../storage/objects/layer.ts'
 import type { RepositoryState } from '../../storage/refs/snapshot.ts'
-import { type Caller, isGranted } from '../access/caller.ts'
+import { ANONYMOUS, isGranted } from '../access/caller.ts'
+import { refPolicy } from '../access/ref-policy.ts'
 import { SettingsSchema } from '../hosting/settings-schema.ts'
 import { isoTime, Time } from './router.ts'
 
@@ -34,11 +37,16 @@ export const RepositorySchema = RepositorySummary.extend({
 /** Some settings name hidden refs or hold a token, so only an admin's answer has them. */
 export function describeRepository(
   origin: string,
-  { id, name, createdAt, pushedAt, layers, settings }: RepositoryState,
-  caller?: Caller,
+  state: RepositoryState,
+  caller = ANONYMOUS,
 ): z.infer<typeof RepositorySchema> {
+  const { id, name, createdAt, pushedAt, layers, settings } = state
+  const shows = refPolicy({ caller, repository: state, service: 'uploadpack' }) ?? (() => true)
+  const isHeadShown = ['HEAD', HEADS + encodeText(settings.defaultBranch)].every((ref) =>
+    shows(ref, ref),
+  )
   const { hideRefs, protectedRefs, promisorRemotes, ...plain } = settings
-  const isAdmin = caller && isGranted(caller, 'admin', name)
+  const isAdmin = isGranted(caller, 'admin', name)
   return {
     id,
     name,
@@ -51,6 +59,7 @@ export function describeRepository(
       packs: layers.flatMap(({ packs }) => packs).length,
     },
     ...plain,
+    defaultBranch: isHeadShown ? plain.defaultBranch : '',
     ...(isAdmin && { hideRefs, protectedRefs, promisorRemotes }),
   }
 }

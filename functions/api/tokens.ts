@@ -1,7 +1,7 @@
 import { z } from '@hono/zod-openapi'
 import { type Caller, requireAdmin, unauthorized } from '../access/caller.ts'
 import { NewToken } from '../hosting/token-schema.ts'
-import { issueToken, manages, revokeToken } from '../hosting/tokens.ts'
+import { issueToken, revokeToken, shownTokens } from '../hosting/tokens.ts'
 import type { AppContext } from '../services.ts'
 import { body, callerOf, json, Page, PageQuery, page, router } from './router.ts'
 
@@ -54,7 +54,7 @@ export const tokenRoutes = router()
       const { limit, cursor = '' } = c.req.valid('query')
       const found = await c.env.storage.directory().listTokens(cursor, limit + 1)
       const { items, nextCursor } = page(found, limit, ({ id }) => id)
-      return c.json({ items: items.filter((token) => manages(caller, token)), nextCursor }, 200)
+      return c.json({ items: shownTokens(caller, items), nextCursor }, 200)
     },
   )
   .openapi(

@@ -1,13 +1,15 @@
 // From what a URL names to a commit that the caller may see.
+
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { idWords, type Oid, parseOid } from '../../storage/format/object-id.ts'
+import { expandRefName } from '../../storage/format/ref-name.ts'
 import type { Ref } from '../../storage/format/ref-table.ts'
 import { MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { HttpError } from '../http-error.ts'
-import { loadHistoryIndex } from './history-index.ts'
+import { loadHistoryIndex, segmentsOf } from './history-index.ts'
 
 const ABBREVIATED_ID = /^[0-9a-f]{7,}$/i
 
@@ -41,7 +43,7 @@ async function nodeOfAbbreviation(view: RepositoryView, prefix: string): Promise
 async function nodeNamed(view: RepositoryView, name: ByteString): Promise<[number, Ref?]> {
   const oid = parseOid(name, view.hash)
   if (oid) return [(await view.visible.findNodes(idWords([oid])))[0]]
-  const [ref] = view.refsNamed(name)
+  const ref = view.refMeant(name)
   if (ref) return [(await view.store.findNodes(idWords([ref.oid])))[0], ref]
   if (!ABBREVIATED_ID.test(name)) return [NOT_FOUND]
   return [await nodeOfAbbreviation(view, name.toLowerCase())]
@@ -73,29 +75,50 @@ export async function resolveRevision(view: RepositoryView, name: ByteString): P
   return { name, ref: steps ? undefined : ref, node, oid: graph.oid(node) }
 }
 
-/** Splits `feature/login/src/main.c`. The longest ref name wins, so that every ref has a URL. */
+/** How many of a URL's segments are the revision, and the ref that they name, if they do. */
+function splitUrl(
+  view: RepositoryView,
+  segments: ByteString[],
+): { length: number; ref?: ByteString } {
+  // A ref named after an id must not change what a permanent link shows.
+  if (parseOid(baseOf(segments[0] ?? ''), view.hash)) return { length: 1 }
+  const head = segments.join('/').slice(0, MAX_REF_NAME_BYTES + 1)
+  const meaning = view.meaningOf(baseOf(head).split('/'))
+  return { length: meaning?.length ?? 1, ref: meaning?.name }
+}
+
+/** Without any `~n` or `^n`. */
+const baseOf = (revision: ByteString): ByteString => revision.replace(/[~^].*/s, '')
+
+/** Splits `feature/login/src/main.c`. */
 export async function resolveRevisionAndPath(
   view: RepositoryView,
   both: ByteString,
 ): Promise<{ revision: Revision; path: ByteString }> {
   const segments = both.split('/').filter(Boolean)
-  let taken = 1
-  // A ref named after an id must not change what a permanent link shows.
-  const mayBeRef = !parseOid(segments[0] ?? '', view.hash)
-  for (let count = 2; mayBeRef && count <= segments.length; count++) {
-    const name = segments.slice(0, count).join('/')
-    if (name.length > MAX_REF_NAME_BYTES) break
-    if (view.refsNamed(name.replace(/[~^].*/s, '')).length > 0) taken = count
-    if (/[~^]/.test(name)) break
-  }
-  if (/[~^]/.test(segments[0] ?? '')) taken = 1
-  const revision = await resolveRevision(view, segments.slice(0, taken).join('/') || 'HEAD')
-  return { revision, path: segments.slice(taken).join('/') }
+  const { length } = splitUrl(view, segments)
+  const revision = await resolveRevision(view, segments.slice(0, length).join('/') || 'HEAD')
+  return { revision, path: segments.slice(length).join('/') }
+}
+
+/** `revision`, or its ref's full name if another ref would claim it when `path` follows. */
+export function nameBeforePath(
+  view: RepositoryView,
+  revision: ByteString,
+  path: ByteString,
+): ByteString {
+  const base = baseOf(revision)
+  const meant = parseOid(base, view.hash) ? undefined : view.refMeant(base)?.name
+  if (!meant || splitUrl(view, [...revision.split('/'), ...segmentsOf(path)]).ref === meant)
+    return revision
+  return meant + revision.slice(base.length)
 }
 
 /** The shortest usual name that leads back to `name`: a tag can shadow a branch. */
 export function shortRefName(view: RepositoryView, name: ByteString): ByteString {
   const short = name.replace(/^refs\/(heads|tags)\//, '')
-  const [meant = { name }] = view.refsNamed(short)
-  return meant.name === name && !parseOid(short.split('/')[0], view.hash) ? short : name
+  // The default branch may be yet to come.
+  const isFree = !view.refMeant(short) && expandRefName(short).includes(name)
+  const leadsBack = isFree || view.refMeant(short)?.name === name
+  return leadsBack && !parseOid(short.split('/')[0], view.hash) ? short : name
 }

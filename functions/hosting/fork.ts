@@ -6,7 +6,8 @@ import { randomName } from '../../storage/format/object-id.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import { encodeTarget, refLine } from '../../storage/format/ref-table.ts'
 import { holdingRefs } from '../../storage/objects/needs.ts'
-import type { Settings } from '../../storage/refs/settings.ts'
+import { formatHideRule, parseHideRule } from '../../storage/refs/hide-rule.ts'
+import type { HideRefs, Settings } from '../../storage/refs/settings.ts'
 import type { RepositoryState } from '../../storage/refs/snapshot.ts'
 import type { Repository } from '../../storage/repository.ts'
 import { isGranted } from '../access/caller.ts'
@@ -24,6 +25,20 @@ interface Loan {
   borrower: string
 }
 
+/** A fork of a namespace has that namespace's refs as its own, so rules about them must follow. */
+function rulesInside(scope: ByteString, hideRefs: HideRefs): HideRefs {
+  function inside(text: string): string[] {
+    const rule = parseHideRule(text)
+    if (!scope || !rule.isFull) return [text]
+    if (rule.prefix.startsWith(scope))
+      return [formatHideRule({ ...rule, prefix: rule.prefix.slice(scope.length) })]
+    return scope.startsWith(`${rule.prefix}/`) ? [formatHideRule({ ...rule, prefix: 'refs' })] : []
+  }
+  return Object.fromEntries(
+    Object.entries(hideRefs).map(([list, rules]) => [list, rules.flatMap(inside)]),
+  )
+}
+
 function inheritedSettings(view: RepositoryView): Partial<Settings> {
   const { name, settings } = view.repository
   const { description, objectFormat, hideRefs } = settings
@@ -32,7 +47,7 @@ function inheritedSettings(view: RepositoryView): Partial<Settings> {
     objectFormat,
     ...(view.head && { defaultBranch: decodeText(view.head.slice(HEADS.length)) }),
     // An admin sees hidden refs, so they come along, and must stay hidden.
-    ...(isGranted(view.caller, 'admin', name) && { hideRefs }),
+    ...(isGranted(view.caller, 'admin', name) && { hideRefs: rulesInside(view.scope, hideRefs) }),
   }
 }
 

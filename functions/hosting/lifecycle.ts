@@ -2,7 +2,8 @@
 
 import type { DeletedQuery, DeletedRepository } from '../../storage/directory/deleted.ts'
 import type { Naming } from '../../storage/directory/directory.ts'
-import { foldName, nameProblem } from '../../storage/directory/names.ts'
+import { foldName, nameProblem, scopeCovers } from '../../storage/directory/names.ts'
+import { scopedSince } from '../../storage/directory/token.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import type { Settings } from '../../storage/refs/settings.ts'
 import type { RepositoryState } from '../../storage/refs/snapshot.ts'
@@ -71,10 +72,15 @@ export async function renameRepository(
 export function listDeleted(
   { storage }: Deployment,
   caller: Caller,
-  query: Omit<DeletedQuery, 'scopes'>,
+  query: Omit<DeletedQuery, 'scopes' | 'since'>,
 ): Promise<DeletedRepository[]> {
   requireAdmin(caller, 'deleted repositories need admin access')
-  return storage.directory().listDeleted({ ...query, scopes: caller.repos })
+  const scopes = caller.repos
+  const alone = scopes.filter(
+    (name) => !scopes.some((other) => other !== name && scopeCovers(other, name)),
+  )
+  const since = Object.fromEntries(alone.map((name) => [name, scopedSince(caller, name)]))
+  return storage.directory().listDeleted({ ...query, scopes, since })
 }
 
 /** Under the name that it had, unless another is given. */

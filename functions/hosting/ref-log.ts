@@ -1,6 +1,6 @@
 // Who moved which ref, and putting one back.
 
-import { type ByteString, encodeText } from '../../storage/format/bytes.ts'
+import { encodeText } from '../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
@@ -8,6 +8,7 @@ import { HEADS, TAGS } from '../../storage/format/ref-name.ts'
 import { planning } from '../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 import { isAncestor } from '../../storage/objects/select/reach.ts'
+import { isGuarded } from '../../storage/refs/protection.ts'
 import type { RefMove } from '../../storage/refs/push-outbox.ts'
 import type { RefLogEntry, RefLogQuery } from '../../storage/refs/transaction.ts'
 import { authorize } from '../access/open-repository.ts'
@@ -52,7 +53,10 @@ function shownOf(view: RepositoryView, entries: RefLogEntry[]): RefLogEntry[] {
 async function readEntries(view: RepositoryView, ref: string | undefined, query: RefLogQuery) {
   if (ref === undefined) return view.repository.coordinator.readLog(query)
   const typed = encodeText(ref)
-  const names: ByteString[] = typed.startsWith('refs/') ? [typed] : [HEADS + typed, TAGS + typed]
+  const meant = view.refMeant(typed)?.name
+  const usual = typed.startsWith('refs/') ? [typed] : [HEADS + typed, TAGS + typed]
+  const names =
+    meant && usual.includes(meant) && isGuarded(view.protection, meant) ? [meant] : usual
   for (const name of names.filter((each) => view.shows(each))) {
     const entries = await view.repository.coordinator.readLog({ ...query, name: view.scope + name })
     if (entries.length > 0) return entries

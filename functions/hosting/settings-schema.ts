@@ -1,6 +1,8 @@
 import { z } from '@hono/zod-openapi'
 import { encodeText } from '../../storage/format/bytes.ts'
 import { HEADS, isValidRefName } from '../../storage/format/ref-name.ts'
+import { hideRuleProblem } from '../../storage/refs/hide-rule.ts'
+import { patternProblem } from '../../storage/refs/protection.ts'
 import type { Settings } from '../../storage/refs/settings.ts'
 import { parseFilter } from '../upload-pack/filter.ts'
 
@@ -10,16 +12,14 @@ const text = (longest: number) =>
     .max(longest)
     .regex(/^\P{Cc}*$/u, 'control characters are not allowed')
 
-export const RefPatterns = z.array(text(255).min(1)).max(100)
+const unless = (problemOf: (value: string) => string | undefined) =>
+  text(255).superRefine((value, context) => {
+    const message = problemOf(value)
+    if (message) context.addIssue({ code: 'custom', message })
+  })
 
-export const HideRules = z
-  .array(
-    text(255).regex(
-      /^!?\^?(refs|HEAD)(\/[^*]*)?$/,
-      "must be a prefix such as 'refs/review' or '!refs/review/open', without '*'",
-    ),
-  )
-  .max(100)
+export const RefPatterns = z.array(unless(patternProblem).min(1)).max(100)
+export const HideRules = z.array(unless(hideRuleProblem)).max(100)
 
 const Filter = text(255).superRefine((spec, context) => {
   try {

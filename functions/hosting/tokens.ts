@@ -5,16 +5,21 @@ import { type Caller, isGranted } from '../access/caller.ts'
 import { HttpError } from '../http-error.ts'
 import type { Services } from '../services.ts'
 
-/** An admin manages the tokens that reach no repository beyond its own. */
-export const manages = (caller: Caller, { repos }: Pick<Token, 'repos'>): boolean =>
-  repos.every((scope) => isGranted(caller, 'admin', scope))
+const ownScopes = (caller: Caller, { repos }: Pick<Token, 'repos'>): string[] =>
+  repos.filter((scope) => isGranted(caller, 'admin', scope))
+
+/** An admin sees the tokens that reach into its own repositories, and of their scopes only those. */
+export const shownTokens = (caller: Caller, tokens: Token[]): Token[] =>
+  tokens
+    .map(({ scopedAt: _, ...token }) => ({ ...token, repos: ownScopes(caller, token) }))
+    .filter(({ repos }) => repos.length > 0)
 
 export async function issueToken(
   { storage }: Services,
   caller: Caller,
   asked: Omit<Token, 'id' | 'createdAt'>,
 ) {
-  if (!manages(caller, asked))
+  if (ownScopes(caller, asked).length < asked.repos.length)
     throw new HttpError(403, 'a token cannot grant repositories beyond its own')
   if (asked.access === 'admin' && (asked.namespace || asked.hideRefs || asked.writeRefs)) {
     throw new HttpError(400, 'an admin token cannot be limited by namespace, hideRefs or writeRefs')
@@ -43,6 +48,9 @@ export async function revokeToken(
   id: string,
 ): Promise<void> {
   const token = await storage.directory().getToken(id)
-  if (!token || !manages(caller, token)) throw new HttpError(404, 'there is no such token')
-  await storage.directory().revokeToken(token.id)
+  const own = token ? ownScopes(caller, token) : []
+  if (own.length === 0) throw new HttpError(404, 'there is no such token')
+  // One owner cannot end another's part of a token.
+  if (own.length === token?.repos.length) await storage.directory().revokeToken(id)
+  else await storage.directory().withdrawScopes(id, own)
 }

@@ -17,7 +17,7 @@ export type JobClient<Name extends JobName> = Remote<
 
 /** The methods that may run twice for one call. */
 const REPEATABLE: { [Name in JobName]: (keyof JobClient<Name>)[] } = {
-  maintenance: ['request', 'requestIntegrityCheck', 'status'],
+  maintenance: ['cancel', 'request', 'requestIntegrityCheck', 'status'],
   cdn: ['purge'],
   import: ['addPart', 'cancel', 'find', 'list', 'mirror', 'setMirror', 'start', 'syncMirror'],
   lfs: [],

@@ -1,17 +1,16 @@
 import { DurableObject } from 'cloudflare:workers'
 import { MemoryAccount } from '../../storage/memory/account.ts'
 import type { JobName } from '../../storage/storage.ts'
-import { alarmTime, HOUR, MINUTE, SECOND } from '../../storage/time.ts'
+import { alarmTime, MINUTE } from '../../storage/time.ts'
 import { type Bindings, openDeployment } from '../bindings.ts'
 import type { Job, JobContext, JobFailure } from './job.ts'
+import { nextFailure, retryTimeOf } from './job.ts'
 import { JOBS } from './jobs.ts'
 
 /** Longer than an alarm may run. A step that dies without a trace is repeated after this. */
 const WATCHDOG = 16 * MINUTE
 /** For memory. Nobody is watching, and the step still has most of its 15 minutes. */
 const LONGEST_WAIT = 5 * MINUTE
-const FIRST_RETRY = 1 * SECOND
-const LONGEST_RETRY = 1 * HOUR
 
 interface Assignment {
   repository: string
@@ -74,11 +73,10 @@ export class JobRunner extends DurableObject<Bindings> {
       next = await this.#open(assignment).step()
       storage.kv.delete('failure')
     } catch (error) {
-      const attempts = (storage.kv.get<JobFailure>('failure')?.attempts ?? 0) + 1
-      const message = error instanceof Error ? error.message : `${error}`
-      storage.kv.put('failure', { message, time: Date.now(), attempts } satisfies JobFailure)
+      const failure = nextFailure(storage.kv.get<JobFailure>('failure'), error)
+      storage.kv.put('failure', failure)
       console.error(`${assignment.name} of ${assignment.repository} failed:`, error)
-      next = Date.now() + Math.min(FIRST_RETRY * 2 ** (attempts - 1), LONGEST_RETRY)
+      next = retryTimeOf(failure)
     }
     const times = [next, this.#asked].filter((time) => time !== undefined)
     await (times.length > 0

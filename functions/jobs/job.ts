@@ -1,3 +1,4 @@
+import { HOUR, SECOND } from '../../storage/time.ts'
 import type { Deployment } from '../services.ts'
 
 export interface JobFailure {
@@ -33,3 +34,15 @@ export interface Job {
    */
   step(): Promise<number | undefined>
 }
+
+const FIRST_RETRY = 1 * SECOND
+const LONGEST_RETRY = 1 * HOUR
+
+export const nextFailure = (last: JobFailure | undefined, error: unknown): JobFailure => ({
+  message: error instanceof Error ? error.message : `${error}`,
+  time: Date.now(),
+  attempts: (last?.attempts ?? 0) + 1,
+})
+
+export const retryTimeOf = ({ time, attempts }: JobFailure): number =>
+  time + Math.min(FIRST_RETRY * 2 ** (attempts - 1), LONGEST_RETRY)

@@ -1,8 +1,10 @@
 // The batch API: for each object, where to send it or fetch it from. git-lfs's docs/api/batch.md.
+
 import { z } from 'zod'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import type { Repository } from '../../storage/repository.ts'
+import { requireSomeRef } from '../access/caller.ts'
 import { formatAddress, openView } from '../access/open-repository.ts'
 import { HttpError } from '../http-error.ts'
 import { claimName, openDestination } from '../receive-pack/destination.ts'
@@ -87,7 +89,8 @@ async function upload(repository: Repository, object: LfsObject, route: Route): 
 async function openFor(c: AppContext, operation: 'download' | 'upload') {
   if (operation === 'download') return openView(c)
   // git-lfs uploads before git pushes, so it may be the first to need the repository.
-  const { address, repository } = await openDestination(c)
+  const { address, repository, caller } = await openDestination(c)
+  if (!repository) requireSomeRef(caller)
   return {
     repository: repository ?? (await claimName(c.env, address.name, 'sha1')),
     namespace: address.namespace,

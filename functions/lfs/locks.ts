@@ -1,11 +1,14 @@
 // File locks. The server keeps them, and git-lfs honours them. git-lfs's docs/api/locking.md.
+
 import { z } from 'zod'
+import { encodeText } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
-import { formatCount } from '../../storage/limits.ts'
+import { formatCount, MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
 import { type Lock, type LockQuery, MAX_LOCKS } from '../../storage/refs/lock-store.ts'
 import type { Repository } from '../../storage/repository.ts'
 import { isGranted } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
+import { RepositoryView } from '../access/repository-view.ts'
 import { HttpError } from '../http-error.ts'
 import { openDestination } from '../receive-pack/destination.ts'
 import type { AppContext } from '../services.ts'
@@ -22,6 +25,11 @@ export const LockPath = z
     (path) => path.split('/').every((part) => !/^\.{0,2}$/.test(part)),
     "must lead down from the repository's root, such as 'art/logo.psd'",
   )
+
+const NewLock = z.object({
+  path: LockPath,
+  ref: z.object({ name: z.string().max(MAX_REF_NAME_BYTES).nullish() }).nullish(),
+})
 
 const Paging = z.object({
   cursor: z.string().nullish(),
@@ -51,33 +59,65 @@ export async function takeLock(
 export const lockedAlready = ({ path, ownerName }: Lock): string =>
   `${path} is already locked by ${ownerName}`
 
+/** A path can give away what a hidden branch is about. A lock that names none counts as the default branch's. */
+const isShown = (view: RepositoryView, { ref, ownerId }: Lock): boolean =>
+  ownerId === view.caller.id || (ref ? view.shows(encodeText(ref)) : view.head !== undefined)
+
 async function pageOfLocks(
-  repository: Repository,
-  query: Omit<LockQuery, 'limit'>,
+  view: RepositoryView,
+  query: Pick<LockQuery, 'id' | 'path'>,
   paging: z.infer<typeof Paging>,
 ): Promise<{ locks: Lock[]; next_cursor?: string }> {
+  const { repository, namespace } = view
   const limit = Math.min(paging.limit || MOST_LOCKS_A_PAGE, MOST_LOCKS_A_PAGE)
-  const after = paging.cursor ?? ''
-  const found = await repository.coordinator.listLocks({ ...query, after, limit: limit + 1 })
-  const next_cursor = found.length > limit ? found[limit - 1].id : undefined
-  return { locks: found.slice(0, limit), next_cursor }
+  // Hidden locks must not show as short pages either.
+  const batch = view.hidesRefs ? MOST_LOCKS_A_PAGE + 1 : limit + 1
+  const shown: Lock[] = []
+  for (
+    let after: string | undefined = paging.cursor ?? '';
+    after !== undefined && shown.length <= limit;
+  ) {
+    const found: Lock[] = await repository.coordinator.listLocks({
+      ...query,
+      namespace,
+      after,
+      limit: batch,
+    })
+    shown.push(...found.filter((lock) => isShown(view, lock)))
+    after = found[batch - 1]?.id
+  }
+  return {
+    locks: shown.slice(0, limit),
+    next_cursor: shown.length > limit ? shown[limit - 1].id : undefined,
+  }
 }
 
 export async function createLock(c: AppContext): Promise<Response> {
-  const { repository, namespace, caller } = await openView(c, 'write')
-  const { path } = await readLfsBody(c, z.object({ path: LockPath }))
-  const owner = { ownerId: caller.id, ownerName: caller.name }
-  const wanted = { namespace, path, ...owner, lockedAt: Date.now() }
+  const view = await openView(c, 'write')
+  const { repository, namespace, caller } = view
+  const { path, ref: named } = await readLfsBody(c, NewLock)
+  const ref = named?.name?.startsWith('refs/') ? named.name : undefined
+  if (!view.shows(ref ? encodeText(ref) : 'HEAD'))
+    throw new HttpError(403, 'deny locking on a hidden ref')
+  const wanted = {
+    namespace,
+    path,
+    ref,
+    ownerId: caller.id,
+    ownerName: caller.name,
+    lockedAt: Date.now(),
+  }
   const { lock, isNew } = await takeLock(repository, wanted)
   if (isNew) return lfsJson(c, { lock: describe(lock) }, 201)
+  if (!isShown(view, lock)) throw new HttpError(409, `${path} is already locked`)
   return lfsJson(c, { lock: describe(lock), message: lockedAlready(lock) }, 409)
 }
 
 export async function listLocks(c: AppContext): Promise<Response> {
-  const { repository, namespace } = await openView(c)
+  const view = await openView(c)
   const { path, id, ...paging } = validated(Search, c.req.query())
-  const query = { namespace, path: path || undefined, id: id || undefined }
-  const { locks, next_cursor } = await pageOfLocks(repository, query, paging)
+  const query = { path: path || undefined, id: id || undefined }
+  const { locks, next_cursor } = await pageOfLocks(view, query, paging)
   return lfsJson(c, { locks: locks.map(describe), next_cursor })
 }
 
@@ -86,18 +126,19 @@ export async function verifyLocks(c: AppContext): Promise<Response> {
   const { repository, address, caller } = await openDestination(c)
   const paging = await readLfsBody(c, Paging)
   if (!repository) return lfsJson(c, { ours: [], theirs: [] })
-  const { namespace } = address
-  const { locks, next_cursor } = await pageOfLocks(repository, { namespace }, paging)
+  const view = new RepositoryView(repository, caller, address.namespace)
+  const { locks, next_cursor } = await pageOfLocks(view, {}, paging)
   const held = (isOurs: boolean) =>
     locks.filter(({ ownerId }) => (ownerId === caller.id) === isOurs).map(describe)
   return lfsJson(c, { ours: held(true), theirs: held(false), next_cursor })
 }
 
 export async function unlock(c: AppContext): Promise<Response> {
-  const { repository, namespace, caller } = await openView(c, 'write')
+  const view = await openView(c, 'write')
+  const { repository, caller } = view
   const { force } = await readLfsBody(c, z.object({ force: z.boolean().nullish() }))
   const id = c.req.param('id') ?? ''
-  const [lock] = await repository.coordinator.listLocks({ namespace, id, limit: 1 })
+  const [lock] = (await pageOfLocks(view, { id }, {})).locks
   if (!lock) throw new HttpError(404, 'there is no such lock')
   if (lock.ownerId !== caller.id && !(force && isGranted(caller, 'admin', repository.name))) {
     const advice = 'an admin can unlock it with --force'

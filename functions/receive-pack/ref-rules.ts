@@ -1,27 +1,13 @@
 // Why a command may be refused before the coordinator, which has the last word, sees it.
-import { type ByteString, encodeText } from '../../storage/format/bytes.ts'
-import {
-  HEADS,
-  isValidRefName,
-  matchesRefPattern,
-  NAMESPACES,
-  TAGS,
-} from '../../storage/format/ref-name.ts'
+
+import { type ByteString, decodeText } from '../../storage/format/bytes.ts'
+import { isValidRefName, NAMESPACES } from '../../storage/format/ref-name.ts'
+import type { RefTable } from '../../storage/format/ref-table.ts'
 import { MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
+import { CONFLICT_REFUSAL } from '../../storage/refs/apply-updates.ts'
+import { isProtected, matchesAnyPattern } from '../../storage/refs/protection.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import type { Command } from './push-request.ts'
-
-/** A pattern that does not begin with `refs/` stands for a branch or a tag. */
-function matchesAny(patterns: string[], name: ByteString): boolean {
-  return patterns.map(encodeText).some((pattern) => {
-    const full = pattern.startsWith('refs/') ? [pattern] : [HEADS + pattern, TAGS + pattern]
-    return full.some((each) => matchesRefPattern(each, name))
-  })
-}
-
-/** Patterns match the stored name, so protecting `main` leaves a namespace's own `main` free. */
-export const isProtected = (view: RepositoryView, name: ByteString): boolean =>
-  matchesAny(view.repository.settings.protectedRefs, view.scope + name)
 
 function refusalByName(view: RepositoryView, { name, new: target }: Command): string | undefined {
   const { writeRefs } = view.caller
@@ -31,10 +17,10 @@ function refusalByName(view: RepositoryView, { name, new: target }: Command): st
   if (`${name}/`.startsWith(NAMESPACES))
     return 'push to <repository>+<namespace>.git to write in a namespace'
   if (!view.shows(name)) return `deny ${target ? 'updating' : 'deleting'} a hidden ref`
-  if (writeRefs && !matchesAny(writeRefs, name)) {
+  if (writeRefs && !matchesAnyPattern(writeRefs, name)) {
     return `this token may only change ${writeRefs.join(', ') || 'no ref'}`
   }
-  return !target && isProtected(view, name)
+  return !target && isProtected(view.protection, name)
     ? 'the ref is protected, so it cannot be deleted'
     : undefined
 }
@@ -47,4 +33,16 @@ export function refusalsByName(view: RepositoryView, commands: Command[]): (stri
     seen.add(command.name)
     return refusalByName(view, command) ?? null
   })
+}
+
+/** Names the ref that is in the way of `name`, if the caller sees one, or has just made one. */
+export function explainConflict(view: RepositoryView, name: ByteString, made: RefTable): string {
+  const folders = Array.from(name.matchAll(/\//g), ({ index }) => name.slice(0, index))
+  const other =
+    folders.find((folder) => view.ref(folder) || made.get(folder)) ??
+    view.refs(`${name}/`).next().value?.name ??
+    made.list(`${name}/`).next().value?.[0]
+  return other
+    ? `'${decodeText(other)}' exists, and a ref cannot also be a folder`
+    : CONFLICT_REFUSAL
 }

@@ -1,21 +1,24 @@
 // The end of a push: checks what each ref is to point at, and commits. Undo and imports use it too.
+
 import { NOT_FOUND } from '../../storage/format/id-table.ts'
 import { COMMIT, type ObjectType, TAG, TYPE_NAMES } from '../../storage/format/object.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../storage/format/ref-name.ts'
 import type { RefTarget } from '../../storage/format/ref-table.ts'
+import { RefTable, refLine } from '../../storage/format/ref-table.ts'
 import type { Layer } from '../../storage/objects/layer.ts'
 import type { ObjectFinder, ObjectStore } from '../../storage/objects/read/object-store.ts'
 import { searchLayers } from '../../storage/objects/read/open-layer.ts'
 import { isAncestor } from '../../storage/objects/select/reach.ts'
-import { ATOMIC_REFUSAL } from '../../storage/refs/apply-updates.ts'
+import { ATOMIC_REFUSAL, CONFLICT_REFUSAL } from '../../storage/refs/apply-updates.ts'
 import { commitRefs, discardLayer } from '../../storage/refs/commit.ts'
+import { isProtected } from '../../storage/refs/protection.ts'
 import { actorOf } from '../access/caller.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { VisibleObjects } from '../access/visible-objects.ts'
 import { outerView } from './advertise.ts'
 import type { Command } from './push-request.ts'
-import { isProtected, refusalsByName } from './ref-rules.ts'
+import { explainConflict, refusalsByName } from './ref-rules.ts'
 
 /** The stored objects that a push may name without sending them. */
 export function usableObjects(view: RepositoryView): ObjectFinder {
@@ -83,7 +86,7 @@ async function refusalByTarget(
   }
   // If the ref is not at `old`, the coordinator will say so.
   const isCurrent = old !== undefined && view.ref(name)?.oid === old
-  if (!old || old === target.oid || !isProtected(view, name)) return null
+  if (!old || old === target.oid || !isProtected(view.protection, name)) return null
   if (name.startsWith(TAGS)) return 'the tag is protected, so it cannot be moved'
   const [from] = await store.findNodes(idWords([old]))
   const isFastForward =
@@ -152,6 +155,20 @@ export async function updateRefs(
       startedAt,
     })
     for (const [index, at] of accepted.entries()) refusals[at] = results[index]
+    if (results.includes(CONFLICT_REFUSAL)) {
+      const made = commands.filter(
+        (command, at) => command.new && (!refusals[at] || refusals[at] === ATOMIC_REFUSAL),
+      )
+      const table = new RefTable(
+        made
+          .map(({ name }) => refLine(name, 'new'))
+          .sort()
+          .join(''),
+      )
+      for (const at of accepted.filter((each) => refusals[each] === CONFLICT_REFUSAL)) {
+        refusals[at] = explainConflict(view, commands[at].name, table)
+      }
+    }
   }
   if (layer && refusals.every(Boolean)) await discardLayer(repository, layer)
   return refusals

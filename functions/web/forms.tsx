@@ -1,9 +1,11 @@
 // Forms that change something. Another site can make a browser post one, so each must come from
 // our own origin, and carry a value that only our pages know.
 
+import { isUtf8 } from 'node:buffer'
 import type { MiddlewareHandler } from 'hono'
 import type { Child } from 'hono/jsx'
-import { KiB } from '../../storage/format/bytes.ts'
+import { fromByteString, KiB, percentDecode, toByteString } from '../../storage/format/bytes.ts'
+import type { RepositoryView } from '../access/repository-view.ts'
 import { isSameSecret, sign } from '../access/signing.ts'
 import { readShortBody } from '../http/request-body.ts'
 import { HttpError } from '../http-error.ts'
@@ -11,7 +13,7 @@ import type { AppContext, AppEnv, Services } from '../services.ts'
 import type { Html } from './parts/html.ts'
 import { Notice } from './parts/widgets.tsx'
 import { sentence } from './parts/wording.tsx'
-import { visitorSecret } from './session.ts'
+import { visitorSecret, visitorView } from './session.ts'
 
 const MAX_FORM_BYTES = 256 * KiB
 
@@ -26,7 +28,11 @@ const forms = new WeakMap<Services, Fields>()
 export async function fieldsOf(c: AppContext): Promise<Fields> {
   const known = forms.get(c.env)
   if (known) return known
-  const text = new TextDecoder().decode(await readShortBody(c, MAX_FORM_BYTES, 'the form'))
+  const bytes = await readShortBody(c, MAX_FORM_BYTES, 'the form')
+  if (!isUtf8(fromByteString(percentDecode(toByteString(bytes))))) {
+    throw new HttpError(400, 'the form is not in UTF-8')
+  }
+  const text = new TextDecoder().decode(bytes)
   const fields = Object.fromEntries(new URLSearchParams(text))
   forms.set(c.env, fields)
   return fields
@@ -42,6 +48,14 @@ export const refuseForgedForms: MiddlewareHandler<AppEnv> = async (c, next) => {
     throw new HttpError(403, 'this form is from before you signed in or out; reload it')
   }
   await next()
+}
+
+/** For a form of a repository's settings. Its URL has only the name, which another may have taken since. */
+export async function submittedView(c: AppContext): Promise<RepositoryView> {
+  const view = await visitorView(c, 'admin')
+  const { repository = view.repository.id } = await fieldsOf(c)
+  if (repository === view.repository.id) return view
+  throw new HttpError(409, 'this form was for another repository of this name; reload it')
 }
 
 /** A refusal as a value, for a form to show beside what was typed. */
@@ -64,6 +78,9 @@ interface PostFormProps {
 export const PostForm = ({ c, children, ...attributes }: PostFormProps): Html => (
   <form method="post" {...attributes}>
     <input type="hidden" name="csrf" value={csrfToken(c)} />
+    {c.env.client.repository && (
+      <input type="hidden" name="repository" value={c.env.client.repository} />
+    )}
     {children}
   </form>
 )

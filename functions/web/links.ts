@@ -1,10 +1,12 @@
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { formatAddress } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
-import { type Revision, shortRefName } from '../browse/revision.ts'
+import { nameBeforePath, type Revision, shortRefName } from '../browse/revision.ts'
 import { toUrlPath } from '../browse/url-bytes.ts'
 
 export type Section = 'tree' | 'blob' | 'raw' | 'commits' | 'commit' | 'compare' | 'archive'
+
+const WITH_PATHS: Section[] = ['tree', 'blob', 'raw', 'commits']
 
 export const repositoryUrl = ({ repository, namespace }: RepositoryView): string =>
   `/${formatAddress({ name: repository.name, namespace })}`
@@ -14,12 +16,16 @@ export const urlOf = (
   section: Section,
   revision: ByteString,
   path: ByteString = '',
-): string =>
-  `${repositoryUrl(view)}/${section}/${toUrlPath(path ? `${revision}/${path}` : revision)}`
+): string => {
+  const name = WITH_PATHS.includes(section) ? nameBeforePath(view, revision, path) : revision
+  return `${repositoryUrl(view)}/${section}/${toUrlPath(path ? `${name}/${path}` : name)}`
+}
 
-/** What links call a revision: HEAD goes by its branch. */
-export const linkName = (view: RepositoryView, { name }: Revision): ByteString =>
-  name === 'HEAD' && view.head ? shortRefName(view, view.head) : name
+/** What links call a revision: HEAD goes by its branch, and a short id, which a ref could claim, in full. */
+export function linkName(view: RepositoryView, { name, oid }: Revision): ByteString {
+  if (name === 'HEAD' && view.head) return shortRefName(view, view.head)
+  return view.refMeant(name.replace(/[~^].*/s, '')) ? name : oid
+}
 
 /** The request's own URL with other query values. Undefined removes one. */
 export function withQuery(url: string, values: Record<string, string | undefined>): string {

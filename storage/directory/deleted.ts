@@ -14,6 +14,8 @@ export type DeletedRepository = {
 
 export interface DeletedQuery {
   scopes: string[]
+  /** By exact name among `scopes`: what was deleted before this time is out of reach. */
+  since?: Record<string, number>
   id?: string
   name?: string
   /** The last one of the page before. */

@@ -16,13 +16,14 @@ import {
   type RepositoryQuery,
 } from './name-table.ts'
 import type { Token } from './token.ts'
+import { TOKEN_SCHEMA, TokenTable } from './token-table.ts'
 
 const RETRY_AFTER = 1.1 * SECOND
 
 // `outbox` holds the keys that KV may have wrong; `untold`, coordinators yet to learn their name.
 const MIGRATIONS = [
   `${NAME_SCHEMA}
-  CREATE TABLE tokens (id TEXT PRIMARY KEY, hash TEXT NOT NULL UNIQUE, token TEXT NOT NULL);
+  ${TOKEN_SCHEMA}
   CREATE TABLE outbox (key TEXT PRIMARY KEY);
   CREATE TABLE untold (id TEXT PRIMARY KEY);`,
 ]
@@ -37,6 +38,7 @@ export type Naming = RepositoryState | 'taken' | 'missing'
 export class Directory extends DurableObject<StorageBindings> {
   readonly #sql = this.ctx.storage.sql
   readonly #names = new NameTable(this.#sql)
+  readonly #tokens = new TokenTable(this.#sql)
 
   constructor(ctx: DurableObjectState, env: StorageBindings) {
     super(ctx, env)
@@ -154,25 +156,13 @@ export class Directory extends DurableObject<StorageBindings> {
     this.ctx.storage.transactionSync(() => {
       this.#names.setIdentity(id, after)
       this.#sql.exec('INSERT OR IGNORE INTO untold VALUES (?)', id)
-      if (before.deletedAt || before.name === after.name) return
-      this.#names.redirect(before.name, id)
-      for (const hash of this.#moveScopes(before.name, after.name)) keys.add(tokenKey(hash))
+      if (after.deletedAt || (!before.deletedAt && before.name === after.name)) return
+      if (!before.deletedAt) this.#names.redirect(before.name, id)
+      const arrival = { from: before.name, to: after.name, deletedAt: before.deletedAt }
+      for (const hash of this.#tokens.follow(arrival)) keys.add(tokenKey(hash))
     })
     const [state] = await Promise.all([this.#tell(id), this.#publish(...keys)])
     return state
-  }
-
-  /** A token that lists a repository keeps it through a rename. Returns the hashes of those changed. */
-  #moveScopes(from: string, to: string): string[] {
-    const query = `SELECT hash, token FROM tokens
-      WHERE EXISTS (SELECT 1 FROM json_each(token, '$.repos') WHERE value = ?)`
-    const rows = this.#sql.exec<{ hash: string; token: string }>(query, from).toArray()
-    for (const row of rows) {
-      const token: Token = JSON.parse(row.token)
-      token.repos = [...new Set(token.repos.map((scope) => (scope === from ? to : scope)))]
-      this.#sql.exec('UPDATE tokens SET token = ? WHERE id = ?', JSON.stringify(token), token.id)
-    }
-    return rows.map(({ hash }) => hash)
   }
 
   /** `from` is the name that the caller's access was checked against. */
@@ -210,36 +200,29 @@ export class Directory extends DurableObject<StorageBindings> {
   }
 
   async addToken(hash: string, token: Token): Promise<void> {
-    this.#sql.exec(
-      'INSERT OR IGNORE INTO tokens VALUES (?, ?, ?)',
-      token.id,
-      hash,
-      JSON.stringify(token),
-    )
+    this.#tokens.add(hash, token)
     await this.#publish(tokenKey(hash))
   }
 
-  #tokens(clause: string, ...values: (string | number)[]): Token[] {
-    const rows = this.#sql.exec<{ token: string }>(`SELECT token FROM tokens ${clause}`, ...values)
-    return Array.from(rows, ({ token }) => JSON.parse(token))
-  }
-
   findToken(hash: string): Token | undefined {
-    return this.#tokens('WHERE hash = ?', hash)[0]
+    return this.#tokens.withHash(hash)
   }
 
   getToken(id: string): Token | undefined {
-    return this.#tokens('WHERE id = ?', id)[0]
+    return this.#tokens.withId(id)
   }
 
   listTokens(after: string, limit: number): Token[] {
-    return this.#tokens('WHERE id > ? ORDER BY id LIMIT ?', after, limit)
+    return this.#tokens.list(after, limit)
   }
 
   async revokeToken(id: string): Promise<void> {
-    const [row] = this.#sql
-      .exec<{ hash: string }>('DELETE FROM tokens WHERE id = ? RETURNING hash', id)
-      .toArray()
-    if (row) await this.#publish(tokenKey(row.hash))
+    await this.#publish(...this.#tokens.setScopes(id, []).map(tokenKey))
+  }
+
+  /** Leaves the token its other scopes. */
+  async withdrawScopes(id: string, scopes: string[]): Promise<void> {
+    const kept = this.getToken(id)?.repos.filter((scope) => !scopes.includes(scope)) ?? []
+    await this.#publish(...this.#tokens.setScopes(id, kept).map(tokenKey))
   }
 }

@@ -99,13 +99,21 @@ export class NameTable {
   }
 
   /** Those that can still be restored, latest deletion first. */
-  listDeleted({ scopes, id, name, after, limit }: DeletedQuery): DeletedRepository[] {
+  listDeleted({ scopes, since = {}, id, name, after, limit }: DeletedQuery): DeletedRepository[] {
     const query = `SELECT id, name, description, createdAt, deletedAt FROM repositories
       WHERE deletedAt > ? AND (deletedAt, id) < (?, ?)
         AND id = coalesce(?, id) AND name = coalesce(?, name) AND ${IN_SCOPES}
+        AND NOT EXISTS (SELECT 1 FROM json_each(?) WHERE key = name AND value > deletedAt)
       ORDER BY deletedAt DESC, id DESC LIMIT ?`
     const start = [after?.deletedAt ?? Number.MAX_SAFE_INTEGER, after?.id ?? '']
-    const values = [...start, id ?? null, name ?? null, JSON.stringify(scopes), limit]
+    const values = [
+      ...start,
+      id ?? null,
+      name ?? null,
+      JSON.stringify(scopes),
+      JSON.stringify(since),
+      limit,
+    ]
     return this.#sql
       .exec<DeletedRepository>(query, Date.now() - RESTORE_WINDOW, ...values)
       .toArray()

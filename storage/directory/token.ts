@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { randomName } from '../format/object-id.ts'
+import { scopeCovers } from './names.ts'
 
 export const ACCESS_LEVELS = ['read', 'write', 'admin'] as const
 export type Access = (typeof ACCESS_LEVELS)[number]
@@ -23,7 +24,23 @@ export interface Token extends Grant {
   id: string
   name: string
   createdAt: string
+  /** For a name that came to it by a rename, when. It has had the others since `createdAt`. */
+  scopedAt?: Record<string, number>
 }
+
+type Dated = Partial<Pick<Token, 'createdAt' | 'scopedAt'>>
+
+export const scopedSince = ({ createdAt, scopedAt }: Dated, scope: string): number =>
+  scopedAt?.[scope] ?? (createdAt ? Date.parse(createdAt) : 0)
+
+/** An exact name that a token got after a repository was deleted means another repository. */
+export const coversRepository = (
+  token: Dated,
+  scope: string,
+  { name, deletedAt }: { name: string; deletedAt: number | null },
+): boolean =>
+  scopeCovers(scope, name) &&
+  (scope !== name || !deletedAt || scopedSince(token, scope) <= deletedAt)
 
 /** The prefix lets secret scanners know a token when they see one. */
 export const newTokenSecret = (): string => `plt_${randomName(24)}`

@@ -12,15 +12,26 @@ const FORBIDDEN = /[\x00-\x20\x7f~^:?*[\\]|\.\.|@\{|\/\/|\/\.|\.lock(\/|$)|[./]$
 export const isValidRefName = (name: ByteString): boolean =>
   /^refs\/[^/]+\/./s.test(name) && !FORBIDDEN.test(name)
 
-/** The full names that a short one may stand for, in the order of gitrevisions(7). */
-export const expandRefName = (name: ByteString): ByteString[] => [
-  name,
-  `refs/${name}`,
-  `${TAGS}${name}`,
-  `${HEADS}${name}`,
-  `refs/remotes/${name}`,
-  `refs/remotes/${name}/HEAD`,
-]
+/**
+ * The full names that a short one may stand for, in the order of gitrevisions(7). Unlike there, a
+ * name that is full already stands for nothing else, so no other ref can pose as it.
+ */
+export const expandRefName = (name: ByteString): ByteString[] =>
+  /^(refs|HEAD)(\/|$)/.test(name)
+    ? [name]
+    : [
+        `refs/${name}`,
+        TAGS + name,
+        HEADS + name,
+        `refs/remotes/${name}`,
+        `refs/remotes/${name}/HEAD`,
+      ]
+
+/** The short names that can stand for a full one. */
+export const abbreviateRefName = (name: ByteString): ByteString[] =>
+  [/^refs\//, /^refs\/(tags|heads|remotes)\//, /^refs\/remotes\/|\/HEAD$/g]
+    .map((affix) => name.replace(affix, ''))
+    .filter((short) => expandRefName(short).includes(name) && short !== name)
 
 /** Whether `name` matches `pattern`, in which `*` stands for any bytes, slashes too. */
 export function matchesRefPattern(pattern: ByteString, name: ByteString): boolean {

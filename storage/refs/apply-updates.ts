@@ -1,8 +1,11 @@
 // The rules that need the refs as they are at the moment of the commit.
+
 import { type ByteString, decodeText, encodeText, formatBytes } from '../format/bytes.ts'
 import { HEADS } from '../format/ref-name.ts'
 import { encodeTarget, type RefValue, refLine, SYMBOLIC } from '../format/ref-table.ts'
 import { formatCount, MAX_REF_TABLE_BYTES, MAX_REFS } from '../limits.ts'
+import type { Protection } from './protection.ts'
+import { takesOver } from './protection.ts'
 import type { RefMove } from './push-outbox.ts'
 import { oidOfValue, type RefStore } from './ref-store.ts'
 import type { RepositoryState } from './snapshot.ts'
@@ -14,6 +17,10 @@ export interface RefTotals {
 }
 
 export const ATOMIC_REFUSAL = 'atomic push failed'
+/** It does not say which ref, because that may be hidden from whoever pushes. */
+export const CONFLICT_REFUSAL = 'another ref is in the way, and a ref cannot also be a folder'
+const TAKEOVER_REFUSAL =
+  'its short name would take over URLs of a protected ref or the default branch; choose another'
 
 /** Applies one transaction's updates to `refs`, `state` and `totals`, at the state's version. */
 export class RefUpdater {
@@ -21,6 +28,10 @@ export class RefUpdater {
   readonly #state: RepositoryState
   readonly #totals: RefTotals
   readonly #transaction: Transaction
+  readonly #created = new Set<ByteString>()
+  /** Undefined if there were no refs, so that there is none to take over. */
+  #protection: Protection | undefined
+  #hadBranches = false
   /** The updates that changed something. */
   readonly moves: RefMove[] = []
 
@@ -34,7 +45,9 @@ export class RefUpdater {
   /** Returns each update's refusal, or null. The caller rolls back if an atomic one has any. */
   apply(): (string | null)[] {
     const { updates, scope } = this.#transaction
-    const hadBranches = this.#refs.firstUnder(scope + HEADS) !== undefined
+    this.#hadBranches = this.#refs.firstUnder(scope + HEADS) !== undefined
+    const patterns = this.#state.settings.protectedRefs
+    if (this.#totals.count > 0) this.#protection = { patterns, scope, head: this.#head() }
     const refusals = updates.map((): string | null => null)
     // Deletions first, so that one push can replace `a` with `a/b`.
     for (const deletes of [true, false]) {
@@ -42,7 +55,7 @@ export class RefUpdater {
         if (!update.target === deletes) refusals[at] = this.#update(update) ?? null
       })
     }
-    if (!hadBranches) this.#adoptHead()
+    if (!this.#hadBranches) this.#adoptHead()
     return refusals
   }
 
@@ -64,13 +77,28 @@ export class RefUpdater {
     if (!target && name === scope + this.#head()) {
       return 'this is the default branch; choose another default before deleting it'
     }
-    const refusal = current ? undefined : (this.#refs.conflict(name, scope) ?? this.#excess())
+    const refusal = current ? undefined : (this.#nameProblem(name) ?? this.#excess())
     if (refusal) return refusal
+    if (!current && this.#protection && this.#protection.patterns.length > 0)
+      this.#created.add(name)
     this.#write(name, current, target ? encodeTarget(target) : '')
     const move = { name, old: oid ?? null, new: target?.oid ?? null }
     this.#refs.log({ time: Date.now(), actor, ...move })
     this.moves.push(move)
     return undefined
+  }
+
+  /** Refs that arrive together, as in an import, take nothing from each other. */
+  #nameProblem(stored: ByteString): string | undefined {
+    const { scope } = this.#transaction
+    if (this.#refs.conflicts(stored, scope)) return CONFLICT_REFUSAL
+    if (!this.#protection?.patterns.length) return undefined
+    const name = stored.slice(scope.length)
+    const mayBecomeHead = !this.#hadBranches && name.startsWith(HEADS)
+    const protection = mayBecomeHead ? { ...this.#protection, head: name } : this.#protection
+    const existed = (other: ByteString): boolean =>
+      !this.#created.has(scope + other) && !!this.#refs.get(scope + other)
+    return takesOver(protection, name, existed) ? TAKEOVER_REFUSAL : undefined
   }
 
   #excess(): string | undefined {

@@ -6,6 +6,7 @@ import type { Layer } from '../objects/layer.ts'
 import type { JobName, StorageBindings } from '../storage.ts'
 import { DAY, MINUTE } from '../time.ts'
 import { ATOMIC_REFUSAL, type RefTotals, RefUpdater } from './apply-updates.ts'
+import type { Borrower, RetiredLayer } from './file-ledger.ts'
 import { FileLedger, LEDGER_SCHEMA } from './file-ledger.ts'
 import { LOCK_SCHEMA, type Lock, type LockQuery, LockStore } from './lock-store.ts'
 import { Publisher } from './publisher.ts'
@@ -52,12 +53,11 @@ export interface Replacement {
   checkedVersion?: number
 }
 
-export interface SweepPlan {
-  /** Layers whose files must stay. */
-  live: Layer[]
-  /** Replaced layers whose files can go. */
-  due: Layer[]
-  borrowers: string[]
+/** Every layer whose files may be in use, and who else may be using them. */
+export interface Holdings {
+  listed: Layer[]
+  retired: RetiredLayer[]
+  borrowers: Borrower[]
 }
 
 class Rollback extends Error {}
@@ -68,9 +68,9 @@ class Rollback extends Error {}
  */
 export class Coordinator extends DurableObject<StorageBindings> {
   readonly #refs = new RefStore(this.ctx.storage.sql)
-  readonly #ledger = new FileLedger(this.ctx.storage.sql)
+  readonly #ledger = new FileLedger(this.ctx.storage)
   readonly #outbox = new PushOutbox(this.ctx.storage.sql)
-  readonly #locks = new LockStore(this.ctx.storage.sql)
+  readonly #locks = new LockStore(this.ctx.storage)
   readonly #publisher = new Publisher(this.ctx.storage, this.env)
   #root: Root | undefined
 
@@ -195,7 +195,7 @@ export class Coordinator extends DurableObject<StorageBindings> {
   /** The directory decides names; this copy lets a reader notice a stale one from KV. */
   setIdentity(name: string, deletedAt?: number): Promise<RepositoryState> {
     return this.#change(({ state }) => {
-      if (state.name !== name) state.renamedAt = Date.now()
+      if (state.name !== name || (state.deletedAt && !deletedAt)) state.renamedAt = Date.now()
       Object.assign(state, { name, deletedAt })
     })
   }
@@ -211,6 +211,11 @@ export class Coordinator extends DurableObject<StorageBindings> {
   /** Drops log entries from before `time`, and returns how many. */
   expireLog(time: number): number {
     return this.#refs.expireLog(time)
+  }
+
+  /** Drops the log up to and including this entry. */
+  dropLog(throughId: number): void {
+    this.#refs.dropLog(throughId)
   }
 
   /** False if something has changed since `checkedVersion`; the caller looks at that and asks again. */
@@ -230,7 +235,7 @@ export class Coordinator extends DurableObject<StorageBindings> {
   }
 
   /** From now on, a push that began before `orphansBefore` is refused, as its files may be deleted. */
-  beginSweep(orphansBefore: number, retiredBefore: number): SweepPlan {
+  closeToOldPushes(orphansBefore: number): void {
     const root = this.#current
     const stale = this.ctx.storage.kv.get<{ version: number; time: number }>('lastSweep')
     if (!stale || stale.time < Date.now() - DAY) {
@@ -240,16 +245,27 @@ export class Coordinator extends DurableObject<StorageBindings> {
     }
     root.sweptBefore = Math.max(root.sweptBefore, orphansBefore)
     this.ctx.storage.kv.put('root', root)
-    const borrowers = this.#ledger.borrowers()
-    const { due, kept } = this.#ledger.retired(borrowers.length > 0 ? 0 : retiredBefore)
-    return { live: [...root.state.layers, ...kept], due, borrowers }
   }
 
-  finishSweep(retiredBefore: number): void {
-    this.#ledger.forgetRetired(retiredBefore)
+  /** Undefined if there is no such repository. */
+  holdings(): Holdings | undefined {
+    const listed = this.#root?.state.layers
+    return (
+      listed && { listed, retired: this.#ledger.retired(), borrowers: this.#ledger.borrowers() }
+    )
   }
 
-  /** Keeps this repository's files, replaced ones too, until `borrower` is released. */
+  /** Ends the grace of every layer that has been replaced so far. */
+  condemnRetired(): void {
+    this.#ledger.condemnRetired()
+  }
+
+  /** Called once these layers' files are gone. */
+  forgetRetired(ids: string[]): void {
+    this.#ledger.forgetRetired(ids)
+  }
+
+  /** Keeps those of this repository's files that `borrower` uses, until it is released. */
   lend(borrower: string): void {
     this.#ledger.lend(borrower)
   }

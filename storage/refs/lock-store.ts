@@ -19,6 +19,8 @@ export type Lock = {
   ownerId: string
   ownerName: string
   lockedAt: number
+  /** The full name of the branch that it was taken on, if the client said. */
+  ref?: string
 }
 
 export interface LockQuery extends Partial<Pick<Lock, 'id' | 'namespace' | 'path'>> {
@@ -27,11 +29,16 @@ export interface LockQuery extends Partial<Pick<Lock, 'id' | 'namespace' | 'path
   limit: number
 }
 
+/** Beside the table and not in it, so that the database stays one that the first release can open. */
+const refKey = (lock: string): string => `lockRef:${lock}`
+
 export class LockStore {
   readonly #sql: SqlStorage
+  readonly #kv: SyncKvStorage
 
-  constructor(sql: SqlStorage) {
+  constructor({ sql, kv }: DurableObjectStorage) {
     this.#sql = sql
+    this.#kv = kv
   }
 
   /** Returns the path's lock, which may be an earlier one; undefined if there are too many. */
@@ -43,6 +50,7 @@ export class LockStore {
     if (count >= MAX_LOCKS) return undefined
     const insert = 'INSERT INTO locks VALUES (?, ?, ?, ?, ?, ?)'
     this.#sql.exec(insert, id, namespace, path, ownerId, ownerName, lockedAt)
+    if (lock.ref) this.#kv.put(refKey(id), lock.ref)
     return lock
   }
 
@@ -52,10 +60,17 @@ export class LockStore {
     )
     const conditions = columns.map((column) => `AND ${column} = ?`).join(' ')
     const query = `SELECT * FROM locks WHERE id > ? ${conditions} ORDER BY id LIMIT ?`
-    return this.#sql.exec<Lock>(query, after, ...columns.map((key) => wanted[key]), limit).toArray()
+    const rows = this.#sql.exec<Required<Lock>>(
+      query,
+      after,
+      ...columns.map((key) => wanted[key]),
+      limit,
+    )
+    return rows.toArray().map((lock) => ({ ...lock, ref: this.#kv.get<string>(refKey(lock.id)) }))
   }
 
   remove(id: string): void {
     this.#sql.exec('DELETE FROM locks WHERE id = ?', id)
+    this.#kv.delete(refKey(id))
   }
 }

@@ -1,5 +1,5 @@
 // The coordinator's refs and their log, in SQLite. Callers supply the transaction.
-import { type ByteString, decodeText } from '../format/bytes.ts'
+import type { ByteString } from '../format/bytes.ts'
 import type { Oid } from '../format/object-id.ts'
 import { type RefValue, refLine } from '../format/ref-table.ts'
 import type { RefLogEntry, RefLogQuery } from './transaction.ts'
@@ -43,8 +43,8 @@ export class RefStore {
     return row?.name
   }
 
-  /** Why `name` cannot be created: Git clients keep refs as files, so `a` excludes `a/b`. */
-  conflict(name: ByteString, scope: ByteString): string | undefined {
+  /** Whether another ref stands in the way: Git clients keep refs as files, so `a` excludes `a/b`. */
+  conflicts(name: ByteString, scope: ByteString): boolean {
     const folders: ByteString[] = []
     for (
       let end = name.lastIndexOf('/');
@@ -57,12 +57,7 @@ export class RefStore {
     const query = `SELECT name FROM refs WHERE name > ?1 || '/' AND name < ?1 || '0' AND value != ''
       UNION ALL SELECT name FROM json_each(?2) AS folder CROSS JOIN refs
         ON name = folder.value AND refs.value != '' LIMIT 1`
-    const [row] = this.#sql.exec<{ name: string }>(query, name, JSON.stringify(folders))
-    const other = row?.name
-    return (
-      other &&
-      `'${decodeText(other.slice(scope.length))}' exists, and a ref cannot also be a folder`
-    )
+    return this.#sql.exec(query, name, JSON.stringify(folders)).toArray().length > 0
   }
 
   /** Sorted lines: those changed after `version`, or with 0, every ref. */
@@ -100,6 +95,10 @@ export class RefStore {
     const query =
       'SELECT * FROM ref_log WHERE id < ?1 AND (?2 IS NULL OR name = ?2) ORDER BY id DESC LIMIT ?3'
     return this.#sql.exec(query, before, name ?? null, limit).toArray() as unknown as RefLogEntry[]
+  }
+
+  dropLog(throughId: number): void {
+    this.#sql.exec('DELETE FROM ref_log WHERE id <= ?', throughId)
   }
 
   /** Returns how many entries went. */

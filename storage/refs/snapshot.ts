@@ -18,6 +18,7 @@ export interface RepositoryState {
   createdAt: number
   /** When refs last changed. */
   pushedAt?: number
+  /** When it last took a name, by a rename or by being restored. */
   renamedAt?: number
   deletedAt?: number
   /** A first push is filling it, and it gets its name only if that changes a ref. */

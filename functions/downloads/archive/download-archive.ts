@@ -8,9 +8,9 @@ import {
   KiB,
   MiB,
 } from '../../../storage/format/bytes.ts'
-import type { Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { searching } from '../../../storage/objects/needs.ts'
+import { isGuarded, isProtected } from '../../../storage/refs/protection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { readCommits } from '../../browse/commit.ts'
 import { loadHistoryIndex, reserveBrowsing } from '../../browse/history-index.ts'
@@ -50,10 +50,14 @@ function folderName(view: RepositoryView, { name }: Revision): ByteString {
 }
 
 /** The visible branches and tags at a commit, as `git log --decorate` lists them. */
-function decorations(view: RepositoryView, commit: Oid): ByteString {
+function decorations(view: RepositoryView, { oid: commit, ref }: Revision): ByteString {
+  // Otherwise anyone who can push a ref could write its name into a protected ref's archive.
+  const { protection } = view
+  const isSealed = !!ref && isProtected(protection, ref.name === 'HEAD' ? `${view.head}` : ref.name)
   const names = [...view.refs(HEADS), ...view.refs(TAGS)]
     .filter(({ oid, peeled }) => (peeled?.oid ?? oid) === commit)
     .map(({ name }) => name)
+    .filter((name) => !isSealed || isGuarded(protection, name))
     .reverse()
   const label = (name: ByteString): ByteString =>
     name.startsWith(TAGS) ? `tag: ${name.slice(TAGS.length)}` : name.slice(HEADS.length)
@@ -111,7 +115,7 @@ async function* makeArchive(
     reservation.shrink(searching(store, archivingBytes(plan.length)).bytes)
     // Substitutions can name refs, which differ from one caller to the next.
     const substitutes = plan.some(({ conversions }) => conversions?.substitute)
-    const placeholders = placeholdersOf(commit, substitutes ? decorations(view, commit.oid) : '')
+    const placeholders = placeholdersOf(commit, substitutes ? decorations(view, revision) : '')
     const entries = readEntries(store, plan, folderName(view, revision), placeholders)
     const chunks = FORMATS[extension].write({
       commit: commit.oid,

@@ -21,7 +21,9 @@ import {
 
 import { runImportStep } from './run-import.ts'
 
+/** For a repository's admins, and as many again for its writers, so that those cannot lock them out. */
 export const MAX_UNFINISHED_IMPORTS = 8
+export const MAX_IMPORTS_A_WRITER = 4
 const FINISHED_IMPORTS_KEPT = 20
 const MAX_ATTEMPTS = 5
 /** Maintenance sweeps scratch files after a day. */
@@ -32,6 +34,8 @@ const MIRROR_KEY = 'v1:mirror'
 
 const isUnfinished = ({ state }: ImportRecord): boolean =>
   state === 'uploading' || state === 'running'
+
+const isAdmins = ({ byAdmin, isMirror }: ImportRequest): boolean => !!(byAdmin || isMirror)
 
 const identityOf = ({ caller, namespace, source, options, isMirror }: ImportRequest): string =>
   JSON.stringify([caller, namespace, source, options, isMirror])
@@ -74,10 +78,12 @@ export class ImportJob implements Job {
         !(each.isMirror && (each.attempts || each.fetched)),
     )
     if (same) return same
-    const isFull = unfinished.length >= MAX_UNFINISHED_IMPORTS
-    const abandoned =
-      isFull &&
-      unfinished.findLast(({ state, caller }) => state === 'uploading' && caller === request.caller)
+    const peers = unfinished.filter((each) => isAdmins(each) === isAdmins(request))
+    const own = peers.filter(({ caller }) => caller === request.caller)
+    const isFull =
+      peers.length >= MAX_UNFINISHED_IMPORTS ||
+      (!isAdmins(request) && own.length >= MAX_IMPORTS_A_WRITER)
+    const abandoned = isFull && own.findLast(({ state }) => state === 'uploading')
     if (isFull && !abandoned) return undefined
     const record: ImportRecord = {
       ...request,
@@ -140,7 +146,8 @@ export class ImportJob implements Job {
       await this.#finish(id, { state: 'failed', error: 'the upload was not completed in time' })
     }
     if ((this.mirror()?.nextSyncAt ?? Infinity) <= Date.now()) await this.#syncOnSchedule()
-    const next = this.list().findLast(({ state }) => state === 'running')
+    const waiting = this.list().filter(({ state }) => state === 'running')
+    const next = waiting.findLast(isAdmins) ?? waiting.at(-1)
     if (next) await this.#advance(next)
     const times = this.list()
       .filter(isUnfinished)

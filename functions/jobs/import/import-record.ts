@@ -33,6 +33,7 @@ export interface ImportRequest {
   source: { upload: UploadedSource; remote?: never } | { remote: Remote; upload?: never }
   options: ImportOptions
   isMirror?: boolean
+  byAdmin?: boolean
 }
 
 export interface ImportResult {

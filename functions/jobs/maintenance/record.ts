@@ -1,22 +1,63 @@
-// What maintenance remembers between steps, and how the API shows it.
-import type { Layer, PackContent } from '../../../storage/objects/layer.ts'
+// What maintenance remembers between steps. Each task has a place of its own, so none can stand in
+// another's way, and a task's `id` lets a step notice that it has been cancelled meanwhile.
+
+import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
 import type { JobFailure } from '../job.ts'
 import type { Findings } from './integrity.ts'
+import { GRACE } from './loans.ts'
 import type { CloneCost } from './policy.ts'
 import type { Rewrite } from './rewrite.ts'
-import type { FreedBorrowers } from './sweep.ts'
+
+export interface CheckTask extends Findings {
+  id: string
+  /** The next to be checked. */
+  layer: number
+}
+
+/** Without `rewrite`, nothing has been planned yet. */
+export interface RewriteTask {
+  id: string
+  rewrite?: Rewrite
+}
+
+export interface RepackTask extends RewriteTask {
+  /** False once a prune has lost to pushes. A repack that drops nothing cannot lose again. */
+  mayPrune: boolean
+  /** Another was asked for after this one had chosen its objects. */
+  isAskedAgain?: boolean
+}
+
+/** A purge goes through these in order. */
+export type PurgeTask = { id: string } & (
+  | {
+      phase: 'expiring'
+      /** The ref log's last entry when the purge was asked for. Later ones are none of its business. */
+      logThrough: number
+    }
+  | { phase: 'rewriting'; rewrite?: Rewrite }
+  | { phase: 'condemning' }
+  | { phase: 'deleting'; condemnedAt: number }
+)
+
+export interface Tasks {
+  check: CheckTask
+  purge: PurgeTask
+  repack: RepackTask
+  merge: RewriteTask
+}
+
+/** The last three keep no state: what is due follows from the repository and the clock. */
+export type TaskName = keyof Tasks | 'sweep' | 'review' | 'retire'
 
 export interface MaintenanceRecord {
-  /** Asked for through the API, and not yet begun. */
-  asked?: 'repack' | 'purge'
-  rewrite?: Rewrite
-  /** A purge has begun, and its files are not all gone. */
-  purging: boolean
-  /** When its repack was committed, and when next to try deleting what a fork still holds back. */
-  purgedAt?: number
-  purgeRetryAt?: number
-  /** An integrity check, and the layer that it has come to. */
-  check?: Findings & { layer: number }
+  tasks: Partial<Tasks>
+  /** A task that has failed, or that waits for something, lets the others run until then. */
+  notBefore: Partial<Record<TaskName, number>>
+  failures: Partial<Record<TaskName, JobFailure>>
+  /** Set during a step. If it is there at the start of the next, that step died. */
+  running?: TaskName
+  /** After a cancellation, no rewrite starts by itself before this. */
+  restUntil?: number
   integrity?: Findings & { time: number }
   /** The version that `cost` and the manifest describe, and when a later one was first seen. */
   assessedVersion?: number
@@ -26,69 +67,29 @@ export interface MaintenanceRecord {
   pruneDue: boolean
   repackedAt?: number
   sweptAt?: number
-  freed: FreedBorrowers
 }
 
-export const EMPTY_RECORD: MaintenanceRecord = { purging: false, pruneDue: false, freed: {} }
-
-export interface MaintenanceStatus {
-  state: 'idle' | 'running'
-  task?: 'merge' | 'repack' | 'purge' | 'integrity'
-  phase?: 'planning' | 'writing' | 'committing' | 'deleting' | 'checking'
-  done?: number
-  total?: number
-  failure?: { message: string; time: string; attempts: number }
-  layers: number
-  packs: { name: string; content: PackContent; bytes: number; objects: number }[]
-  /** Estimates as of the last quiet moment: a full clone's bytes, and how many can come by URI. */
-  cloneBytes: number
-  prebuiltBytes: number
-  repackedAt?: string
-  integrity?: Findings & { time: string }
+export const EMPTY_RECORD: MaintenanceRecord = {
+  tasks: {},
+  notBefore: {},
+  failures: {},
+  pruneDue: false,
 }
 
-type Activity = Pick<MaintenanceStatus, 'task' | 'phase' | 'done' | 'total'>
-
-function activity(
-  { asked, rewrite, purging, check }: MaintenanceRecord,
-  layers: number,
-): Activity | undefined {
-  if (check)
-    return {
-      task: 'integrity',
-      phase: 'checking',
-      done: Math.min(check.layer, layers),
-      total: layers,
-    }
-  if (rewrite) {
-    const { kind, repack, result } = rewrite
-    const phase = result ? 'committing' : repack ? 'writing' : 'planning'
-    return { task: purging ? 'purge' : kind, phase, done: repack?.written, total: repack?.total }
-  }
-  if (asked) return { task: asked, phase: 'planning' }
-  return purging ? { task: 'purge', phase: 'deleting' } : undefined
+/** The tasks that have work, most urgent first, each with the earliest time at which it may run. */
+export function agenda(record: MaintenanceRecord, state: RepositoryState): [TaskName, number][] {
+  const { tasks, notBefore, sweptAt = state.createdAt } = record
+  const at = (name: TaskName, due = 0): [TaskName, number] => [
+    name,
+    Math.max(due, notBefore[name] ?? 0),
+  ]
+  if (state.deletedAt || state.isUnclaimed) return [at('retire')]
+  // A damaged index would fail every other kind of work, so a check goes first.
+  const asked = (['check', 'purge', 'repack', 'merge'] as const).filter((name) => tasks[name])
+  return [...asked.map((name) => at(name)), at('sweep', sweptAt + GRACE), at('review')]
 }
 
-const iso = (time: number): string => new Date(time).toISOString()
-
-export function describeMaintenance(
-  record: MaintenanceRecord,
-  failure: JobFailure | undefined,
-  layers: Layer[],
-): MaintenanceStatus {
-  const { cost, integrity, repackedAt } = record
-  const current = activity(record, layers.length)
-  return {
-    state: current ? 'running' : 'idle',
-    ...current,
-    failure: failure && { ...failure, time: iso(failure.time) },
-    layers: layers.length,
-    packs: layers
-      .flatMap(({ packs }) => packs)
-      .map(({ name, content, bytes, objects }) => ({ name, content, bytes, objects })),
-    cloneBytes: cost?.cloneBytes ?? 0,
-    prebuiltBytes: cost?.prebuiltBytes ?? 0,
-    repackedAt: repackedAt ? iso(repackedAt) : undefined,
-    integrity: integrity && { ...integrity, time: iso(integrity.time) },
-  }
-}
+export const rewritesOf = ({ purge, repack, merge }: Partial<Tasks>): Rewrite[] =>
+  [purge?.phase === 'rewriting' ? purge : undefined, repack, merge].flatMap(
+    (task) => task?.rewrite ?? [],
+  )

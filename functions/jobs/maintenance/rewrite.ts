@@ -2,6 +2,8 @@
 
 import { listAll } from '../../../storage/bucket/bucket.ts'
 import { discard } from '../../../storage/bucket/file-writer.ts'
+import { packKey } from '../../../storage/bucket/keys.ts'
+import { MissingFile } from '../../../storage/bucket/read.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { idWords } from '../../../storage/format/object-id.ts'
@@ -47,7 +49,7 @@ export const newRewrite = (
 })
 
 /** True if a layer that it was to replace has been replaced by something else, such as a repair. */
-export function isOutdated({ layers, result }: Rewrite, { state }: Repository): boolean {
+function isOutdated({ layers, result }: Rewrite, { state }: Repository): boolean {
   const listed = new Set(state.layers.map(({ id }) => id))
   return !listed.has(result?.layer?.id ?? '') && layers.some(({ id }) => !listed.has(id))
 }
@@ -56,7 +58,7 @@ const openStore = (repository: Repository, layers: Layer[], isPrivate = false): 
   new ObjectStore(repository.storage.bucket, repository.hash, repository.id, layers, isPrivate)
 
 /** For the first step, `repository` must be the snapshot that the rewrite was made from. */
-export async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewrite> {
+async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewrite> {
   using _memory = await repository.storage.memory.reserve(
     repacking(rewrite.layers, rewrite.layers.slice(rewrite.firstLayer)),
   )
@@ -93,12 +95,9 @@ export async function writeStep(repository: Repository, rewrite: Rewrite): Promi
  * `overtaken`: a push since the start needs something that was dropped. `crowded`: pushes kept
  * arriving between the check and the commit.
  */
-export type CommitOutcome = 'committed' | 'overtaken' | 'crowded'
+type CommitOutcome = 'committed' | 'overtaken' | 'crowded'
 
-export async function commitRewrite(
-  repository: Repository,
-  rewrite: Rewrite,
-): Promise<CommitOutcome> {
+async function commitRewrite(repository: Repository, rewrite: Rewrite): Promise<CommitOutcome> {
   const old = rewrite.layers.slice(rewrite.firstLayer).map(({ id }) => id)
   const layer = rewrite.result?.layer
   const isInPlace = !repository.state.layers.some(({ id }) => id === old[0])
@@ -126,17 +125,54 @@ export async function commitRewrite(
   return 'crowded'
 }
 
-/** Deletes a rewrite's scratch files and, unless it was committed, what it wrote. */
-export async function cleanUp(
+/** What a rewrite has stored beside the listed packs. */
+export const writtenKeys = ({ id }: Repository, { repack, result }: Rewrite): string[] =>
+  result?.layer
+    ? layerKeys(result.layer)
+    : (repack?.packs ?? []).map(({ name }) => packKey(id, name))
+
+/** Deletes a rewrite's scratch files, and `keys`. */
+async function cleanUp(
   { id, storage: { bucket } }: Repository,
-  rewrite: Rewrite,
-  isCommitted: boolean,
+  { repack }: Rewrite,
+  keys: string[] = [],
 ) {
-  const { repack, result } = rewrite
-  const keys = !isCommitted && result?.layer ? layerKeys(result.layer) : []
   // A rewrite that needs no second step, and whose packs are under one upload part, has none.
   const mayHaveScratch = repack && (repack.planKey || repack.packs.some(({ bytes }) => bytes > MiB))
   if (mayHaveScratch)
     for await (const { key } of listAll(bucket, repackScratch(id, repack.id))) keys.push(key)
   if (keys.length > 0) await discard(bucket, keys)
+}
+
+/** Gives the newest state, and a rewrite that starts from it. */
+export type RewritePlanner = () => Promise<[Repository, Rewrite]>
+
+/**
+ * Takes a rewrite one step on. `save` keeps its progress, or with undefined forgets it, and is false
+ * if the task is no longer wanted. After `overtaken` it starts afresh, and after `crowded` it goes on.
+ */
+export async function stepRewrite(
+  repository: Repository,
+  saved: Rewrite | undefined,
+  plan: RewritePlanner,
+  save: (rewrite: Rewrite | undefined) => boolean,
+): Promise<CommitOutcome | 'unfinished'> {
+  const isResumable = saved?.repack && !isOutdated(saved, repository)
+  const [source, start] = isResumable ? [repository, saved] : await plan()
+  if (start.layers.length <= start.firstLayer) return 'committed'
+  const rewrite = start.result
+    ? start
+    : await writeStep(source, start).catch((error) => {
+        if (error instanceof MissingFile) save(undefined)
+        throw error
+      })
+  if (!save(rewrite) || !rewrite.result) return 'unfinished'
+  const outcome = await commitRewrite(source, rewrite)
+  if (outcome === 'overtaken') save(undefined)
+  await cleanUp(
+    repository,
+    rewrite,
+    outcome === 'overtaken' ? writtenKeys(repository, rewrite) : [],
+  )
+  return outcome
 }

@@ -1,4 +1,5 @@
 // Deleting files: replaced layers after their grace, and whatever failed work left behind.
+
 import {
   type Bucket,
   listAll,
@@ -16,11 +17,12 @@ import {
 } from '../../../storage/bucket/keys.ts'
 import { readJson } from '../../../storage/bucket/read.ts'
 import { layerKeys } from '../../../storage/objects/layer.ts'
-import { Repository } from '../../../storage/repository.ts'
-import { DAY, HOUR } from '../../../storage/time.ts'
+import type { RetiredLayer } from '../../../storage/refs/file-ledger.ts'
+import { CONDEMNED } from '../../../storage/refs/file-ledger.ts'
+import type { Repository } from '../../../storage/repository.ts'
+import { HOUR } from '../../../storage/time.ts'
+import { GRACE, settleLoans } from './loans.ts'
 
-/** Longer than a stale snapshot, a signed URL or a slow download can last. */
-export const GRACE = DAY
 /** Even a purge leaves unlisted files this young, since a push may be about to commit them. */
 const LONGEST_PUSH = HOUR
 
@@ -48,80 +50,58 @@ async function abortUploads(bucket: Bucket, repository: string, before: number):
   }
 }
 
-/** For each fork that no longer lists this repository's layers, since when that has been known. */
-export type FreedBorrowers = Record<string, number>
-
-/** Lets go of the forks that have had packs of their own for a full grace. */
-async function releaseBorrowers(
-  repository: Repository,
-  borrowers: string[],
-  freed: FreedBorrowers,
-  isPurge: boolean,
-) {
-  const waiting: FreedBorrowers = {}
-  let remaining = 0
-  for (const id of borrowers) {
-    // `<fork>:lfs` stands for a fork's copying of LFS objects, which releases itself when it is done.
-    const [forkId, job] = id.split(':')
-    const fork = await Repository.open(repository.storage, forkId, { latest: true })
-    const borrows =
-      fork && (!!job || fork.state.layers.some(({ owner }) => owner === repository.id))
-    const since = freed[id] ?? Date.now()
-    // A fork that does not exist may be one that is just being created.
-    if (!borrows && (Date.now() - since >= GRACE || (isPurge && fork))) {
-      await repository.coordinator.release(id)
-      continue
-    }
-    if (!borrows) waiting[id] = since
-    remaining++
-  }
-  return { freed: waiting, remaining }
+export interface SweepOptions {
+  /** Files that no layer lists yet, because a rewrite is still at work. */
+  spared?: string[]
+  /** For a purge: copies and orphans from before this time go without their grace. */
+  purgedAt?: number
 }
 
 export interface SweepResult {
-  freed: FreedBorrowers
-  /** False while a fork holds files back. */
-  isComplete: boolean
+  /** A fork holds back a layer that a purge is to delete. */
+  holdsCondemned: boolean
+  hasBorrowers: boolean
 }
 
-/** For a purge, replaced layers and the copies made before `purgedAt` go without their grace. */
 export async function sweep(
   repository: Repository,
-  before: FreedBorrowers,
-  purgedAt?: number,
+  { spared = [], purgedAt = 0 }: SweepOptions = {},
 ): Promise<SweepResult> {
-  const {
-    id,
-    storage: { bucket },
-  } = repository
+  const { id, coordinator, storage } = repository
+  const { bucket } = storage
   const now = Date.now()
-  const isPurge = purgedAt !== undefined
-  const orphansBefore = now - (isPurge ? LONGEST_PUSH : GRACE)
-  const retiredBefore = isPurge ? now + HOUR : now - GRACE
-  let plan = await repository.coordinator.beginSweep(orphansBefore, retiredBefore)
-  const { freed, remaining } = await releaseBorrowers(repository, plan.borrowers, before, isPurge)
-  if (remaining < plan.borrowers.length)
-    plan = await repository.coordinator.beginSweep(orphansBefore, retiredBefore)
+  const orphansBefore = Math.max(now - GRACE, Math.min(purgedAt, now - LONGEST_PUSH))
+  await coordinator.closeToOldPushes(orphansBefore)
+  const holdings = await coordinator.holdings()
+  if (!holdings) throw new Error('the repository is gone')
+  const loans = await settleLoans(repository, holdings.borrowers)
+  const { due = [], kept = [] } = Object.groupBy(holdings.retired, (retired) =>
+    retired.time <= now - GRACE && !loans.isHeld(retired) ? 'due' : 'kept',
+  )
 
   // Only this repository's folder is listed, so a borrowed layer's files are never touched.
-  const [live, due] = [plan.live, plan.due].map((layers) => new Set(layers.flatMap(layerKeys)))
+  const keysOf = (all: RetiredLayer[]): string[] => all.flatMap(({ layer }) => layerKeys(layer))
+  const live = new Set([...holdings.listed.flatMap(layerKeys), ...keysOf(kept), ...spared])
+  const dead = new Set(keysOf(due))
   await deleteWhere(
     bucket,
     packsPrefix(id),
-    ({ key, uploadedAt }) => !live.has(key) && (due.has(key) || uploadedAt < orphansBefore),
+    ({ key, uploadedAt }) => !live.has(key) && (dead.has(key) || uploadedAt < orphansBefore),
   )
-  const isComplete = plan.borrowers.length === 0
-  if (isComplete) await repository.coordinator.finishSweep(retiredBefore)
+  if (due.length > 0) await coordinator.forgetRetired(due.map(({ layer }) => layer.id))
+
   const isCopy = (key: string): boolean =>
     COPY_FOLDERS.some((folder) => key.startsWith(copyKey(id, folder)))
   await deleteWhere(
     bucket,
     scratchPrefix(id),
-    ({ key, uploadedAt }) =>
-      uploadedAt < now - GRACE || (isPurge && uploadedAt <= purgedAt && isCopy(key)),
+    ({ key, uploadedAt }) => uploadedAt < now - GRACE || (uploadedAt <= purgedAt && isCopy(key)),
   )
   await abortUploads(bucket, id, now - GRACE)
-  return { freed, isComplete }
+  return {
+    holdsCondemned: kept.some(({ layer, time }) => time === CONDEMNED && layer.owner === id),
+    hasBorrowers: loans.areOpen,
+  }
 }
 
 /** Removes every file of a deleted repository. */

@@ -2,7 +2,7 @@ import type { RepositoryView } from '../../access/repository-view.ts'
 import { type LoggedMove, readRefLog, undoRefChange } from '../../hosting/ref-log.ts'
 import { HttpError } from '../../http-error.ts'
 import type { AppContext } from '../../services.ts'
-import { PostForm } from '../forms.tsx'
+import { PostForm, submittedView } from '../forms.tsx'
 import { withQuery } from '../links.ts'
 import { numberIn } from '../paging.ts'
 import type { Html } from '../parts/html.ts'
@@ -99,7 +99,7 @@ export const refLogPage = async (c: AppContext): Promise<Response> =>
   show(c, await visitorView(c, 'admin'))
 
 export async function submitUndo(c: AppContext): Promise<Response> {
-  const view = await visitorView(c, 'admin')
+  const view = await submittedView(c)
   return submit(
     c,
     async ({ entry = '', force }) => {

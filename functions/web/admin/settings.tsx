@@ -1,56 +1,14 @@
-import type { Settings } from '../../../storage/refs/settings.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { changeSettings, renameRepository } from '../../hosting/lifecycle.ts'
-import { SettingsSchema } from '../../hosting/settings-schema.ts'
 import { HttpError } from '../../http-error.ts'
 import type { AppContext } from '../../services.ts'
-import { Choice, Field, type Fields, PostForm } from '../forms.tsx'
+import { Choice, Field, type Fields, PostForm, submittedView } from '../forms.tsx'
 import type { Html } from '../parts/html.ts'
 import { Notice } from '../parts/widgets.tsx'
 import { visitorView } from '../session.ts'
+import { editedSettings, editsIn, HIDDEN_FROM, remember, toFields } from './settings-form.ts'
 import { settingsFrame, settingsUrl } from './settings-frame.tsx'
-import { checked, type Refused, submit, wordsOf } from './submission.ts'
-
-const HIDDEN_FROM = {
-  transfer: 'Hidden refs',
-  uploadpack: 'Hidden from fetches only',
-  receive: 'Hidden from pushes only',
-}
-
-const toFields = ({ hideRefs, ...settings }: Settings): Fields => ({
-  description: settings.description,
-  visibility: settings.visibility,
-  defaultBranch: settings.defaultBranch,
-  consistency: settings.consistency,
-  protectedRefs: settings.protectedRefs.join('\n'),
-  packUriMinBytes: `${settings.packUriMinBytes}`,
-  refLogDays: `${settings.refLogDays}`,
-  bundleUri: `${settings.bundleUri}`,
-  ...Object.fromEntries(Object.entries(hideRefs).map(([key, rules]) => [key, rules.join('\n')])),
-})
-
-const fromFields = (fields: Fields): Record<string, unknown> => ({
-  description: fields.description?.trim(),
-  visibility: fields.visibility,
-  defaultBranch: fields.defaultBranch?.trim(),
-  consistency: fields.consistency,
-  protectedRefs: wordsOf(fields.protectedRefs),
-  packUriMinBytes: Number(fields.packUriMinBytes || Number.NaN),
-  refLogDays: Number(fields.refLogDays || Number.NaN),
-  bundleUri: fields.bundleUri === 'true',
-  hideRefs: Object.fromEntries(
-    Object.keys(HIDDEN_FROM)
-      .map((key) => [key, wordsOf(fields[key])])
-      .filter(([, rules]) => rules.length > 0),
-  ),
-})
-
-/** What the form has no field for stays as it is. */
-const FormSettings = SettingsSchema.omit({
-  objectFormat: true,
-  unborn: true,
-  promisorRemotes: true,
-})
+import { type Refused, submit } from './submission.ts'
 
 export const BasicFields = ({ fields }: { fields: Fields }): Html => (
   <>
@@ -131,7 +89,8 @@ const DeliveryFields = ({ fields }: { fields: Fields }): Html => (
 
 function show(c: AppContext, view: RepositoryView, refused?: Refused): Promise<Response> {
   const { name, settings } = view.repository
-  const fields: Fields = { name, ...toFields(settings), ...refused?.fields }
+  const typed = refused?.fields ?? {}
+  const fields: Fields = { name: typed.name ?? name, ...toFields(settings), ...editsIn(typed) }
   const url = settingsUrl(view, 'General')
   return settingsFrame(
     c,
@@ -140,6 +99,7 @@ function show(c: AppContext, view: RepositoryView, refused?: Refused): Promise<R
       {c.req.query('saved') && <Notice kind="success">The settings are saved.</Notice>}
       <PostForm c={c} action={url}>
         <h1>General</h1>
+        <input type="hidden" name="shown" value={remember(settings)} />
         <BasicFields fields={fields} />
         <RefFields fields={fields} />
         <DeliveryFields fields={fields} />
@@ -181,7 +141,7 @@ export const settingsPage = async (c: AppContext): Promise<Response> =>
 const submitting =
   (act: (view: RepositoryView, fields: Fields) => Promise<string>) =>
   async (c: AppContext): Promise<Response> => {
-    const view = await visitorView(c, 'admin')
+    const view = await submittedView(c)
     return submit(
       c,
       async (fields) => c.redirect(await act(view, fields), 303),
@@ -190,7 +150,7 @@ const submitting =
   }
 
 export const submitSettings = submitting(async (view, fields) => {
-  await changeSettings(view, checked(FormSettings, fromFields(fields)))
+  await changeSettings(view, editedSettings(fields, view.repository.settings))
   return `${settingsUrl(view, 'General')}?saved=1`
 })
 

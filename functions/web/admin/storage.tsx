@@ -2,9 +2,9 @@ import { formatBytes } from '../../../storage/format/bytes.ts'
 import { formatCount } from '../../../storage/limits.ts'
 import type { PackContent } from '../../../storage/objects/layer.ts'
 import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
-import type { MaintenanceStatus } from '../../jobs/maintenance/record.ts'
+import type { MaintenanceStatus } from '../../jobs/maintenance/status.ts'
 import type { AppContext } from '../../services.ts'
-import { fieldsOf, PostForm } from '../forms.tsx'
+import { fieldsOf, PostForm, submittedView } from '../forms.tsx'
 import type { Html } from '../parts/html.ts'
 import { Blank, Notice } from '../parts/widgets.tsx'
 import { plural, Time } from '../parts/wording.tsx'
@@ -159,7 +159,7 @@ export async function storagePage(c: AppContext): Promise<Response> {
 }
 
 export async function submitMaintenance(c: AppContext): Promise<Response> {
-  const view = await visitorView(c, 'admin')
+  const view = await submittedView(c)
   const maintenance = c.env.job(view.repository.id, 'maintenance')
   const { task } = await fieldsOf(c)
   await (task === 'integrity' ? maintenance.requestIntegrityCheck() : maintenance.request())

@@ -2,7 +2,7 @@ import type { Token } from '../../../storage/directory/token.ts'
 import { DAY } from '../../../storage/time.ts'
 import type { Caller } from '../../access/caller.ts'
 import { NewToken } from '../../hosting/token-schema.ts'
-import { issueToken, manages, revokeToken } from '../../hosting/tokens.ts'
+import { issueToken, revokeToken, shownTokens } from '../../hosting/tokens.ts'
 import { HttpError } from '../../http-error.ts'
 import type { AppContext } from '../../services.ts'
 import { Choice, Field, type Fields, fieldsOf, PostForm, Problem } from '../forms.tsx'
@@ -98,7 +98,7 @@ async function show(
   const { fields = {}, problem, secret } = outcome
   const after = c.req.query('after') ?? ''
   const found = await c.env.storage.directory().listTokens(after, TOKENS_A_PAGE + 1)
-  const tokens = found.slice(0, TOKENS_A_PAGE).filter((token) => manages(caller, token))
+  const tokens = shownTokens(caller, found.slice(0, TOKENS_A_PAGE))
   tokens.sort((a, b) => b.createdAt.localeCompare(a.createdAt))
   return page(
     c,

@@ -1,0 +1,227 @@
+// One step of each of maintenance's tasks.
+
+import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
+import { MiB } from '../../../storage/format/bytes.ts'
+import { randomName } from '../../../storage/format/object-id.ts'
+import { layerBytes } from '../../../storage/objects/layer.ts'
+import { planning } from '../../../storage/objects/needs.ts'
+import type { Repository } from '../../../storage/repository.ts'
+import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/time.ts'
+import type { JobContext } from '../job.ts'
+import { neededObjects, ownObjects } from './groups.ts'
+import { checkLayer, checkRefs } from './integrity.ts'
+import { writeManifest } from './manifest.ts'
+import type { Notebook } from './notebook.ts'
+import { assessClone, mergeStart } from './policy.ts'
+import type { CheckTask, PurgeTask, RepackTask, RewriteTask, TaskName } from './record.ts'
+import { rewritesOf } from './record.ts'
+import type { RewritePlanner } from './rewrite.ts'
+import { newRewrite, stepRewrite, writtenKeys } from './rewrite.ts'
+import { deleteFiles, sweep } from './sweep.ts'
+
+/** A burst of pushes is looked at once, when it is over, or at the latest after LONGEST_BURST. */
+const QUIET = 5 * SECOND
+const LONGEST_BURST = 5 * MINUTE
+/** Replaced packs are kept for a day, so the larger a repository, the rarer its automatic repacks. */
+const REST_PER_MIB = 2 * SECOND
+/** A tip that was just replaced can be fetched by id, which needs its log entry. */
+const LEAST_LOG_AGE = 10 * MINUTE
+const PURGE_RETRY = 5 * SECOND
+/** A prune that must win, and that pushes keep crowding out, lets other work run for this long. */
+const CROWDED_PAUSE = 100
+
+export const newRepack = (mayPrune = true): RepackTask => ({ id: randomName(8), mayPrune })
+
+export class TaskSteps {
+  readonly #context: JobContext
+  readonly #book: Notebook
+  readonly #repository: Repository
+
+  constructor(context: JobContext, book: Notebook, repository: Repository) {
+    this.#context = context
+    this.#book = book
+    this.#repository = repository
+  }
+
+  /** Returns when that task next has anything to do, if that is not at once. */
+  async run(name: TaskName): Promise<number | undefined> {
+    const { check, purge, repack, merge } = this.#book.record.tasks
+    if (name === 'review') return this.#review()
+    if (name === 'retire') return this.#retire()
+    if (name === 'sweep') await this.#sweep()
+    else if (name === 'check' && check) await this.#check(check)
+    else if (name === 'purge' && purge) await this.#purge(purge)
+    else if (name === 'repack' && repack) await this.#repack(repack)
+    else if (name === 'merge' && merge) await this.#merge(merge)
+    return undefined
+  }
+
+  /** One layer a step. */
+  async #check(task: CheckTask): Promise<void> {
+    const { id, layer, ...findings } = task
+    if (layer < this.#repository.state.layers.length) {
+      await checkLayer(this.#repository, layer, findings)
+      this.#book.advance('check', task, () => ({ id, layer: layer + 1, ...findings }))
+      return
+    }
+    await checkRefs(this.#repository, findings)
+    if (this.#book.advance('check', task, () => undefined)) {
+      this.#book.update({ integrity: { time: Date.now(), ...findings } })
+    }
+  }
+
+  #stepOf(name: 'purge' | 'repack' | 'merge', task: RewriteTask, plan: RewritePlanner) {
+    return stepRewrite(this.#repository, task.rewrite, plan, (rewrite) =>
+      this.#book.advance(name, task, (current) => ({ ...current, rewrite })),
+    )
+  }
+
+  async #merge(task: RewriteTask): Promise<void> {
+    const outcome = await this.#stepOf('merge', task, async () => {
+      const repository = await this.#repository.latest()
+      const start = mergeStart(repository.state.layers, this.#quietAt() <= Date.now())
+      return [repository, newRewrite(repository, 'merge', start ?? repository.state.layers.length)]
+    })
+    if (outcome !== 'unfinished') this.#book.advance('merge', task, () => undefined)
+  }
+
+  async #repack(task: RepackTask): Promise<void> {
+    const book = this.#book
+    const outcome = await this.#stepOf('repack', task, async () => {
+      book.advance('repack', task, (current) => ({ ...current, isAskedAgain: false }))
+      await this.#expireLog()
+      const repository = await this.#repository.latest()
+      return [repository, newRewrite(repository, 'repack', 0, task.mayPrune)]
+    })
+    // A fork's borrowed layers may hold what was hidden from its owner, and must not be kept.
+    const mustPrune = this.#repository.borrowsLayers
+    if (outcome === 'committed') {
+      await this.#assess(await this.#repository.latest())
+      book.update({ repackedAt: Date.now(), pruneDue: book.record.pruneDue && !task.mayPrune })
+      book.advance('repack', task, ({ isAskedAgain }) => (isAskedAgain ? newRepack() : undefined))
+    } else if (outcome === 'crowded' && mustPrune)
+      book.postpone('repack', Date.now() + CROWDED_PAUSE)
+    else if (outcome !== 'unfinished') {
+      book.update({ pruneDue: true })
+      book.advance('repack', task, () => newRepack(mustPrune))
+    }
+  }
+
+  async #purge(task: PurgeTask): Promise<void> {
+    const [book, repository] = [this.#book, this.#repository]
+    const { id } = task
+    if (task.phase === 'expiring') {
+      await repository.coordinator.dropLog(task.logThrough)
+      // Its own rewrite does all that a repack would.
+      if (book.advance('purge', task, () => ({ id, phase: 'rewriting' }))) book.set('repack')
+    } else if (task.phase === 'rewriting') {
+      const outcome = await this.#stepOf('purge', task, async () => {
+        const latest = await repository.latest()
+        return [latest, newRewrite(latest, 'repack')]
+      })
+      if (outcome === 'crowded') book.postpone('purge', Date.now() + CROWDED_PAUSE)
+      if (outcome !== 'committed') return
+      book.advance('purge', task, () => ({ id, phase: 'condemning' }))
+      book.update({ repackedAt: Date.now() })
+    } else if (task.phase === 'condemning') {
+      // The manifest must stop naming the packs before they go.
+      await this.#assess(repository)
+      if (book.isCurrent('purge', task)) await repository.coordinator.condemnRetired()
+      book.advance('purge', task, () => ({ id, phase: 'deleting', condemnedAt: Date.now() }))
+    } else {
+      const { holdsCondemned } = await sweep(repository, {
+        spared: this.#spared,
+        purgedAt: task.condemnedAt,
+      })
+      await this.#context.deployment.job(repository.id, 'cdn').purge()
+      // A fork can hold the files for days, so the tries grow rarer.
+      const pause = Math.min(PURGE_RETRY + Date.now() - task.condemnedAt, HOUR)
+      if (!holdsCondemned) book.advance('purge', task, () => undefined)
+      else if (book.isCurrent('purge', task)) book.postpone('purge', Date.now() + pause)
+    }
+  }
+
+  get #spared(): string[] {
+    return rewritesOf(this.#book.record.tasks).flatMap((each) =>
+      writtenKeys(this.#repository, each),
+    )
+  }
+
+  async #expireLog(): Promise<number> {
+    const { coordinator, settings } = this.#repository
+    return coordinator.expireLog(Date.now() - Math.max(settings.refLogDays * DAY, LEAST_LOG_AGE))
+  }
+
+  async #sweep(): Promise<void> {
+    const book = this.#book
+    if ((await this.#expireLog()) > 0) book.update({ pruneDue: true })
+    await sweep(this.#repository, { spared: this.#spared })
+    const hasGarbage = book.record.pruneDue && (await holdsGarbage(this.#repository))
+    book.update({ sweptAt: Date.now(), pruneDue: hasGarbage })
+    if (hasGarbage && !book.record.tasks.repack) book.set('repack', newRepack())
+  }
+
+  async #assess(repository: Repository): Promise<void> {
+    await writeManifest(repository)
+    using _memory = await repository.storage.memory.reserve(planning(repository.objects))
+    const cost = await assessClone(repository)
+    this.#book.update({ cost, assessedVersion: repository.state.version, changedSince: undefined })
+  }
+
+  /** When the present burst of pushes counts as over. */
+  #quietAt(): number {
+    const { version, pushedAt = 0 } = this.#repository.state
+    const { assessedVersion, changedSince = Date.now() } = this.#book.record
+    if (assessedVersion === version) return 0
+    return Math.min(Math.max(pushedAt + QUIET, changedSince + SECOND), changedSince + LONGEST_BURST)
+  }
+
+  /** Starts whatever the state of the layers calls for. */
+  async #review(): Promise<number | undefined> {
+    const [book, repository, now] = [this.#book, this.#repository, Date.now()]
+    const { layers, version } = repository.state
+    const { tasks, assessedVersion, changedSince, restUntil = 0 } = book.record
+    const isAssessed = assessedVersion === version
+    if (!isAssessed && !changedSince) book.update({ changedSince: now })
+    const quietAt = this.#quietAt()
+    const mayRepack = !tasks.repack && tasks.purge?.phase !== 'rewriting'
+    if (now >= restUntil && mayRepack && repository.borrowsLayers)
+      return void book.set('repack', newRepack())
+    if (now >= restUntil && !tasks.merge && mergeStart(layers, now >= quietAt) !== undefined) {
+      return void book.set('merge', { id: randomName(8) })
+    }
+    if (now < quietAt) return quietAt
+    if (!isAssessed) await this.#assess(repository)
+    if (now < restUntil) return restUntil
+
+    const { cost, repackedAt = 0 } = book.record
+    if (!cost?.wantsRepack || !mayRepack || book.record.tasks.repack)
+      return Number.POSITIVE_INFINITY
+    const bytes = layers.reduce((sum, layer) => sum + layerBytes(layer), 0)
+    const restedAt = repackedAt + (bytes / MiB) * REST_PER_MIB
+    return now < restedAt ? restedAt : void book.set('repack', newRepack())
+  }
+
+  /** A deleted repository waits out the time in which it can be restored, and any forks that read it. */
+  async #retire(): Promise<number> {
+    const repository = this.#repository
+    const { id, version, isUnclaimed, createdAt, deletedAt = createdAt } = repository.state
+    if (!isUnclaimed && this.#book.record.assessedVersion !== version) {
+      await writeManifest(repository)
+      this.#book.update({ assessedVersion: version })
+    }
+    if (Date.now() < deletedAt + RESTORE_WINDOW) return deletedAt + RESTORE_WINDOW
+    const { hasBorrowers } = await sweep(repository, { spared: this.#spared })
+    if (hasBorrowers || !(await repository.storage.directory().forgetRepository(id)))
+      return Date.now() + DAY
+    await deleteFiles(repository)
+    await repository.coordinator.destroy()
+    return Date.now()
+  }
+}
+
+async function holdsGarbage(repository: Repository): Promise<boolean> {
+  const store = repository.objects
+  using _memory = await repository.storage.memory.reserve(planning(store))
+  return (await neededObjects(repository, store)).count() < (await ownObjects(store, 0)).count()
+}

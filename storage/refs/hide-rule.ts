@@ -1,0 +1,47 @@
+// One rule in the syntax of Git's `hideRefs`: `!` reveals, and `^` matches the name with its namespace.
+import { namespaceProblem } from '../directory/names.ts'
+import { encodeText } from '../format/bytes.ts'
+import { isValidRefName, NAMESPACES } from '../format/ref-name.ts'
+import { foldNamespace } from './protection.ts'
+
+export interface HideRule {
+  reveals: boolean
+  isFull: boolean
+  prefix: string
+}
+
+function asWritten(rule: string): HideRule {
+  const [, reveals, full, prefix] = /^(!?)(\^?)(.*?)\/*$/s.exec(rule) as string[]
+  return { reveals: !!reveals, isFull: !!full, prefix }
+}
+
+function asMeant(rule: string): HideRule {
+  const written = asWritten(rule.trim())
+  const prefix = foldNamespace(written.prefix.replace(/\/+/g, '/'))
+  // No name inside a namespace begins like this, so only the stored name can be meant.
+  return { ...written, prefix, isFull: written.isFull || `${prefix}/`.startsWith(NAMESPACES) }
+}
+
+/** A rule that hides is read as it was meant. One that reveals is not: a slip must not open anything. */
+export const parseHideRule = (rule: string): HideRule =>
+  rule.startsWith('!') ? asWritten(rule) : asMeant(rule)
+
+export const formatHideRule = ({ reveals, isFull, prefix }: HideRule): string =>
+  `${reveals ? '!' : ''}${isFull ? '^' : ''}${prefix}`
+
+/** Why the rule can never match; undefined if it can. */
+export function hideRuleProblem(rule: string): string | undefined {
+  const meant = asMeant(rule)
+  const [, namespace, inner = meant.prefix] =
+    /^refs\/namespaces\/([^/]+)(?:\/(.*))?$/s.exec(meant.prefix) ?? []
+  const name = namespace && inner === meant.prefix ? 'refs' : inner
+  const canMatch =
+    name === 'HEAD' || (/^refs(\/|$)/.test(name) && isValidRefName(encodeText(`${name}/x/x`)))
+  if (!canMatch || (namespace && namespaceProblem(namespace))) {
+    return "must be a prefix of ref names, such as 'refs/review' or '!refs/review/open', without '*'"
+  }
+  const spelling = formatHideRule(meant)
+  return formatHideRule(parseHideRule(rule)) === spelling
+    ? undefined
+    : `can never match; write '${spelling}'`
+}

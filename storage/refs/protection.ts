@@ -1,0 +1,102 @@
+// Which refs are protected, and which ref a name means when several could have it.
+
+import type { ByteString } from '../format/bytes.ts'
+import { encodeText } from '../format/bytes.ts'
+import {
+  abbreviateRefName,
+  expandRefName,
+  HEADS,
+  isValidRefName,
+  matchesRefPattern,
+  TAGS,
+} from '../format/ref-name.ts'
+
+/** A pattern that does not begin with `refs/` stands for a branch or a tag. */
+export function matchesAnyPattern(patterns: string[], name: ByteString): boolean {
+  return patterns.map(normalPattern).some((pattern) => {
+    const full = pattern.startsWith('refs/') ? [pattern] : [HEADS + pattern, TAGS + pattern]
+    return full.some((each) => matchesRefPattern(each, name))
+  })
+}
+
+/** Namespaces are kept in lower case, however they are typed. */
+export const foldNamespace = (name: string): string =>
+  name.replace(/^refs\/namespaces\/[^/]*/i, (start) =>
+    start.replace(/[A-Z]+/g, (run) => run.toLowerCase()),
+  )
+
+const normalPattern = (pattern: string): ByteString => encodeText(foldNamespace(pattern.trim()))
+
+/** Why no ref can match `pattern`; undefined if one can. */
+export function patternProblem(pattern: string): string | undefined {
+  const name = normalPattern(pattern).replace(/\*/g, 'x')
+  const isOpen = pattern.trim().endsWith('*')
+  const full = name.startsWith('refs/') ? name + (isOpen ? '/x' : '') : HEADS + name
+  return isValidRefName(full) || pattern.startsWith('refs/*')
+    ? undefined
+    : 'no ref can have such a name'
+}
+
+/** One namespace's protection. Names are without its prefix. */
+export interface Protection {
+  patterns: string[]
+  /** The namespace's prefix. Patterns match the stored name, so `main` leaves a namespace's own free. */
+  scope: ByteString
+  /** The default branch's full name. */
+  head: ByteString | undefined
+}
+
+export function isProtected({ patterns, scope, head }: Protection, name: ByteString): boolean {
+  // Protecting `main` is not meant to make a stray tag called `main` permanent.
+  const isNamesake = !!head && name === TAGS + head.slice(HEADS.length)
+  const applying = isNamesake ? patterns.filter((each) => each.startsWith('refs/')) : patterns
+  return matchesAnyPattern(applying, scope + name)
+}
+
+/** Whether the URLs that lead to this ref must never come to lead to another. */
+export const isGuarded = (protection: Protection, name: ByteString): boolean =>
+  name === protection.head || isProtected(protection, name)
+
+export interface Meaning {
+  /** The ref's full name. */
+  name: ByteString
+  /** How many of the segments spell it. */
+  length: number
+}
+
+/**
+ * The ref that `segments` begin with, spelt with at least `least` of them. Protected refs and the
+ * default branch come first, then the longest name, then the default branch, then Git's order.
+ */
+export function meaningOf(
+  protection: Protection,
+  segments: ByteString[],
+  exists: (name: ByteString) => boolean,
+  least = 1,
+): Meaning | undefined {
+  let unguarded: Meaning | undefined
+  for (let length = segments.length; length >= least; length--) {
+    const names = expandRefName(segments.slice(0, length).join('/')).filter(exists)
+    const name =
+      names.find((each) => each === protection.head) ??
+      names.find((each) => isGuarded(protection, each))
+    if (name) return { name, length }
+    if (names.length > 0) unguarded ??= { name: names[0], length }
+  }
+  return unguarded
+}
+
+/** Whether a new ref would take URLs from a guarded one. Only a ref that is guarded itself can. */
+export function takesOver(
+  protection: Protection,
+  name: ByteString,
+  exists: (name: ByteString) => boolean,
+): boolean {
+  if (!isGuarded(protection, name)) return false
+  return abbreviateRefName(name).some((short) => {
+    const segments = short.split('/')
+    const before = meaningOf(protection, segments, exists)
+    if (!before || !isGuarded(protection, before.name)) return false
+    return meaningOf(protection, segments, (each) => each === name || exists(each))?.name === name
+  })
+}

@@ -1,0 +1,181 @@
+// The real Durable Objects and jobs in Node, over storage in memory. Nothing runs unless it is told
+// to, and time passes only by `wait`, so thousands of steps take seconds and always go the same way.
+// The test must mock `cloudflare:workers`, and fake `Date`.
+import { DatabaseSync } from 'node:sqlite'
+import { vi } from 'vitest'
+import { openDeployment } from '../../functions/bindings.ts'
+import { JobRunner } from '../../functions/jobs/job-runner.ts'
+import { Directory } from '../../storage/directory/directory.ts'
+import { MemoryAccount } from '../../storage/memory/account.ts'
+import { Coordinator } from '../../storage/refs/coordinator.ts'
+
+function cursorOver(rows: object[], rowsWritten: number) {
+  const extras = {
+    toArray: () => rows,
+    one: () => rows[0],
+    raw: () => rows.map(Object.values),
+    rowsWritten,
+  }
+  return Object.assign([...rows], extras)
+}
+
+class ObjectStorage {
+  alarm: number | null = null
+  #database = new DatabaseSync(':memory:')
+  #values = new Map()
+
+  readonly kv = {
+    get: (key) => structuredClone(this.#values.get(key)),
+    put: (key, value) => void this.#values.set(key, structuredClone(value)),
+    delete: (key) => this.#values.delete(key),
+  }
+
+  readonly sql = {
+    exec: (query: string, ...values) => {
+      if (query.includes('CREATE TABLE')) return void this.#database.exec(query)
+      const changes = () => this.#database.prepare('SELECT total_changes() AS count').get().count
+      const before = changes()
+      // Node takes numbered parameters only by name.
+      const numbered = Object.fromEntries(values.map((value, at) => [at + 1, value]))
+      const rows = this.#database
+        .prepare(query)
+        .all(...(query.includes('?1') ? [numbered] : values))
+      return cursorOver(
+        rows.map((row) => ({ ...row })),
+        changes() - before,
+      )
+    },
+  }
+
+  transactionSync(work: () => void) {
+    const values = new Map(this.#values)
+    this.#database.exec('BEGIN')
+    try {
+      work()
+      this.#database.exec('COMMIT')
+    } catch (error) {
+      this.#database.exec('ROLLBACK')
+      this.#values = values
+      throw error
+    }
+  }
+
+  getAlarm = async () => this.alarm
+  setAlarm = async (time) => Object.assign(this, { alarm: time })
+  deleteAlarm = () => this.setAlarm(null)
+  async deleteAll() {
+    this.#values.clear()
+  }
+}
+
+export class Simulation {
+  readonly files = new Map<string, { bytes: Uint8Array; uploaded: Date }>()
+  /** Runs before each of a job's storage calls, such as `bucket.put <key>`. It may throw, or never end. */
+  beforeCall: (call: string) => unknown = () => {}
+  readonly #objects = new Map<string, { instance; storage: ObjectStorage }>()
+  readonly #kv = new Map<string, string | Uint8Array>()
+  readonly deployment = openDeployment(this.#bindings(false), new MemoryAccount('test', 60_000))
+
+  #bindings(isJob: boolean) {
+    const watched = (kind: string, target: object) =>
+      new Proxy(target, {
+        get:
+          (_, method: string) =>
+          async (...args) => {
+            if (isJob)
+              await this.beforeCall(
+                `${kind}.${method} ${typeof args[0] === 'string' ? args[0] : ''}`,
+              )
+            return target[method](...args)
+          },
+      })
+    const namespace = (kind: string, Class) => ({
+      getByName: (name) => watched(kind, this.#stub(`${kind} ${name}`, Class)),
+    })
+    return {
+      BUCKET: watched('bucket', this.#bucket()),
+      // Always a miss, so that every read is of the latest state.
+      KV: {
+        get: async () => null,
+        getWithMetadata: async () => ({}),
+        put: async (key, value) => this.#kv.set(key, value),
+        delete: async (key) => this.#kv.delete(key),
+      },
+      COORDINATOR: namespace('coordinator', Coordinator),
+      DIRECTORY: namespace('directory', Directory),
+      JOBS: namespace('jobs', JobRunner),
+    }
+  }
+
+  #stub(name: string, Class) {
+    if (!this.#objects.has(name)) {
+      const storage = new ObjectStorage()
+      this.#objects.set(name, {
+        storage,
+        instance: new Class({ storage }, this.#bindings(Class === JobRunner)),
+      })
+    }
+    const { instance } = this.#objects.get(name)
+    return new Proxy(
+      {},
+      {
+        get:
+          (_, method) =>
+          async (...args) =>
+            structuredClone(await instance[method](...structuredClone(args))),
+      },
+    )
+  }
+
+  #bucket() {
+    const { files } = this
+    const describe = (key) =>
+      files.has(key) && {
+        key,
+        size: files.get(key).bytes.length,
+        uploaded: files.get(key).uploaded,
+      }
+    return {
+      head: (key) => describe(key) || null,
+      get(key, { range: { offset = 0, length = Infinity } = {} } = {}) {
+        return files.has(key)
+          ? { body: new Blob([files.get(key).bytes.slice(offset, offset + length)]).stream() }
+          : null
+      },
+      put: (key, bytes) => files.set(key, { bytes: Uint8Array.from(bytes), uploaded: new Date() }),
+      delete: (keys) => keys.map((key) => files.delete(key)),
+      list: ({ prefix }) => ({
+        objects: [...files.keys()]
+          .filter((key) => key.startsWith(prefix))
+          .sort()
+          .map(describe),
+      }),
+    }
+  }
+
+  jobStorage(repository: string) {
+    this.#stub(`jobs ${repository}:maintenance`, JobRunner)
+    return this.#objects.get(`jobs ${repository}:maintenance`).storage
+  }
+
+  /** Runs the earliest alarm, if it is due by `until`, and moves the clock to it. */
+  async step(until = Date.now() + 1000) {
+    const [next] = [...this.#objects.values()]
+      .filter(({ storage }) => storage.alarm !== null && storage.alarm <= until)
+      .sort((a, b) => a.storage.alarm - b.storage.alarm)
+    if (!next) return false
+    vi.setSystemTime(Math.max(Date.now() + 1, next.storage.alarm))
+    next.storage.alarm = null
+    await next.instance.alarm()
+    return true
+  }
+
+  /** Lets time pass, with every alarm on the way. A job that never rests is an error. */
+  async wait(milliseconds: number) {
+    const until = Date.now() + milliseconds
+    for (let steps = 0; await this.step(until); steps++) {
+      if (steps > 500 + milliseconds / 100_000) throw new Error('a job keeps stepping')
+    }
+    vi.setSystemTime(Math.max(Date.now(), until))
+  }
+}
