@@ -316,6 +316,19 @@ test('a fork holds back only the layers that it uses', async () => {
   expect([...held, ...unused].filter((key) => world.files.has(key))).toEqual(held)
 })
 
+test("a layer that a fork has just replaced keeps its day's grace, though its owner dropped it long ago", async () => {
+  const { world, source } = await World.withSource()
+  const fork = await source.fork()
+  await fork.delete()
+  await source.maintenance.request()
+  await world.wait(2 * DAY + 20 * HOUR)
+  await fork.restore()
+  await world.expectNothingLost()
+  await world.wait(23 * HOUR)
+  expect((await fork.open()).borrowsLayers).toBe(false)
+  await world.expectNothingLost()
+})
+
 test('a repack that always fails holds up neither merges nor sweeps, and can be cancelled', async () => {
   const { world, source } = await World.withSource()
   await source.maintenance.request()
