@@ -9,10 +9,10 @@ import {
   directoryOf,
   type Storage,
   type StorageBindings,
-} from '../storage/storage.ts'
-import { HttpError } from './http-error.ts'
-import { jobClient } from './jobs/job-client.ts'
-import type { Deployment } from './services.ts'
+} from '../storage/repository/storage.ts'
+import { HttpError } from './http/http-error.ts'
+import { jobClient } from './services/job-client.ts'
+import type { Deployment } from './services/services.ts'
 
 export interface Bindings extends StorageBindings {
   BUCKET?: R2Bucket

@@ -2,7 +2,7 @@
 import { existsSync, globSync, statSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { z } from 'zod'
-import { foldName, nameProblem } from '../../storage/directory/names.ts'
+import { foldName, nameProblem } from '../../storage/format/names.ts'
 import { EXIT, Failure } from '../failure.ts'
 import { readJsonFile } from '../text-input.ts'
 import type { Copied } from './each-repository.ts'

@@ -1,6 +1,6 @@
 // Servers and repositories, as people paste them.
 import { unescape as unescapeUrl } from 'node:querystring'
-import { foldName, nameProblem } from '../../storage/directory/names.ts'
+import { foldName, nameProblem } from '../../storage/format/names.ts'
 import { usageError } from '../failure.ts'
 import { unwrap } from '../text-input.ts'
 

@@ -1,6 +1,6 @@
 import { Option } from 'commander'
 import { formatBytes } from '../../storage/format/bytes.ts'
-import { sleep } from '../../storage/time.ts'
+import { sleep } from '../../storage/runtime/time.ts'
 import {
   type ClientOptions,
   clientCommand,

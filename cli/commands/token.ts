@@ -1,6 +1,6 @@
 import { Command, Option } from 'commander'
 import { ACCESS_LEVELS } from '../../storage/directory/token.ts'
-import { DAY, HOUR } from '../../storage/time.ts'
+import { DAY, HOUR } from '../../storage/runtime/time.ts'
 import { ApiClient } from '../client/api-client.ts'
 import { type ClientOptions, clientCommand, connect, nameOn } from '../client/connect.ts'
 import type { TokenInfo } from '../client/resources.ts'

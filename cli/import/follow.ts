@@ -1,6 +1,6 @@
 // Following an import on the server, through passing failures, to its result.
 import { formatBytes } from '../../storage/format/bytes.ts'
-import { SECOND, sleep } from '../../storage/time.ts'
+import { SECOND, sleep } from '../../storage/runtime/time.ts'
 import { ApiError } from '../client/api-client.ts'
 import type { RepositoryClient } from '../client/connect.ts'
 import type { Import } from '../client/resources.ts'

@@ -1,6 +1,6 @@
 import { formatBytes } from '../../storage/format/bytes.ts'
 
-/** The fields of functions/request-log.ts that are worth a person's glance. */
+/** The fields of functions/services/request-log.ts that are worth a person's glance. */
 interface LoggedRequest {
   method: string
   path: string

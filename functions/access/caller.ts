@@ -1,6 +1,4 @@
 import { Buffer } from 'node:buffer'
-import { findToken } from '../../storage/directory/lookup.ts'
-import { scopeCovers } from '../../storage/directory/names.ts'
 import type { Token } from '../../storage/directory/token.ts'
 import {
   ACCESS_LEVELS,
@@ -8,8 +6,10 @@ import {
   type Grant,
   isTokenSecret,
 } from '../../storage/directory/token.ts'
-import { HttpError } from '../http-error.ts'
-import type { Services } from '../services.ts'
+import { scopeCovers } from '../../storage/format/names.ts'
+import { findToken } from '../../storage/repository/lookup.ts'
+import { HttpError } from '../http/http-error.ts'
+import type { Services } from '../services/services.ts'
 import { isSameSecret } from './signing.ts'
 
 /** Who is asking, and what they may do. */

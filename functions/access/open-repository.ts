@@ -1,19 +1,14 @@
 // From a URL's owner and repository to what the caller may see of it, or to the right refusal.
 
-import { findRepository } from '../../storage/directory/lookup.ts'
-import {
-  foldName,
-  nameProblem,
-  namespaceProblem,
-  scopeCovers,
-} from '../../storage/directory/names.ts'
 import type { Access } from '../../storage/directory/token.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
-import type { Repository } from '../../storage/repository.ts'
-import { MINUTE } from '../../storage/time.ts'
-import { HttpError } from '../http-error.ts'
-import type { AppContext, Services } from '../services.ts'
+import { foldName, nameProblem, namespaceProblem, scopeCovers } from '../../storage/format/names.ts'
+import { findRepository } from '../../storage/repository/lookup.ts'
+import type { Repository } from '../../storage/repository/repository.ts'
+import { MINUTE } from '../../storage/runtime/time.ts'
+import { HttpError } from '../http/http-error.ts'
+import type { AppContext, Services } from '../services/services.ts'
 import { type Caller, identify, isGranted, secretOf, unauthorized } from './caller.ts'
 import { RepositoryView } from './repository-view.ts'
 

@@ -1,6 +1,6 @@
 import { isolateCache } from '../../storage/memory/isolate-cache.ts'
-import { MINUTE } from '../../storage/time.ts'
-import { HttpError } from '../http-error.ts'
+import { MINUTE } from '../../storage/runtime/time.ts'
+import { HttpError } from '../http/http-error.ts'
 
 const REFUSALS = {
   login: 'too many failed logins from this address',

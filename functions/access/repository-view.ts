@@ -5,7 +5,7 @@ import { decodeRef, type Ref, SYMBOLIC } from '../../storage/format/ref-table.ts
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 import type { Meaning, Protection } from '../../storage/refs/protection.ts'
 import { meaningOf } from '../../storage/refs/protection.ts'
-import type { Repository } from '../../storage/repository.ts'
+import type { Repository } from '../../storage/repository/repository.ts'
 import type { Caller } from './caller.ts'
 import { type RefFilter, refPolicy, type Service } from './ref-policy.ts'
 import { VisibleObjects } from './visible-objects.ts'

@@ -9,9 +9,9 @@ import { isolateCache } from '../../storage/memory/isolate-cache.ts'
 import type { ObjectFinder, ObjectStore } from '../../storage/objects/read/object-store.ts'
 import { Reach } from '../../storage/objects/select/reach.ts'
 import { selectReachable } from '../../storage/objects/select/select-objects.ts'
-import { formerTips } from '../../storage/refs/tips.ts'
-import type { Repository } from '../../storage/repository.ts'
-import { MINUTE } from '../../storage/time.ts'
+import type { Repository } from '../../storage/repository/repository.ts'
+import { formerTips } from '../../storage/repository/tips.ts'
+import { MINUTE } from '../../storage/runtime/time.ts'
 import type { RepositoryView } from './repository-view.ts'
 
 /** A ref can move between a client's listing and its fetch. */

@@ -1,6 +1,6 @@
 import { unauthorized } from '../access/caller.ts'
-import { explainError, HttpError } from '../http-error.ts'
-import { readJsonBody } from '../json-body.ts'
+import { explainError, HttpError } from '../http/http-error.ts'
+import { readJsonBody } from '../http/json-body.ts'
 import { backupRoutes } from './backup.ts'
 import { contentRoutes } from './contents.ts'
 import { deletedRoutes } from './deleted.ts'

@@ -3,14 +3,14 @@
 import { z } from '@hono/zod-openapi'
 import { listAll } from '../../storage/bucket/bucket.ts'
 import { lfsPrefix } from '../../storage/bucket/keys.ts'
+import { MAX_REF_NAME_BYTES } from '../../storage/format/limits.ts'
 import { decodeRef, SYMBOLIC } from '../../storage/format/ref-table.ts'
-import { MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
 import type { Lock } from '../../storage/refs/lock-store.ts'
 import { openView } from '../access/open-repository.ts'
 import { bundleResponse } from '../downloads/bundle.ts'
-import { Namespace, TokenName } from '../hosting/token-schema.ts'
-import { HttpError } from '../http-error.ts'
+import { HttpError } from '../http/http-error.ts'
 import { LockPath, lockedAlready, takeLock } from '../lfs/locks.ts'
+import { Namespace, TokenName } from '../operations/hosting/token-schema.ts'
 import {
   body,
   Cursor,

@@ -1,6 +1,6 @@
 import { z } from '@hono/zod-openapi'
 import { RESTORE_WINDOW } from '../../storage/directory/deleted.ts'
-import { listDeleted, restoreRepository } from '../hosting/lifecycle.ts'
+import { listDeleted, restoreRepository } from '../operations/hosting/lifecycle.ts'
 import { describeRepository, RepositoryName, RepositorySchema } from './repository-schema.ts'
 import {
   body,

@@ -2,14 +2,14 @@
 
 import type { ObjectFormat } from '../../storage/format/object-id.ts'
 import type { Visit } from '../access/open-repository.ts'
-import { HttpError } from '../http-error.ts'
+import { checkObjectFormat } from '../git/session.ts'
+import { HttpError } from '../http/http-error.ts'
 import { MAX_IMPORTS_A_WRITER, MAX_UNFINISHED_IMPORTS } from '../jobs/import/import-job.ts'
-import { type Remote, RemoteHttp } from '../jobs/import/remote-http.ts'
-import { RemoteRepository } from '../jobs/import/remote-repository.ts'
-import type { JobClient } from '../jobs/job-client.ts'
-import { checkObjectFormat } from '../protocol/session.ts'
-import { claimName } from '../receive-pack/destination.ts'
-import type { Services } from '../services.ts'
+import { claimName } from '../operations/hosting/first-push.ts'
+import { type Remote, RemoteHttp } from '../operations/transfer/remote-http.ts'
+import { RemoteRepository } from '../operations/transfer/remote-repository.ts'
+import type { JobClient } from '../services/job-client.ts'
+import type { Services } from '../services/services.ts'
 
 export const queueIsFull = (): HttpError =>
   new HttpError(

@@ -1,15 +1,15 @@
 import { z } from '@hono/zod-openapi'
 import { encodeText, formatBytes } from '../../storage/format/bytes.ts'
+import { MAX_REF_NAME_BYTES } from '../../storage/format/limits.ts'
 import { HEADS, isValidRefName } from '../../storage/format/ref-name.ts'
 import { DEFAULT_REF_PATTERNS } from '../../storage/format/ref-selection.ts'
-import { MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
 import {
   IMPORT_PART_BYTES,
   type ImportStatus,
   MAX_BUNDLE_BYTES,
   type Mirror,
   partCount,
-} from '../jobs/import/import-record.ts'
+} from '../services/imports.ts'
 import { isoTime, Time } from './router.ts'
 
 const MAX_REF_PATTERNS = 100

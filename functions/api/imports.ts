@@ -4,20 +4,20 @@ import { copying } from '../../storage/objects/needs.ts'
 import { isGranted, requireSomeRef } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
+import { HttpError } from '../http/http-error.ts'
 import { Inbox } from '../http/inbox.ts'
 import { drain, openBody } from '../http/request-body.ts'
-import { HttpError } from '../http-error.ts'
+import { openDestination } from '../operations/hosting/first-push.ts'
+import { parseRemote } from '../operations/transfer/remote-http.ts'
 import {
   type ImportRequest,
   type ImportStatus,
   partCount,
   partKey,
   partLength,
-} from '../jobs/import/import-record.ts'
-import { parseRemote } from '../jobs/import/remote-http.ts'
-import type { JobClient } from '../jobs/job-client.ts'
-import { openDestination } from '../receive-pack/destination.ts'
-import type { AppContext } from '../services.ts'
+} from '../services/imports.ts'
+import type { JobClient } from '../services/job-client.ts'
+import type { AppContext } from '../services/services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
 import { describeImport, ImportSchema, NewImport } from './import-schemas.ts'
 import { body, json, Page, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'

@@ -1,8 +1,8 @@
 import { z } from '@hono/zod-openapi'
 import { openView } from '../access/open-repository.ts'
-import type { JobClient } from '../jobs/job-client.ts'
 import type { MaintenanceStatus } from '../jobs/maintenance/status.ts'
-import type { AppContext } from '../services.ts'
+import type { JobClient } from '../services/job-client.ts'
+import type { AppContext } from '../services/services.ts'
 import { body, json, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'
 
 const Status = z

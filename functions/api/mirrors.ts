@@ -1,11 +1,11 @@
 import { requireGrant } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
-import { HttpError } from '../http-error.ts'
-import type { Mirror } from '../jobs/import/import-record.ts'
-import { parseRemote } from '../jobs/import/remote-http.ts'
-import type { JobClient } from '../jobs/job-client.ts'
-import { openDestination } from '../receive-pack/destination.ts'
-import type { AppContext } from '../services.ts'
+import { HttpError } from '../http/http-error.ts'
+import { openDestination } from '../operations/hosting/first-push.ts'
+import { parseRemote } from '../operations/transfer/remote-http.ts'
+import type { Mirror } from '../services/imports.ts'
+import type { JobClient } from '../services/job-client.ts'
+import type { AppContext } from '../services/services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
 import {
   describeImport,

@@ -2,9 +2,9 @@ import { Buffer } from 'node:buffer'
 import { z } from '@hono/zod-openapi'
 import { type ByteString, decodeText, encodeText } from '../../storage/format/bytes.ts'
 import { decodeRef, type Ref, SYMBOLIC } from '../../storage/format/ref-table.ts'
-import type { Repository } from '../../storage/repository.ts'
+import type { Repository } from '../../storage/repository/repository.ts'
 import { openView } from '../access/open-repository.ts'
-import { MOVE_KINDS, readRefLog, undoRefChange } from '../hosting/ref-log.ts'
+import { MOVE_KINDS, readRefLog, undoRefChange } from '../operations/change/ref-log.ts'
 import {
   body,
   isoTime,

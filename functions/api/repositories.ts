@@ -1,10 +1,14 @@
 import { z } from '@hono/zod-openapi'
-import { foldName } from '../../storage/directory/names.ts'
+import { foldName } from '../../storage/format/names.ts'
 import { openView } from '../access/open-repository.ts'
-import { forkRepository } from '../hosting/fork.ts'
-import { changeSettings, createRepository, renameRepository } from '../hosting/lifecycle.ts'
-import { SettingsSchema } from '../hosting/settings-schema.ts'
-import { HttpError } from '../http-error.ts'
+import { HttpError } from '../http/http-error.ts'
+import { forkRepository } from '../operations/hosting/fork.ts'
+import {
+  changeSettings,
+  createRepository,
+  renameRepository,
+} from '../operations/hosting/lifecycle.ts'
+import { SettingsSchema } from '../operations/hosting/settings-schema.ts'
 import {
   describeRepository,
   NewRepository,

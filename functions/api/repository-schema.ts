@@ -1,12 +1,12 @@
 import { z } from '@hono/zod-openapi'
-import { foldName, nameProblem } from '../../storage/directory/names.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
+import { foldName, nameProblem } from '../../storage/format/names.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import { countObjects, layerBytes } from '../../storage/objects/layer.ts'
 import type { RepositoryState } from '../../storage/refs/snapshot.ts'
 import { ANONYMOUS, isGranted } from '../access/caller.ts'
 import { refPolicy } from '../access/ref-policy.ts'
-import { SettingsSchema } from '../hosting/settings-schema.ts'
+import { SettingsSchema } from '../operations/hosting/settings-schema.ts'
 import { isoTime, Time } from './router.ts'
 
 export const RepositoryName = z

@@ -4,11 +4,11 @@ import { randomName } from '../../storage/format/object-id.ts'
 import { MAX_WEBHOOKS, type Webhook } from '../../storage/refs/push-outbox.ts'
 import { addressProblem } from '../access/address-guard.ts'
 import { openView } from '../access/open-repository.ts'
-import { HttpError } from '../http-error.ts'
-import type { JobClient } from '../jobs/job-client.ts'
+import { HttpError } from '../http/http-error.ts'
 import type { Delivery } from '../jobs/webhooks/delivery-log.ts'
 import { splitLogin } from '../jobs/webhooks/send.ts'
-import type { AppContext } from '../services.ts'
+import type { JobClient } from '../services/job-client.ts'
+import type { AppContext } from '../services/services.ts'
 import {
   body,
   isoTime,

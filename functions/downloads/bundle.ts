@@ -9,10 +9,10 @@ import { selectReachable } from '../../storage/objects/select/select-objects.ts'
 import type { Selected } from '../../storage/objects/select/selection.ts'
 import { openView, parseAddress } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
+import { HttpError } from '../http/http-error.ts'
 import { streamedResponse } from '../http/streamed-response.ts'
-import { HttpError } from '../http-error.ts'
-import type { AppContext } from '../services.ts'
-import { admitPack, packChunks } from '../upload-pack/pack-chunks.ts'
+import { admitPack, packChunks } from '../operations/transfer/pack-chunks.ts'
+import type { AppContext } from '../services/services.ts'
 
 async function select({ repository, store }: RepositoryView, refs: Ref[]): Promise<Selected> {
   using _memory = await repository.storage.memory.reserve(planning(store))

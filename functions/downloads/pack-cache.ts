@@ -3,7 +3,7 @@
 // no request from outside can reach. wrangler.toml says which is which.
 
 import { WorkerEntrypoint } from 'cloudflare:workers'
-import { DAY, SECOND } from '../../storage/time.ts'
+import { DAY, SECOND } from '../../storage/runtime/time.ts'
 import { type Bindings, openBucket } from '../bindings.ts'
 import { rangeAnswer, requestedSpan } from '../http/byte-range.ts'
 import { PACK_TYPE } from './packs.ts'

@@ -1,14 +1,14 @@
 import type { FileSource } from '../../storage/bucket/read.ts'
 import { MissingFile } from '../../storage/bucket/read.ts'
-import { isDisconnection, retrying } from '../../storage/retry.ts'
-import { MINUTE, SECOND } from '../../storage/time.ts'
-import { TryLater } from '../../storage/try-later.ts'
+import { isDisconnection, retrying } from '../../storage/runtime/retry.ts'
+import { MINUTE, SECOND } from '../../storage/runtime/time.ts'
+import { TryLater } from '../../storage/runtime/try-later.ts'
 import { isSameSecret } from '../access/signing.ts'
 import { rangeHeader } from '../http/byte-range.ts'
+import { HttpError } from '../http/http-error.ts'
 import { sendStoredFile } from '../http/stored-file.ts'
-import { HttpError } from '../http-error.ts'
-import type { AppContext } from '../services.ts'
-import { packSignature } from './pack-uri.ts'
+import { packSignature } from '../operations/transfer/pack-location.ts'
+import type { AppContext } from '../services/services.ts'
 
 /** The cache drops a Range header on a miss, which would be sheer loss for a file it cannot keep. */
 const LARGEST_CACHED_BYTES = 512_000_000

@@ -1,5 +1,5 @@
 import type { Span } from '../../storage/bucket/bucket.ts'
-import { HttpError } from '../http-error.ts'
+import { HttpError } from './http-error.ts'
 
 /** The one range that a Range header asks for. Anything else is ignored, as RFC 9110 allows. */
 export function requestedSpan(header: string | undefined, size: number): Span | undefined {

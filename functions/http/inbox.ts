@@ -9,7 +9,7 @@ import type { Chunks } from '../../storage/format/bytes.ts'
 import { KiB, MiB } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import type { Reservation } from '../../storage/memory/account.ts'
-import type { Services } from '../services.ts'
+import type { Services } from '../services/services.ts'
 import { BODY_CHUNK_BYTES } from './request-body.ts'
 
 /** What any upload may keep in memory. */

@@ -4,8 +4,8 @@ import type { Chunks } from '../../storage/format/bytes.ts'
 import { concat, copyOf, formatBytes, KiB, MiB } from '../../storage/format/bytes.ts'
 import { InvalidData, quote } from '../../storage/format/invalid-data.ts'
 import { gunzip } from '../../storage/format/zlib.ts'
-import { HttpError } from '../http-error.ts'
-import type { AppContext } from '../services.ts'
+import type { AppContext } from '../services/services.ts'
+import { HttpError } from './http-error.ts'
 
 const MOST_DRAINED_BYTES = 1024 * MiB
 export const BODY_CHUNK_BYTES = 64 * KiB

@@ -1,7 +1,7 @@
 import type { StoredFile } from '../../storage/bucket/bucket.ts'
 import type { FileSource } from '../../storage/bucket/read.ts'
 import { streamSpan } from '../../storage/bucket/read.ts'
-import type { AppContext } from '../services.ts'
+import type { AppContext } from '../services/services.ts'
 import { rangeAnswer, requestedSpan } from './byte-range.ts'
 import { streamedResponse } from './streamed-response.ts'
 

@@ -10,10 +10,10 @@ import type { Chunks } from '../../storage/format/bytes.ts'
 import { concat, copyOf, KiB, release } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import { ClientGone } from '../../storage/memory/account.ts'
-import { MINUTE } from '../../storage/time.ts'
-import { explainError } from '../http-error.ts'
-import type { AppContext, Services } from '../services.ts'
-import { DOWNLOAD_SEAT_BYTES, NARROW_WINDOW_BYTES } from './client.ts'
+import { MINUTE } from '../../storage/runtime/time.ts'
+import { DOWNLOAD_SEAT_BYTES, NARROW_WINDOW_BYTES } from '../services/client.ts'
+import type { AppContext, Services } from '../services/services.ts'
+import { explainError } from './http-error.ts'
 
 /** For memory, once a reply is well under way: it can no longer be refused, only broken off. */
 const LONGEST_WAIT_UNDER_WAY = 5 * MINUTE

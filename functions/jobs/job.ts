@@ -1,5 +1,5 @@
-import { HOUR, SECOND } from '../../storage/time.ts'
-import type { Deployment } from '../services.ts'
+import { HOUR, SECOND } from '../../storage/runtime/time.ts'
+import type { Deployment } from '../services/services.ts'
 
 export interface JobFailure {
   message: string

@@ -1,4 +1,4 @@
-import type { JobName } from '../../storage/storage.ts'
+import type { JobName } from '../../storage/repository/storage.ts'
 import { CdnJob } from './cdn/cdn-job.ts'
 import { ImportJob } from './import/import-job.ts'
 import type { Job, JobContext } from './job.ts'

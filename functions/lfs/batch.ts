@@ -3,13 +3,11 @@
 import { z } from 'zod'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
-import type { Repository } from '../../storage/repository.ts'
+import type { Repository } from '../../storage/repository/repository.ts'
 import { requireSomeRef } from '../access/caller.ts'
 import { formatAddress, openView } from '../access/open-repository.ts'
-import { HttpError } from '../http-error.ts'
-import { claimName, openDestination } from '../receive-pack/destination.ts'
-import type { AppContext } from '../services.ts'
-import { lfsJson, readLfsBody } from './lfs-http.ts'
+import { HttpError } from '../http/http-error.ts'
+import { claimName, openDestination } from '../operations/hosting/first-push.ts'
 import {
   findLfsObject,
   isLfsOid,
@@ -17,7 +15,9 @@ import {
   lfsKey,
   MAX_LFS_OBJECT_BYTES,
   stagingKey,
-} from './object-store.ts'
+} from '../operations/large-files/object-store.ts'
+import type { AppContext } from '../services/services.ts'
+import { lfsJson, readLfsBody } from './lfs-http.ts'
 
 /** git-lfs sends 100. Each costs a call to the bucket. */
 const MAX_BATCH_OBJECTS = 1000

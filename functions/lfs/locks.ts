@@ -2,16 +2,16 @@
 
 import { z } from 'zod'
 import { encodeText } from '../../storage/format/bytes.ts'
+import { formatCount, MAX_REF_NAME_BYTES } from '../../storage/format/limits.ts'
 import { randomName } from '../../storage/format/object-id.ts'
-import { formatCount, MAX_REF_NAME_BYTES } from '../../storage/limits.ts'
 import { type Lock, type LockQuery, MAX_LOCKS } from '../../storage/refs/lock-store.ts'
-import type { Repository } from '../../storage/repository.ts'
+import type { Repository } from '../../storage/repository/repository.ts'
 import { isGranted } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import { RepositoryView } from '../access/repository-view.ts'
-import { HttpError } from '../http-error.ts'
-import { openDestination } from '../receive-pack/destination.ts'
-import type { AppContext } from '../services.ts'
+import { HttpError } from '../http/http-error.ts'
+import { openDestination } from '../operations/hosting/first-push.ts'
+import type { AppContext } from '../services/services.ts'
 import { lfsJson, readLfsBody, validated } from './lfs-http.ts'
 
 const MOST_LOCKS_A_PAGE = 1000

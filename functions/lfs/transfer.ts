@@ -4,12 +4,10 @@ import { z } from 'zod'
 import { discard } from '../../storage/bucket/file-writer.ts'
 import { streamSpan } from '../../storage/bucket/read.ts'
 import { openView } from '../access/open-repository.ts'
+import { HttpError } from '../http/http-error.ts'
 import { Inbox } from '../http/inbox.ts'
 import { declaredLength, drain, openBody } from '../http/request-body.ts'
 import { sendStoredFile } from '../http/stored-file.ts'
-import { HttpError } from '../http-error.ts'
-import type { AppContext } from '../services.ts'
-import { lfsJson, readLfsBody, validated } from './lfs-http.ts'
 import {
   findLfsObject,
   isLfsOid,
@@ -17,7 +15,9 @@ import {
   MAX_LFS_OBJECT_BYTES,
   stagingKey,
   storeLfsObject,
-} from './object-store.ts'
+} from '../operations/large-files/object-store.ts'
+import type { AppContext } from '../services/services.ts'
+import { lfsJson, readLfsBody, validated } from './lfs-http.ts'
 
 const Oid = z.string().refine(isLfsOid, 'not a SHA-256 in lower-case hex')
 const LfsObject = z.object({ oid: Oid, size: z.int().min(0).max(MAX_LFS_OBJECT_BYTES) })

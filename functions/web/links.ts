@@ -1,8 +1,8 @@
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { formatAddress } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
-import { nameBeforePath, type Revision, shortRefName } from '../browse/revision.ts'
-import { toUrlPath } from '../browse/url-bytes.ts'
+import { nameBeforePath, type Revision, shortRefName } from '../operations/browse/revision.ts'
+import { toUrlPath } from '../operations/browse/url-bytes.ts'
 
 export type Section = 'tree' | 'blob' | 'raw' | 'commits' | 'commit' | 'compare' | 'archive'
 

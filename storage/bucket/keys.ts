@@ -1,5 +1,5 @@
 // Every key in the bucket. All of a repository's files lie under its random id.
-import { HOUR } from '../time.ts'
+import { HOUR } from '../runtime/time.ts'
 
 export const repositoryPrefix = (repository: string): string => `repos/${repository}/`
 

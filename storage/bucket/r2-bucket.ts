@@ -1,4 +1,4 @@
-import { isDisconnection } from '../retry.ts'
+import { isDisconnection } from '../runtime/retry.ts'
 import { type Bucket, MOST_KEYS_A_DELETE, type StoredFile } from './bucket.ts'
 import { retryingBucket } from './retrying-bucket.ts'
 

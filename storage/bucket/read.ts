@@ -1,8 +1,8 @@
 import type { Chunks } from '../format/bytes.ts'
 import { KiB, release } from '../format/bytes.ts'
-import type { RetryPolicy } from '../retry.ts'
-import { retrying } from '../retry.ts'
-import { SECOND, within } from '../time.ts'
+import type { RetryPolicy } from '../runtime/retry.ts'
+import { retrying } from '../runtime/retry.ts'
+import { SECOND, within } from '../runtime/time.ts'
 import type { Bucket, Span } from './bucket.ts'
 import { ChunkReader } from './chunk-reader.ts'
 

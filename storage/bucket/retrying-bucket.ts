@@ -1,6 +1,6 @@
-import type { RetryPolicy } from '../retry.ts'
-import { retrying } from '../retry.ts'
-import { MINUTE } from '../time.ts'
+import type { RetryPolicy } from '../runtime/retry.ts'
+import { retrying } from '../runtime/retry.ts'
+import { MINUTE } from '../runtime/time.ts'
 import type { Bucket } from './bucket.ts'
 
 /** Long enough for the largest single put, and for a call that queues behind hundreds of others. */

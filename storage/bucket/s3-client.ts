@@ -13,7 +13,7 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner'
-import { isDisconnection } from '../retry.ts'
+import { isDisconnection } from '../runtime/retry.ts'
 import {
   type Bucket,
   type Listing,

@@ -1,4 +1,4 @@
-import { DAY } from '../time.ts'
+import { DAY } from '../runtime/time.ts'
 
 /** How long a deleted repository can be restored. After that, maintenance removes its data. */
 export const RESTORE_WINDOW = 7 * DAY

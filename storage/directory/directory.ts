@@ -1,13 +1,13 @@
 import { DurableObject } from 'cloudflare:workers'
 import { randomName } from '../format/object-id.ts'
-import { migrate } from '../migrate.ts'
 import type { Coordinator, NewRepository } from '../refs/coordinator.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
-import type { Remote } from '../remote.ts'
-import { coordinatorOf, type StorageBindings } from '../storage.ts'
-import { SECOND } from '../time.ts'
+import { nameKey, tokenKey } from '../repository/lookup.ts'
+import { coordinatorOf, type StorageBindings } from '../repository/storage.ts'
+import { migrate } from '../runtime/migrate.ts'
+import type { Remote } from '../runtime/remote.ts'
+import { SECOND } from '../runtime/time.ts'
 import type { DeletedQuery, DeletedRepository } from './deleted.ts'
-import { nameKey, tokenKey } from './lookup.ts'
 import {
   type Identity,
   type ListedRepository,

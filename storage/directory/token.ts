@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
+import { scopeCovers } from '../format/names.ts'
 import { randomName } from '../format/object-id.ts'
-import { scopeCovers } from './names.ts'
 
 export const ACCESS_LEVELS = ['read', 'write', 'admin'] as const
 export type Access = (typeof ACCESS_LEVELS)[number]

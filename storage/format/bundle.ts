@@ -1,8 +1,9 @@
 // The lines that stand before a bundle's pack: gitformat-bundle(5).
-import { MAX_REF_TABLE_BYTES, MAX_REFS, overLimit } from '../limits.ts'
+
 import type { ByteReader } from './byte-reader.ts'
 import { type ByteString, formatBytes, KiB, toByteString } from './bytes.ts'
 import { InvalidData, quote } from './invalid-data.ts'
+import { MAX_REF_TABLE_BYTES, MAX_REFS, overLimit } from './limits.ts'
 import { HASHES, type HashAlgorithm, isObjectFormat, type Oid, parseOid } from './object-id.ts'
 
 const V2_SIGNATURE = '# v2 git bundle'

@@ -1,4 +1,4 @@
-import { TryLater } from '../try-later.ts'
+import { TryLater } from '../runtime/try-later.ts'
 import type { Holder, Need, Ticket } from './admission.ts'
 import {
   enter,

@@ -2,7 +2,7 @@
 // dead buffers may take half of that before a collection, so live data is kept to the other half.
 
 import { MiB } from '../format/bytes.ts'
-import { MINUTE } from '../time.ts'
+import { MINUTE } from '../runtime/time.ts'
 import { isolateCache, MOST_CACHE_BYTES } from './isolate-cache.ts'
 import type { Pulse } from './pulse.ts'
 

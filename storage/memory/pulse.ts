@@ -1,6 +1,6 @@
 // When its client leaves, a request is torn down without running `finally`, and its timers stop.
 // So whatever others may be waiting for has a pulse, and counts only while that beats.
-import { SECOND, sleep } from '../time.ts'
+import { SECOND, sleep } from '../runtime/time.ts'
 
 const BEAT_EVERY = 1 * SECOND
 const LONGEST_SILENCE = 2.5 * SECOND

@@ -2,7 +2,7 @@
 import { PART_BYTES } from '../bucket/file-writer.ts'
 import { KiB, MiB } from '../format/bytes.ts'
 import type { IndexLayout } from '../format/layer-index.ts'
-import { IN_MEMORY_BLOB_BYTES } from '../limits.ts'
+import { IN_MEMORY_BLOB_BYTES } from '../format/limits.ts'
 import type { Need } from '../memory/admission.ts'
 import type { Layer } from './layer.ts'
 import { countObjects, layerBytes } from './layer.ts'

@@ -1,9 +1,9 @@
 // The rules that need the refs as they are at the moment of the commit.
 
 import { type ByteString, decodeText, encodeText, formatBytes } from '../format/bytes.ts'
+import { formatCount, MAX_REF_TABLE_BYTES, MAX_REFS } from '../format/limits.ts'
 import { HEADS } from '../format/ref-name.ts'
 import { encodeTarget, type RefValue, refLine, SYMBOLIC } from '../format/ref-table.ts'
-import { formatCount, MAX_REF_TABLE_BYTES, MAX_REFS } from '../limits.ts'
 import type { Protection } from './protection.ts'
 import { takesOver } from './protection.ts'
 import type { RefMove } from './push-outbox.ts'

@@ -1,6 +1,7 @@
 // One rule in the syntax of Git's `hideRefs`: `!` reveals, and `^` matches the name with its namespace.
-import { namespaceProblem } from '../directory/names.ts'
+
 import { encodeText } from '../format/bytes.ts'
+import { namespaceProblem } from '../format/names.ts'
 import { isValidRefName, NAMESPACES } from '../format/ref-name.ts'
 import { foldNamespace } from './protection.ts'
 

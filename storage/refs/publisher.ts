@@ -1,7 +1,7 @@
 // After a change: the snapshot goes to KV, and the background jobs hear of it.
 
-import { type JobName, type StorageBindings, wakeJob, wakeJobs } from '../storage.ts'
-import { alarmTime, SECOND } from '../time.ts'
+import { type JobName, type StorageBindings, wakeJob, wakeJobs } from '../repository/storage.ts'
+import { alarmTime, SECOND } from '../runtime/time.ts'
 import {
   applyChanges,
   type Changes,

@@ -1,7 +1,7 @@
 // A test's view of a repository's files in the bucket.
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { expect } from 'vitest'
-import { HOUR } from '../../storage/time.ts'
+import { HOUR } from '../../storage/runtime/time.ts'
 import type { Workspace } from './workspace.ts'
 
 export async function storedFiles(w: Workspace, repository = w.name) {

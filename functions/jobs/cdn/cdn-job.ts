@@ -2,8 +2,8 @@
 // complete, and the offer is withdrawn before the copy is deleted.
 import type { Bucket } from '../../../storage/bucket/bucket.ts'
 import { packKey } from '../../../storage/bucket/keys.ts'
-import { Repository } from '../../../storage/repository.ts'
-import { DAY, MINUTE } from '../../../storage/time.ts'
+import { Repository } from '../../../storage/repository/repository.ts'
+import { DAY, MINUTE } from '../../../storage/runtime/time.ts'
 import type { Job, JobContext } from '../job.ts'
 import { cdnKey, copySome, type PartialCopy } from './copy-pack.ts'
 import { findPublicPacks, type PublicPacks, storedPacks } from './public-packs.ts'

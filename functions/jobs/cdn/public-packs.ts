@@ -3,7 +3,7 @@ import type { StoredPack } from '../../../storage/objects/layer.ts'
 import { planning } from '../../../storage/objects/needs.ts'
 import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
 import { wholePacks } from '../../../storage/objects/write/plan-pack.ts'
-import type { Repository } from '../../../storage/repository.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
 import { ANONYMOUS } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
 

@@ -10,17 +10,17 @@ import {
   fromByteString,
 } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { MAX_PACK_BYTES, overLimit } from '../../../storage/format/limits.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
-import { MAX_PACK_BYTES, overLimit } from '../../../storage/limits.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import { downloading } from '../../../storage/objects/needs.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { checkObjectFormat } from '../../protocol/session.ts'
-import { type ImportRecord, partKey } from './import-record.ts'
+import { checkObjectFormat } from '../../git/session.ts'
+import type { RemoteHttp } from '../../operations/transfer/remote-http.ts'
+import { RemoteRepository } from '../../operations/transfer/remote-repository.ts'
+import { type ImportRecord, partKey } from '../../services/imports.ts'
 import { missingObjects, planBatches } from './plan-updates.ts'
-import type { RemoteHttp } from './remote-http.ts'
-import { RemoteRepository } from './remote-repository.ts'
 
 const MOST_TIPS_OFFERED = 1024
 /** A branch that was rewritten shares only its older commits with the source. */

@@ -4,11 +4,10 @@ import { discard } from '../../../storage/bucket/file-writer.ts'
 import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
 import { InvalidData } from '../../../storage/format/invalid-data.ts'
 import { randomName } from '../../../storage/format/object-id.ts'
-import { Repository } from '../../../storage/repository.ts'
-import { HOUR, MINUTE } from '../../../storage/time.ts'
-import { TryLater } from '../../../storage/try-later.ts'
-import { HttpError } from '../../http-error.ts'
-import type { Job, JobContext } from '../job.ts'
+import { Repository } from '../../../storage/repository/repository.ts'
+import { HOUR, MINUTE } from '../../../storage/runtime/time.ts'
+import { TryLater } from '../../../storage/runtime/try-later.ts'
+import { HttpError } from '../../http/http-error.ts'
 import {
   type ImportProgress,
   type ImportRecord,
@@ -17,7 +16,8 @@ import {
   type Mirror,
   partCount,
   partKey,
-} from './import-record.ts'
+} from '../../services/imports.ts'
+import type { Job, JobContext } from '../job.ts'
 
 import { runImportStep } from './run-import.ts'
 

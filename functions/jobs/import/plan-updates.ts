@@ -6,12 +6,12 @@ import { refSelector } from '../../../storage/format/ref-selection.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
 import { parseAddress } from '../../access/open-repository.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { HttpError } from '../../http-error.ts'
-import { MAX_PUSH_COMMANDS } from '../../protocol/limits.ts'
-import type { Command } from '../../receive-pack/push-request.ts'
-import { refusalsByName } from '../../receive-pack/ref-rules.ts'
-import { usableObjects } from '../../receive-pack/update-refs.ts'
-import type { ImportOptions, ImportResult } from './import-record.ts'
+import type { Command } from '../../git/receive-pack/push-request.ts'
+import { HttpError } from '../../http/http-error.ts'
+import { refusalsByName } from '../../operations/change/ref-rules.ts'
+import { usableObjects } from '../../operations/change/update-refs.ts'
+import type { ImportOptions, ImportResult } from '../../services/imports.ts'
+import { MAX_PUSH_COMMANDS } from '../../wire/limits.ts'
 
 const MOST_REFUSALS_KEPT = 100
 

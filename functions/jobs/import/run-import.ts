@@ -1,13 +1,13 @@
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
-import { Repository } from '../../../storage/repository.ts'
+import { Repository } from '../../../storage/repository/repository.ts'
 import { ADMIN, hasExpired, isGranted } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
-import { HttpError } from '../../http-error.ts'
+import { HttpError } from '../../http/http-error.ts'
+import { RemoteHttp } from '../../operations/transfer/remote-http.ts'
+import { bundleSpans, type ImportRecord } from '../../services/imports.ts'
 import type { JobContext } from '../job.ts'
 import { applyBundle } from './apply-bundle.ts'
 import { fetchBundle } from './fetch-bundle.ts'
-import { bundleSpans, type ImportRecord } from './import-record.ts'
-import { RemoteHttp } from './remote-http.ts'
 
 /** The repository as the import's token sees it now, which may be long after it asked. */
 async function openView(

@@ -4,13 +4,18 @@
 import { streamSpan } from '../../../storage/bucket/read.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { BLOB } from '../../../storage/format/object.ts'
-import { migrate } from '../../../storage/migrate.ts'
 import { searching } from '../../../storage/objects/needs.ts'
 import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
-import { retainedTips } from '../../../storage/refs/tips.ts'
-import { Repository } from '../../../storage/repository.ts'
-import { findAmong, lfsBorrower, lfsKey, storeLfsObject } from '../../lfs/object-store.ts'
-import { POINTER_BYTES, parsePointer } from '../../lfs/pointer.ts'
+import { Repository } from '../../../storage/repository/repository.ts'
+import { retainedTips } from '../../../storage/repository/tips.ts'
+import { migrate } from '../../../storage/runtime/migrate.ts'
+import {
+  findAmong,
+  lfsBorrower,
+  lfsKey,
+  storeLfsObject,
+} from '../../operations/large-files/object-store.ts'
+import { POINTER_BYTES, parsePointer } from '../../operations/large-files/pointer.ts'
 import type { Job, JobContext } from '../job.ts'
 
 const MIGRATIONS = ['CREATE TABLE wanted (oid TEXT PRIMARY KEY) WITHOUT ROWID']

@@ -14,8 +14,8 @@ import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
 import { framePack, storedEntries } from '../../../storage/objects/write/pack-output.ts'
 import { decodeSnapshot, snapshotKey } from '../../../storage/refs/snapshot.ts'
-import { currentTips } from '../../../storage/refs/tips.ts'
-import type { Repository } from '../../../storage/repository.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { currentTips } from '../../../storage/repository/tips.ts'
 
 export interface Findings {
   /** Damage that remains. */

@@ -3,8 +3,8 @@
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { Borrower, RetiredLayer } from '../../../storage/refs/file-ledger.ts'
 import { CONDEMNED } from '../../../storage/refs/file-ledger.ts'
-import type { Repository } from '../../../storage/repository.ts'
-import { DAY, HOUR } from '../../../storage/time.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { DAY, HOUR } from '../../../storage/runtime/time.ts'
 
 /** Longer than a stale snapshot, a signed URL or a slow download can last. */
 export const GRACE = DAY

@@ -2,8 +2,8 @@
 // This file takes requests and chooses the next task. record.ts has the states, and tasks.ts the steps.
 
 import { randomName } from '../../../storage/format/object-id.ts'
-import { Repository } from '../../../storage/repository.ts'
-import { HOUR } from '../../../storage/time.ts'
+import { Repository } from '../../../storage/repository/repository.ts'
+import { HOUR } from '../../../storage/runtime/time.ts'
 import type { Job, JobContext } from '../job.ts'
 import { Notebook } from './notebook.ts'
 import type { TaskName } from './record.ts'

@@ -4,7 +4,7 @@ import { manifestKey, packedRefsKey } from '../../../storage/bucket/keys.ts'
 import { fromByteString } from '../../../storage/format/bytes.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import { decodeRef, SYMBOLIC } from '../../../storage/format/ref-table.ts'
-import type { Repository } from '../../../storage/repository.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
 
 const MANIFEST_FORMAT = 1
 

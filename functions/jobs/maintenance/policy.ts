@@ -2,7 +2,7 @@
 import { KiB } from '../../../storage/format/bytes.ts'
 import { type Layer, layerBytes } from '../../../storage/objects/layer.ts'
 import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
-import type { Repository } from '../../../storage/repository.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
 import { cloneTips } from './groups.ts'
 
 /** A lookup reads every layer, and only six reads can be in flight at once. */

@@ -12,9 +12,9 @@ import { type Layer, layerKeys } from '../../../storage/objects/layer.ts'
 import { repacking } from '../../../storage/objects/needs.ts'
 import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { Repack, type RepackState, repackScratch } from '../../../storage/objects/repack/repack.ts'
-import { linksHold } from '../../../storage/refs/commit.ts'
-import { currentTips } from '../../../storage/refs/tips.ts'
-import type { Repository } from '../../../storage/repository.ts'
+import { linksHold } from '../../../storage/repository/commit.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { currentTips } from '../../../storage/repository/tips.ts'
 import { fullRepackGroups, neededObjects, ownObjects } from './groups.ts'
 
 /** How often a prune tries to find a moment between pushes, in one step. */

@@ -19,8 +19,8 @@ import { readJson } from '../../../storage/bucket/read.ts'
 import { layerKeys } from '../../../storage/objects/layer.ts'
 import type { RetiredLayer } from '../../../storage/refs/file-ledger.ts'
 import { CONDEMNED } from '../../../storage/refs/file-ledger.ts'
-import type { Repository } from '../../../storage/repository.ts'
-import { HOUR } from '../../../storage/time.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { HOUR } from '../../../storage/runtime/time.ts'
 import { GRACE, settleLoans } from './loans.ts'
 
 /** Even a purge leaves unlisted files this young, since a push may be about to commit them. */

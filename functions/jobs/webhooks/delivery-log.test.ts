@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { DAY } from '../../../storage/time.ts'
+import { DAY } from '../../../storage/runtime/time.ts'
 import { retryTime } from './delivery-log.ts'
 
 test('eight retries, each after a longer wait, outlast a day', () => {

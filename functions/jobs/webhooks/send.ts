@@ -3,9 +3,9 @@ import { Buffer } from 'node:buffer'
 import { createHmac } from 'node:crypto'
 import { unescape as percentDecode } from 'node:querystring'
 import type { Webhook } from '../../../storage/refs/push-outbox.ts'
-import { SECOND } from '../../../storage/time.ts'
+import { SECOND } from '../../../storage/runtime/time.ts'
 import { addressProblem } from '../../access/address-guard.ts'
-import { VERSION } from '../../version.ts'
+import { VERSION } from '../../services/version.ts'
 import type { Delivery, Outcome } from './delivery-log.ts'
 
 const TIMEOUT_SECONDS = 10

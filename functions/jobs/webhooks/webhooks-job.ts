@@ -1,8 +1,9 @@
 // Takes push events from the coordinator, and delivers each at least once to each webhook.
-import { migrate } from '../../../storage/migrate.ts'
+
 import type { Webhook } from '../../../storage/refs/push-outbox.ts'
-import { Repository } from '../../../storage/repository.ts'
-import { SECOND } from '../../../storage/time.ts'
+import { Repository } from '../../../storage/repository/repository.ts'
+import { migrate } from '../../../storage/runtime/migrate.ts'
+import { SECOND } from '../../../storage/runtime/time.ts'
 import type { Job, JobContext } from '../job.ts'
 import { DELIVERY_SCHEMA, type Delivery, DeliveryLog, type Outcome } from './delivery-log.ts'
 import { pingPayload, pushPayload } from './payload.ts'

@@ -2,8 +2,8 @@
 // been open for a while changes only what was edited in it.
 
 import type { HideRefs, Settings } from '../../../storage/refs/settings.ts'
-import { SettingsSchema } from '../../hosting/settings-schema.ts'
-import { HttpError } from '../../http-error.ts'
+import { HttpError } from '../../http/http-error.ts'
+import { SettingsSchema } from '../../operations/hosting/settings-schema.ts'
 import type { Fields } from '../forms.tsx'
 import { checked, wordsOf } from './submission.ts'
 

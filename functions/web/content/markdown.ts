@@ -1,6 +1,6 @@
 import MarkdownIt, { type StateCore } from 'markdown-it'
 import type { ByteString } from '../../../storage/format/bytes.ts'
-import { fromUrlPath } from '../../browse/url-bytes.ts'
+import { fromUrlPath } from '../../operations/browse/url-bytes.ts'
 import { loadHighlighter, splitLines } from './highlight.ts'
 import { resolvePath } from './relative-path.ts'
 import { sanitize } from './sanitize.ts'

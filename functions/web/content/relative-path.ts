@@ -1,5 +1,5 @@
 import type { ByteString } from '../../../storage/format/bytes.ts'
-import { segmentsOf } from '../../browse/history-index.ts'
+import { segmentsOf } from '../../operations/browse/history-index.ts'
 
 /** `target` as seen from the file at `from`. It cannot climb out of the repository. */
 export function resolvePath(from: ByteString, target: ByteString): ByteString {

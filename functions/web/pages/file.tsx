@@ -1,15 +1,25 @@
 import { raw } from 'hono/html'
 import type { Child } from 'hono/jsx'
 import { formatBytes, KiB, MiB, toByteString } from '../../../storage/format/bytes.ts'
-import { formatCount } from '../../../storage/limits.ts'
-import { type CommitFiles, isExecutable, isSymlink, type StoredEntry } from '../../browse/files.ts'
-import { guessEncoding, isBinary, readableName, readableText } from '../../browse/text.ts'
-import { imageTypeOf } from '../../downloads/raw-file.ts'
-import { POINTER_BYTES, parsePointer } from '../../lfs/pointer.ts'
-import type { AppContext } from '../../services.ts'
+import { formatCount } from '../../../storage/format/limits.ts'
+import {
+  type CommitFiles,
+  isExecutable,
+  isSymlink,
+  type StoredEntry,
+} from '../../operations/browse/files.ts'
+import {
+  guessEncoding,
+  isBinary,
+  readableName,
+  readableText,
+} from '../../operations/browse/text.ts'
+import { POINTER_BYTES, parsePointer } from '../../operations/large-files/pointer.ts'
+import type { AppContext } from '../../services/services.ts'
 import { languageOf, linesAsHtml, loadHighlighter, splitLines } from '../content/highlight.ts'
 import { resolvePath } from '../content/relative-path.ts'
 import { submodulePage, submoduleUrls } from '../content/submodules.ts'
+import { imageTypeOf } from '../files/raw-file.ts'
 import { Choice } from '../forms.tsx'
 import { repositoryUrl, urlOf, withQuery } from '../links.ts'
 import { isMarkdown, MAX_MARKDOWN_BYTES, markdownDocument } from '../parts/document.tsx'

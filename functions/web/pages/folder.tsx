@@ -1,16 +1,16 @@
 import { toByteString } from '../../../storage/format/bytes.ts'
-import { formatCount } from '../../../storage/limits.ts'
-import { SECOND } from '../../../storage/time.ts'
-import { entryCommits } from '../../browse/entry-commits.ts'
+import { formatCount } from '../../../storage/format/limits.ts'
+import { SECOND } from '../../../storage/runtime/time.ts'
+import { entryCommits } from '../../operations/browse/entry-commits.ts'
 import {
   type CommitFiles,
   isSymlink,
   type PathEntry,
   type StoredEntry,
-} from '../../browse/files.ts'
-import { keptSubjects, readSubjects } from '../../browse/subjects.ts'
-import { isBinary, readableText } from '../../browse/text.ts'
-import type { AppContext } from '../../services.ts'
+} from '../../operations/browse/files.ts'
+import { keptSubjects, readSubjects } from '../../operations/browse/subjects.ts'
+import { isBinary, readableText } from '../../operations/browse/text.ts'
+import type { AppContext } from '../../services/services.ts'
 import { resolvePath } from '../content/relative-path.ts'
 import { urlOf, withQuery } from '../links.ts'
 import { subjectLine } from '../parts/commit-list.tsx'

@@ -1,6 +1,6 @@
 import { identify } from '../../access/caller.ts'
-import { HttpError } from '../../http-error.ts'
-import type { AppContext } from '../../services.ts'
+import { HttpError } from '../../http/http-error.ts'
+import type { AppContext } from '../../services/services.ts'
 import { Field, fieldsOf, orRefusal, PostForm, Problem } from '../forms.tsx'
 import { localPath } from '../links.ts'
 import { page } from '../parts/layout.tsx'

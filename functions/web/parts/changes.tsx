@@ -1,7 +1,7 @@
 // What differs between two commits: a list of the files, then each file's patch.
 import { raw } from 'hono/html'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { diffCommits } from '../../browse/tree-diff.ts'
+import { diffCommits } from '../../operations/browse/tree-diff.ts'
 import { type Hunk, MAX_DIFF_FILES, makePatches, type Patch } from '../content/patches.ts'
 import { urlOf } from '../links.ts'
 import type { Html } from './html.ts'

@@ -3,11 +3,15 @@ import type { ByteString } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { segmentsOf } from '../../browse/history-index.ts'
-import { recentRefs } from '../../browse/recent-refs.ts'
-import { type Revision, resolveRevisionAndPath, shortRefName } from '../../browse/revision.ts'
-import { subjectOf } from '../../browse/url-bytes.ts'
-import type { AppContext } from '../../services.ts'
+import { segmentsOf } from '../../operations/browse/history-index.ts'
+import { recentRefs } from '../../operations/browse/recent-refs.ts'
+import {
+  type Revision,
+  resolveRevisionAndPath,
+  shortRefName,
+} from '../../operations/browse/revision.ts'
+import { subjectOf } from '../../operations/browse/url-bytes.ts'
+import type { AppContext } from '../../services/services.ts'
 import { linkName, repositoryUrl, urlOf } from '../links.ts'
 import type { Html } from './html.ts'
 import { Icon } from './icon.tsx'

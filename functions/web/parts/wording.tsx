@@ -1,9 +1,9 @@
 // How names, numbers and times are put to people.
 import type { ByteString } from '../../../storage/format/bytes.ts'
+import { formatCount } from '../../../storage/format/limits.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
-import { formatCount } from '../../../storage/limits.ts'
-import { DAY, HOUR, MINUTE } from '../../../storage/time.ts'
-import { readableName } from '../../browse/text.ts'
+import { DAY, HOUR, MINUTE } from '../../../storage/runtime/time.ts'
+import { readableName } from '../../operations/browse/text.ts'
 import type { Html } from './html.ts'
 
 const LONGEST_NAME = 1024

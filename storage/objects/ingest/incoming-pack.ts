@@ -11,6 +11,13 @@ import {
   NO_BASE,
 } from '../../format/layer-index.ts'
 import {
+  MAX_BLOB_BYTES,
+  MAX_DELTA_DEPTH,
+  MAX_PARENTS,
+  MAX_PARSED_OBJECT_BYTES,
+  overLimit,
+} from '../../format/limits.ts'
+import {
   BLOB,
   COMMIT,
   hashObject,
@@ -23,13 +30,6 @@ import {
 } from '../../format/object.ts'
 import { idWords, type Oid, oidOf, toHex } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
-import {
-  MAX_BLOB_BYTES,
-  MAX_DELTA_DEPTH,
-  MAX_PARENTS,
-  MAX_PARSED_OBJECT_BYTES,
-  overLimit,
-} from '../../limits.ts'
 import type { EntrySpan, PackFile } from '../read/entry-cursor.ts'
 import { type EntrySource, ObjectReader } from '../read/object-reader.ts'
 import type { ObjectStore } from '../read/object-store.ts'

@@ -2,11 +2,11 @@
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
+import { MAX_DELTA_DEPTH } from '../../format/limits.ts'
 import { objectHasher } from '../../format/object.ts'
 import { oidAt } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
-import { MAX_DELTA_DEPTH } from '../../limits.ts'
-import { breathe } from '../../time.ts'
+import { breathe } from '../../runtime/time.ts'
 import type { ObjectFinder } from '../read/object-store.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 

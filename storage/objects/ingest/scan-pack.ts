@@ -7,6 +7,13 @@ import { applyDelta, LONGEST_DELTA_HEADER, parseDeltaHeader } from '../../format
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import { ENTRY, ENTRY_WORDS, NO_BASE } from '../../format/layer-index.ts'
+import {
+  IN_MEMORY_BLOB_BYTES,
+  INFLATED_ALLOWANCE_BYTES,
+  MAX_EXPANSION,
+  MAX_INFLATED_BYTES,
+  overLimit,
+} from '../../format/limits.ts'
 import { BLOB, objectHasher } from '../../format/object.ts'
 import { readId } from '../../format/object-id.ts'
 import {
@@ -17,13 +24,6 @@ import {
   REF_DELTA,
 } from '../../format/pack-entry.ts'
 import { inflateFrom, inflatePrefix, releaseResult } from '../../format/zlib.ts'
-import {
-  IN_MEMORY_BLOB_BYTES,
-  INFLATED_ALLOWANCE_BYTES,
-  MAX_EXPANSION,
-  MAX_INFLATED_BYTES,
-  overLimit,
-} from '../../limits.ts'
 import { checkObjectSize, type IncomingPack } from './incoming-pack.ts'
 import type { Progress } from './resolve-deltas.ts'
 

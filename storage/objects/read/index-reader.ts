@@ -6,7 +6,7 @@ import { KiB, release } from '../../format/bytes.ts'
 import type { IndexLayout, Section } from '../../format/layer-index.ts'
 import { isolateCache } from '../../memory/isolate-cache.ts'
 import { Pulse, waitUntil } from '../../memory/pulse.ts'
-import { SECOND } from '../../time.ts'
+import { SECOND } from '../../runtime/time.ts'
 
 const PAGE_SHIFT = 12
 const PAGE_WORDS = 1 << PAGE_SHIFT

@@ -15,7 +15,7 @@ import {
   recentFolders,
 } from '../../format/layer-index.ts'
 import { WordList } from '../../format/word-list.ts'
-import { breathe } from '../../time.ts'
+import { breathe } from '../../runtime/time.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { changedObject, changeWord, forEachChange, loadChanges } from '../select/changes.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'

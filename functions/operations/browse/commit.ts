@@ -1,0 +1,125 @@
+// Commits and tags as people read them. Nothing here refuses: old histories hold odd headers.
+import { asBuffer, fromByteString, KiB, toByteString } from '../../../storage/format/bytes.ts'
+import { parseCommitLinks } from '../../../storage/format/object.ts'
+import type { HashAlgorithm, Oid } from '../../../storage/format/object-id.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { preload } from './history-index.ts'
+import { readableText } from './text.ts'
+
+const MAX_MESSAGE_BYTES = 64 * KiB
+/** Room for the most parents that a commit may have. A signature may be cut off, and is not read. */
+const MAX_HEADER_BYTES = 96 * KiB
+const MAX_IDENTITY_BYTES = 1 * KiB
+/** The last second of the year 9999. */
+const LATEST_TIME = 253_402_300_799
+
+export interface Identity {
+  name: string
+  email: string
+  /** Seconds since 1970; 0 where it cannot be read. */
+  time: number
+  /** Such as `+0100`. */
+  zone: string
+}
+
+export interface Message {
+  /** The first paragraph, on one line. */
+  subject: string
+  body: string
+  /** Subject and body as they were written. */
+  message: string
+  /** The message is longer than MAX_MESSAGE_BYTES. */
+  truncated: boolean
+}
+
+export interface Commit extends Message {
+  oid: Oid
+  tree: Oid
+  parents: Oid[]
+  author: Identity
+  committer: Identity
+}
+
+function parseIdentity(line: string): Identity {
+  const [open, close] = [line.indexOf('<'), line.lastIndexOf('>')]
+  const [, seconds, zone = '+0000'] = /^\s*(\d+)(?: ([+-]\d{4}))?/.exec(line.slice(close + 1)) ?? []
+  return {
+    name: (open < 0 ? line : line.slice(0, open)).trim(),
+    email: open < 0 ? '' : line.slice(open + 1, line.indexOf('>', open)),
+    time: Number(seconds) <= LATEST_TIME ? Number(seconds) : 0,
+    zone,
+  }
+}
+
+function parseText(content: Uint8Array): { identity(key: string): Identity; message: Message } {
+  const gap = asBuffer(content).indexOf('\n\n')
+  const header = `${toByteString(content, 0, Math.min(gap < 0 ? content.length : gap, MAX_HEADER_BYTES))}\n`
+  const field = (key: string): string => {
+    const at = header.indexOf(`\n${key} `)
+    const start = at + key.length + 2
+    return at < 0 ? '' : header.slice(start, header.indexOf('\n', start))
+  }
+  const encoding = field('encoding')
+  const bytes = content.subarray(gap < 0 ? content.length : gap + 2)
+  let end = Math.min(bytes.length, MAX_MESSAGE_BYTES)
+  // Half of a UTF-8 character would make the whole message look like another encoding.
+  while (end > MAX_MESSAGE_BYTES - 4 && (bytes[end] & 0xc0) === 0x80) end--
+  const message = readableText(bytes.subarray(0, end), encoding)
+  const [subject, ...paragraphs] = message.replaceAll('\r\n', '\n').trim().split('\n\n')
+  return {
+    identity: (key) =>
+      parseIdentity(
+        readableText(fromByteString(field(key).slice(0, MAX_IDENTITY_BYTES)), encoding),
+      ),
+    message: {
+      subject: subject.replaceAll('\n', ' '),
+      body: paragraphs.join('\n\n').replace(/^\n+/, ''),
+      message,
+      truncated: end < bytes.length,
+    },
+  }
+}
+
+function parseCommit(oid: Oid, content: Uint8Array, hash: HashAlgorithm): Commit {
+  const { tree, parents } = parseCommitLinks(content.subarray(0, MAX_HEADER_BYTES), hash)
+  const { identity, message } = parseText(content)
+  const [author, committer] = [identity('author'), identity('committer')]
+  return { oid, tree, parents, author, committer, ...message }
+}
+
+async function readNodes<Parsed>(
+  store: ObjectStore,
+  nodes: number[],
+  parse: (content: Uint8Array, node: number) => Parsed,
+): Promise<Parsed[]> {
+  const objects = nodes.map((node) => store.graph.object(node))
+  await preload(store, objects)
+  const parsed: Parsed[] = []
+  for await (const [, content] of store.reader.readAll(objects)) {
+    parsed.push(parse(content, nodes[parsed.length]))
+  }
+  return parsed
+}
+
+/** The commits of these nodes, in one batch. */
+export const readCommits = (store: ObjectStore, nodes: number[]): Promise<Commit[]> =>
+  readNodes(store, nodes, (content, node) =>
+    parseCommit(store.graph.oid(node), content, store.hash),
+  )
+
+export interface Summary {
+  subject: string
+  /** A commit's author, or a tag's tagger. */
+  name: string
+  /** When it was committed or tagged. */
+  time: number
+}
+
+/** One line about each commit or annotated tag. */
+export const readSummaries = (store: ObjectStore, nodes: number[]): Promise<Summary[]> =>
+  readNodes(store, nodes, (content, node) => {
+    const { identity, message } = parseText(content)
+    const subject = message.subject.replace(/-----BEGIN [A-Z ]+-----.*/s, '')
+    const [who, when] = store.graph.isTag(node) ? ['tagger', 'tagger'] : ['author', 'committer']
+    return { subject, name: identity(who).name, time: identity(when).time }
+  })

@@ -1,0 +1,35 @@
+import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
+import { idWords } from '../../../storage/format/object-id.ts'
+import { extendPathHash, type TreeEntry } from '../../../storage/format/tree.ts'
+import type { CommitFiles } from './files.ts'
+import { pathHash } from './history-index.ts'
+import { contentAfter, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './last-change.ts'
+
+/**
+ * For each of a folder's entries, the newest commit that gave it its content. One walk guesses them
+ * all, and a second is for those whose newest change a merge discarded.
+ */
+export async function entryCommits(
+  { store, node }: CommitFiles,
+  folder: ByteString,
+  entries: TreeEntry[],
+): Promise<number[]> {
+  const folderHash = pathHash(folder)
+  const hashes = entries.map(({ name }) => extendPathHash(folderHash, fromByteString(name)))
+  const unknown = new Map(hashes.map((hash) => [hash, UNKNOWN]))
+  const guesses = await lastChanges(store, node, unknown)
+  await resolveChanges(store, unknown, 'introduced')
+  const guessed = hashes
+    .map((hash) => guesses.get(hash))
+    .map((change) => (change ? contentAfter(store, change) : NOTHING))
+  await store.loadIds(guessed.filter((object) => object !== NOTHING))
+  const wrong = [...entries.keys()].filter(
+    (at) =>
+      entries[at].kind !== 'submodule' &&
+      (guessed[at] === NOTHING || store.oid(guessed[at]) !== entries[at].oid),
+  )
+  const objects = await store.find(idWords(wrong.map((at) => entries[at].oid)))
+  const contents = new Map(wrong.map((at, place) => [hashes[at], objects[place]]))
+  const corrected = await lastChanges(store, node, contents)
+  return hashes.map((hash) => (corrected.get(hash) ?? guesses.get(hash))?.node ?? node)
+}

@@ -1,0 +1,138 @@
+// The files of one commit. Going down a path tree by tree would cost four round trips a level, so
+// the index is asked what each level probably is, and all of those are read at once. The trees
+// still decide: a wrong guess costs time and nothing else.
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import { quote } from '../../../storage/format/invalid-data.ts'
+import { NODE } from '../../../storage/format/layer-index.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
+import { type TreeEntry, treeEntries } from '../../../storage/format/tree.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { HttpError } from '../../http/http-error.ts'
+import { joinPath, pathHash, pathHashes, preload, segmentsOf } from './history-index.ts'
+import { type Content, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './last-change.ts'
+
+const TREE_MODE = 0o040000
+
+export const isSymlink = ({ mode }: TreeEntry): boolean => (mode & 0o170000) === 0o120000
+export const isExecutable = ({ mode }: TreeEntry): boolean => (mode & 0o170100) === 0o100100
+
+export interface PathEntry extends TreeEntry {
+  path: ByteString
+}
+
+export interface StoredEntry extends PathEntry {
+  /** For `store.reader`. A submodule has none, and gets -1 and size 0. */
+  object: number
+  size: number
+}
+
+/** A commit's tree. Any copy will do for reading, which saves looking for the oldest. */
+export async function rootOf(store: ObjectStore, node: number): Promise<number> {
+  const { layer, firstObject } = store.graph.layerOf(node)
+  const link = store.graph.field(node, NODE.root)
+  return link < layer.index.objects ? firstObject + link : (await store.graph.roots([node]))[0]
+}
+
+/** Needs the history index loaded, as it is once a revision has been resolved. */
+export class CommitFiles {
+  readonly store: ObjectStore
+  readonly node: number
+  readonly #guessed = new Map<Oid, number>()
+  readonly #found = new Map<ByteString, Promise<StoredEntry | undefined>>()
+
+  constructor(store: ObjectStore, node: number) {
+    this.store = store
+    this.node = node
+  }
+
+  /** What the commit `from` probably has at these path hashes, and `known`, with their index rows loaded. */
+  async #guess(from: number, hashes: number[], known: number[] = []): Promise<number[]> {
+    const { store } = this
+    const changes = await lastChanges(store, from, new Map(hashes.map((hash) => [hash, UNKNOWN])))
+    const objects = [...known]
+    for (const { layer, introduced } of changes.values()) {
+      if (introduced < layer.layer.index.objects) objects.push(layer.firstObject + introduced)
+    }
+    await Promise.all([store.loadIds(objects), store.loadEntries(objects)])
+    for (const object of objects) this.#guessed.set(store.oid(object), object)
+    return objects
+  }
+
+  /** After a wrong guess. That is rare, so it may spend bytes to keep the page's round trips few. */
+  async #lookUp(oid: Oid, [hash, ...below]: number[]): Promise<number> {
+    const { store } = this
+    await store.loadSections('objectSlots', 'ids', 'entries')
+    const object = await store.findOne(oid)
+    if (object === undefined) throw new Error(`a tree names ${oid}, which is not stored`)
+    // The guesses below are likely to be wrong too, so they start again from where this was made.
+    await resolveChanges(store, new Set([hash]), 'introduced')
+    const made = (await lastChanges(store, this.node, new Map([[hash, object]]))).get(hash)
+    const from = made?.node ?? this.node
+    await preload(store, [store.graph.object(from), ...(await this.#guess(from, below, [object]))])
+    return object
+  }
+
+  /** `hashes` are those of the entry's path, and of the levels below it that are to follow. */
+  async #locate(entry: PathEntry, hashes: number[]): Promise<StoredEntry> {
+    if (entry.kind === 'submodule') return { ...entry, object: -1, size: 0 }
+    const object = this.#guessed.get(entry.oid) ?? (await this.#lookUp(entry.oid, hashes))
+    return { ...entry, object, size: this.store.sizeOf(object) }
+  }
+
+  /** A file of a folder that has been listed, ready to read. */
+  async open(entry: PathEntry): Promise<StoredEntry> {
+    const hashes = [pathHash(entry.path)]
+    await this.#guess(this.node, hashes)
+    const found = await this.#locate(entry, hashes)
+    await preload(this.store, [found.object])
+    return found
+  }
+
+  async #descend(path: ByteString): Promise<StoredEntry | undefined> {
+    const hashes = pathHashes(path)
+    const root = await rootOf(this.store, this.node)
+    await preload(this.store, await this.#guess(this.node, hashes.slice(1), [root]))
+    const oid = this.store.oid(root)
+    let found = await this.#locate(
+      { name: '', path: '', mode: TREE_MODE, kind: 'tree', oid },
+      hashes,
+    )
+    for (const [depth, name] of segmentsOf(path).entries()) {
+      if (found.kind !== 'tree') return undefined
+      const entry = (await this.list(found)).find((each) => each.name === name)
+      if (!entry) return undefined
+      found = await this.#locate(entry, hashes.slice(depth + 1))
+    }
+    return found
+  }
+
+  /** What is at `path`, ready to read; the empty path is the root folder. */
+  find(path: ByteString): Promise<StoredEntry | undefined> {
+    const found = this.#found.get(path) ?? this.#descend(path)
+    this.#found.set(path, found)
+    return found
+  }
+
+  async contentAt(path: ByteString): Promise<Content> {
+    const entry = await this.find(path)
+    if (!entry || entry.kind === 'submodule') return entry ? UNKNOWN : NOTHING
+    await this.store.loadOldestCopies([entry.object])
+    return this.store.oldestCopy(entry.object)
+  }
+
+  /** As `find`, but throws a 404. */
+  async require(path: ByteString): Promise<StoredEntry> {
+    const entry = await this.find(path)
+    if (entry) return entry
+    throw new HttpError(404, `there is no ${quote(path)} at this revision`)
+  }
+
+  /** A folder's entries in Git's order. They are parsed as they are taken: there can be many. */
+  async list(folder: StoredEntry): Promise<IteratorObject<PathEntry>> {
+    const content = await this.store.reader.read(folder.object)
+    return treeEntries(content, this.store.hash).map((entry) => ({
+      ...entry,
+      path: joinPath(folder.path, entry.name),
+    }))
+  }
+}

@@ -1,0 +1,54 @@
+// Browsing takes the commit graph and each commit's changed paths in one round trip. After that,
+// revisions, history and the place of any file are worked out without waiting for storage.
+
+import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
+import { NO_BASE } from '../../../storage/format/layer-index.ts'
+import { extendPathHash, ROOT_PATH_HASH } from '../../../storage/format/tree.ts'
+import { browsing } from '../../../storage/objects/needs.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+
+export async function loadHistoryIndex(store: ObjectStore): Promise<void> {
+  await Promise.all(store.layers.map(({ index, start }) => index.load([[0, start.folders]])))
+}
+
+/** The memory for reading a tree, a file or a page of history. What was read goes with it. */
+export async function reserveBrowsing({ repository }: RepositoryView): Promise<Disposable> {
+  const stack = new DisposableStack()
+  stack.use(await repository.storage.memory.reserve(browsing(repository.objects)))
+  stack.defer(() => repository.objects.release())
+  return stack
+}
+
+export const segmentsOf = (path: ByteString): ByteString[] => (path ? path.split('/') : [])
+
+export const joinPath = (folder: ByteString, name: ByteString): ByteString =>
+  folder ? `${folder}/${name}` : name
+
+/** The hashes of the root, of each folder on the way to `path`, and of `path` itself. */
+export function pathHashes(path: ByteString): number[] {
+  const hashes = [ROOT_PATH_HASH]
+  for (const name of segmentsOf(path)) {
+    hashes.push(extendPathHash(hashes[hashes.length - 1], fromByteString(name)))
+  }
+  return hashes
+}
+
+export const pathHash = (path: ByteString): number => pathHashes(path).at(-1) as number
+
+/**
+ * Gets objects ready to read in three round trips at most. A delta chain can cross a page of the
+ * index at every link, so one that leaves what is loaded brings in all of its layer's entries.
+ */
+export async function preload(store: ObjectStore, objects: number[]): Promise<void> {
+  await store.loadEntries(objects)
+  const small = objects.filter((object) => !store.reader.isLarge(object))
+  const incomplete = new Set<OpenLayer>()
+  for (let at of small) {
+    while (at !== NO_BASE && store.hasEntry(at)) at = store.base(at)
+    if (at !== NO_BASE) incomplete.add(store.layerOf(at))
+  }
+  await Promise.all([...incomplete].map(({ index }) => index.loadSections('entries')))
+  await store.reader.prefetch(small)
+}

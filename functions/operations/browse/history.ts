@@ -1,0 +1,100 @@
+// Walks of the commit graph. They read no object, and need the history index loaded.
+import { Bitset } from '../../../storage/format/bitset.ts'
+import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
+import { NodeQueue } from '../../../storage/objects/select/node-queue.ts'
+import { Reach } from '../../../storage/objects/select/reach.ts'
+
+export interface PageWindow {
+  skip?: number
+  limit: number
+}
+
+export interface HistoryPage {
+  nodes: number[]
+  hasMore: boolean
+}
+
+/** Commits in the order of `git log`: the newest first, and of equals the first added. Each comes once. */
+export class DateQueue {
+  readonly #graph: CommitGraph
+  readonly #seen: Bitset
+  readonly #oldestFirst: number[] = []
+
+  constructor(graph: CommitGraph) {
+    this.#graph = graph
+    this.#seen = new Bitset(graph.size)
+  }
+
+  /** False if it has been added before. */
+  add(node: number): boolean {
+    if (!this.#seen.claim(node)) return false
+    const time = this.#graph.time(node)
+    const older = this.#oldestFirst.findLastIndex((queued) => this.#graph.time(queued) < time)
+    this.#oldestFirst.splice(older + 1, 0, node)
+    return true
+  }
+
+  pop(): number | undefined {
+    return this.#oldestFirst.pop()
+  }
+}
+
+export async function takePage(
+  commits: AsyncIterable<number>,
+  { skip = 0, limit }: PageWindow,
+): Promise<HistoryPage> {
+  const nodes: number[] = []
+  let skipped = 0
+  for await (const node of commits) {
+    if (skipped++ < skip) continue
+    if (nodes.length === limit) return { nodes, hasMore: true }
+    nodes.push(node)
+  }
+  return { nodes, hasMore: false }
+}
+
+/** A page of `git log <tip>`, without `excluding` and its history. */
+export function listHistory(
+  graph: CommitGraph,
+  tip: number,
+  { excluding, ...window }: PageWindow & { excluding?: number },
+): Promise<HistoryPage> {
+  const excluded = excluding === undefined ? undefined : new Reach(graph, [excluding])
+  async function* walk(): AsyncGenerator<number> {
+    const queue = new DateQueue(graph)
+    queue.add(tip)
+    for (let node = queue.pop(); node !== undefined; node = queue.pop()) {
+      if (excluded && (await excluded.missed([node])).length === 0) continue
+      yield node
+      for (const parent of graph.knownParents(node) ?? (await graph.parents(node)))
+        queue.add(parent)
+    }
+  }
+  return takePage(walk(), window)
+}
+
+/** Visits `tip` and its history, children before parents, until `isDone`. */
+export async function descend(
+  graph: CommitGraph,
+  tip: number,
+  isDone: (node: number) => boolean | Promise<boolean>,
+  followsOnlyFirst?: (merge: number, firstParent: number) => boolean,
+): Promise<number | undefined> {
+  const seen = new Bitset(graph.size)
+  const queue = new NodeQueue(graph)
+  for (queue.push(tip); queue.generation > 0; ) {
+    const node = queue.pop()
+    const answer = isDone(node)
+    if (answer && (await answer)) return node
+    const parents = graph.knownParents(node) ?? (await graph.parents(node))
+    if (parents.length > 1 && followsOnlyFirst?.(node, parents[0])) parents.length = 1
+    for (const parent of parents) if (seen.claim(parent)) queue.push(parent)
+  }
+  return undefined
+}
+
+/** A best common ancestor; undefined for unrelated histories. */
+export function mergeBase(graph: CommitGraph, a: number, b: number): Promise<number | undefined> {
+  const reach = new Reach(graph, [a])
+  return descend(graph, b, async (node) => (await reach.missed([node])).length === 0)
+}

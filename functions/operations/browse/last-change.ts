@@ -1,0 +1,108 @@
+// Which commit last changed a path, by the index's lists of changed paths. No tree is read.
+import { introducedLink, NO_LINK, NODE } from '../../../storage/format/layer-index.ts'
+import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
+import {
+  type ChangeColumn,
+  changedObject,
+  changeWord,
+  forEachChange,
+} from '../../../storage/objects/select/changes.ts'
+import { descend } from './history.ts'
+
+/** What is at a path: the number of an object's oldest copy, NOTHING or UNKNOWN. */
+export type Content = number
+export const NOTHING = -1
+export const UNKNOWN = -2
+
+/** A commit in which a path differs from every parent. */
+export interface Change {
+  node: number
+  layer: OpenLayer
+  /** Links in `layer`. A submodule's change has neither. */
+  introduced: number
+  replaced: number
+}
+
+/** Needs the change's link resolved. */
+export const contentAfter = (store: ObjectStore, { layer, introduced }: Change): Content =>
+  changedObject(store, layer, introduced)
+
+export const contentBefore = (store: ObjectStore, change: Change): Content =>
+  change.introduced === NO_LINK && change.replaced === NO_LINK
+    ? UNKNOWN
+    : changedObject(store, change.layer, change.replaced)
+
+/** Looks up, in one batch, the links that lead out of their layer in every change of these paths. */
+export async function resolveChanges(
+  store: ObjectStore,
+  paths: { has(hash: number): boolean },
+  column: Exclude<ChangeColumn, 'paths'>,
+): Promise<void> {
+  function* links(layer: OpenLayer): Generator<number> {
+    for (let row = 0; row < layer.layer.index.changes; row++) {
+      if (paths.has(changeWord(layer, 'paths', row)))
+        yield introducedLink(changeWord(layer, column, row))
+    }
+  }
+  await Promise.all(store.layers.map((layer) => store.resolve(layer, links(layer))))
+}
+
+/** A file that becomes a folder is listed twice: as removed, and as added. */
+function changeAt(store: ObjectStore, node: number, layer: OpenLayer, row: number): Change {
+  const link = (column: ChangeColumn, at: number): number =>
+    introducedLink(changeWord(layer, column, at))
+  const change = {
+    node,
+    layer,
+    introduced: link('introduced', row),
+    replaced: link('replaced', row),
+  }
+  if (change.introduced !== NO_LINK && change.replaced !== NO_LINK) return change
+  const hash = changeWord(layer, 'paths', row)
+  forEachChange(store, node, (_, other) => {
+    if (changeWord(layer, 'paths', other) !== hash) return
+    change.introduced = Math.min(change.introduced, link('introduced', other))
+    change.replaced = Math.min(change.replaced, link('replaced', other))
+  })
+  return change
+}
+
+/** True for a merge that takes nothing from its other parents, as with `git merge -s ours`. */
+function keepsFirstTree(graph: CommitGraph, node: number, parent: number): boolean {
+  return (
+    graph.field(node, NODE.root) === graph.field(parent, NODE.root) &&
+    graph.layerOf(node) === graph.layerOf(parent)
+  )
+}
+
+/**
+ * For each path hash, the newest change in `tip`'s history that leaves the wanted content there. For
+ * UNKNOWN it is the newest of all, which is a guess: a merge may have discarded it.
+ */
+export async function lastChanges(
+  store: ObjectStore,
+  tip: number,
+  contents: Map<number, Content>,
+  visited?: number[],
+): Promise<Map<number, Change>> {
+  const { graph } = store
+  const wanted = new Map(contents)
+  const found = new Map<number, Change>()
+  const isDone = (node: number): boolean => {
+    visited?.push(node)
+    forEachChange(store, node, (layer, row) => {
+      const hash = changeWord(layer, 'paths', row)
+      const content = wanted.get(hash)
+      if (content === undefined) return
+      const change = changeAt(store, node, layer, row)
+      if (content !== UNKNOWN && content !== contentAfter(store, change)) return
+      found.set(hash, change)
+      wanted.delete(hash)
+    })
+    return wanted.size === 0
+  }
+  await descend(graph, tip, isDone, (node, parent) => keepsFirstTree(graph, node, parent))
+  return found
+}

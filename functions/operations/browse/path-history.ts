@@ -1,0 +1,159 @@
+// The history of one file or folder, as `git log -- <path>` simplifies it: at a merge, only the
+// first parent that has the same content is followed. The index does not say which that is, so the
+// content is followed instead, from each change back to the one that made what it replaced.
+import { Bitset } from '../../../storage/format/bitset.ts'
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { CommitFiles } from './files.ts'
+import { DateQueue, type HistoryPage, listHistory, type PageWindow, takePage } from './history.ts'
+import { pathHash, preload } from './history-index.ts'
+import {
+  type Change,
+  type Content,
+  contentAfter,
+  contentBefore,
+  lastChanges,
+  NOTHING,
+  resolveChanges,
+  UNKNOWN,
+} from './last-change.ts'
+
+/** The search for twins may visit each commit this often. Past that, a change may be credited to its twin. */
+const WALKS_FOR_TWINS = 8
+
+class PathHistory {
+  readonly #store: ObjectStore
+  readonly #hash: number
+  readonly #origins = new Map<string, Change | undefined>()
+  /** Commits in whose history the path has never been. */
+  readonly #barren: Bitset
+  #stepsForTwins: number
+
+  constructor(store: ObjectStore, path: ByteString) {
+    this.#store = store
+    this.#hash = pathHash(path)
+    this.#barren = new Bitset(store.graph.size)
+    this.#stepsForTwins = store.graph.size * WALKS_FOR_TWINS
+  }
+
+  async #newest(tip: number, content: Content, visited: number[]): Promise<Change | undefined> {
+    if (this.#barren.has(tip)) return undefined
+    const wanted = new Map([[this.#hash, content]])
+    const change = (await lastChanges(this.#store, tip, wanted, visited)).get(this.#hash)
+    if (!change && content === UNKNOWN) for (const node of visited) this.#barren.add(node)
+    return change
+  }
+
+  /**
+   * A parent, on the way down to `change`, that has the same content from elsewhere and stands before
+   * the one that leads there. A cherry-pick has one, and so has a change that its own branch undid.
+   */
+  async #earlierSource(change: Change, visited: number[]): Promise<number | undefined> {
+    const { graph } = this.#store
+    const parentsOf = (node: number): number[] => graph.knownParents(node) ?? []
+    const leadsThere = new Set([change.node])
+    for (const node of visited.toReversed()) {
+      if (parentsOf(node).some((parent) => leadsThere.has(parent))) leadsThere.add(node)
+    }
+    const content = contentAfter(this.#store, change)
+    for (let [node] = visited; node !== change.node; ) {
+      for (node of parentsOf(node)) {
+        if (leadsThere.has(node)) break
+        if (this.#stepsForTwins < 0) return undefined
+        const steps: number[] = []
+        const other = await this.#newest(node, UNKNOWN, steps)
+        this.#stepsForTwins -= steps.length
+        if ((other ? contentAfter(this.#store, other) : NOTHING) === content) return node
+      }
+    }
+    return undefined
+  }
+
+  async #findOrigin(tip: number, content: Content): Promise<Change | undefined> {
+    const visited: number[] = []
+    const change = await this.#newest(tip, content, visited)
+    if (!change) return content < 0 ? undefined : this.#origin(tip, UNKNOWN)
+    // The index cannot tell modes apart, nor the commits of a submodule.
+    if (change.introduced === change.replaced) return change
+    const source = await this.#earlierSource(change, visited)
+    return source === undefined ? change : this.#origin(source, contentAfter(this.#store, change))
+  }
+
+  /** The change to which `tip` owes its content. */
+  async #origin(tip: number, content: Content): Promise<Change | undefined> {
+    const key = `${tip} ${content}`
+    if (!this.#origins.has(key)) {
+      const change = await this.#findOrigin(tip, content)
+      this.#origins.set(key, change)
+      if (change) this.#origins.set(`${tip} ${contentAfter(this.#store, change)}`, change)
+    }
+    return this.#origins.get(key)
+  }
+
+  /** The commits, newest first, given what `tip` has at the path. */
+  async *walk(tip: number, content: Content): AsyncGenerator<number> {
+    const store = this.#store
+    const paths = new Set([this.#hash])
+    const queue = new DateQueue(store.graph)
+    const changes = new Map<number, Change>()
+    const follow = async (node: number, content: Content): Promise<void> => {
+      const change = await this.#origin(node, content)
+      if (change && queue.add(change.node)) changes.set(change.node, change)
+    }
+    await resolveChanges(store, paths, 'introduced')
+    await follow(tip, content)
+    for (let node = queue.pop(), isFirst = true; node !== undefined; node = queue.pop()) {
+      yield node
+      if (isFirst) await resolveChanges(store, paths, 'replaced')
+      isFirst = false
+      const before = contentBefore(store, changes.get(node) as Change)
+      for (const [at, parent] of (await store.graph.parents(node)).entries()) {
+        await follow(parent, at === 0 ? before : UNKNOWN)
+      }
+    }
+  }
+}
+
+/** While the trees say what is at the path, the commits of the likeliest answer are already read. */
+async function readingAhead<Result extends { nodes: number[] }>(
+  files: CommitFiles,
+  path: ByteString,
+  take: (commits: AsyncGenerator<number>) => Promise<Result>,
+): Promise<Result> {
+  const { store, node } = files
+  const history = new PathHistory(store, path)
+  const readLikeliest = async (): Promise<void> => {
+    const { nodes } = await take(history.walk(node, UNKNOWN))
+    await preload(
+      store,
+      nodes.map((each) => store.graph.object(each)),
+    )
+  }
+  const [content] = await Promise.all([files.contentAt(path), readLikeliest()])
+  return take(history.walk(node, content))
+}
+
+/** The empty path has every commit, even one that changes nothing. */
+export async function listPathHistory(
+  files: CommitFiles,
+  path: ByteString,
+  window: PageWindow,
+): Promise<HistoryPage> {
+  if (!path) return listHistory(files.store.graph, files.node, window)
+  const [, page] = await Promise.all([
+    // The commits lie far apart, and one long read leaves the connections free for their content.
+    files.store.loadSections('entries'),
+    readingAhead(files, path, (commits) => takePage(commits, window)),
+  ])
+  return page
+}
+
+/** The first commit of that list. */
+export async function lastCommitOf(files: CommitFiles, path: ByteString): Promise<number> {
+  if (!path) return files.node
+  const { nodes } = await readingAhead(files, path, async (commits) => {
+    const { done, value } = await commits.next()
+    return { nodes: [done ? files.node : value] }
+  })
+  return nodes[0]
+}

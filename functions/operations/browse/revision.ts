@@ -1,0 +1,124 @@
+// From what a URL names to a commit that the caller may see.
+
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { quote } from '../../../storage/format/invalid-data.ts'
+import { MAX_REF_NAME_BYTES } from '../../../storage/format/limits.ts'
+import { idWords, type Oid, parseOid } from '../../../storage/format/object-id.ts'
+import { expandRefName } from '../../../storage/format/ref-name.ts'
+import type { Ref } from '../../../storage/format/ref-table.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { HttpError } from '../../http/http-error.ts'
+import { loadHistoryIndex, segmentsOf } from './history-index.ts'
+
+const ABBREVIATED_ID = /^[0-9a-f]{7,}$/i
+
+export interface Revision {
+  /** As it was asked for. */
+  name: ByteString
+  /** The ref that the name stands for, if it does. */
+  ref?: Ref
+  /** The commit, with tags peeled. */
+  node: number
+  oid: Oid
+}
+
+const unknownRevision = (name: ByteString): HttpError =>
+  new HttpError(404, `there is no branch, tag or commit ${quote(name)}`)
+
+async function nodeOfAbbreviation(view: RepositoryView, prefix: string): Promise<number> {
+  const { graph } = view.store
+  const [wanted] = idWords([prefix.slice(0, 6).padEnd(8, '0')])
+  const matches = new Set<Oid>()
+  for (let node = 0; node < graph.size; node++) {
+    if ((graph.id(node)[0] & 0xffffff) !== wanted) continue
+    if (graph.oid(node).startsWith(prefix)) matches.add(graph.oid(node))
+  }
+  const found = await view.visible.findNodes(idWords([...matches]))
+  const [node = NOT_FOUND, other] = found.filter((each) => each !== NOT_FOUND)
+  if (other === undefined) return node
+  throw new HttpError(400, `several commits begin with ${prefix}; give more of the id`)
+}
+
+async function nodeNamed(view: RepositoryView, name: ByteString): Promise<[number, Ref?]> {
+  const oid = parseOid(name, view.hash)
+  if (oid) return [(await view.visible.findNodes(idWords([oid])))[0]]
+  const ref = view.refMeant(name)
+  if (ref) return [(await view.store.findNodes(idWords([ref.oid])))[0], ref]
+  if (!ABBREVIATED_ID.test(name)) return [NOT_FOUND]
+  return [await nodeOfAbbreviation(view, name.toLowerCase())]
+}
+
+/**
+ * A branch, a tag, HEAD, a full ref name or an id of seven digits or more, with any `~n` and `^n`
+ * after it. Throws a 404. It loads the history index, which the rest of this folder relies on.
+ */
+export async function resolveRevision(view: RepositoryView, name: ByteString): Promise<Revision> {
+  const { graph } = view.store
+  const [, base, steps] = /^([^~^]+)((?:[~^]\d*)*)$/.exec(name) ?? []
+  if (!base) throw unknownRevision(name)
+  await loadHistoryIndex(view.store)
+  const [named, ref] = await nodeNamed(view, base)
+  if (named === NOT_FOUND && !ref) throw unknownRevision(name)
+  let node = named === NOT_FOUND ? named : await graph.peel(named)
+  if (node === NOT_FOUND || graph.isTag(node)) {
+    throw new HttpError(404, `${quote(base)} names a tree or a file, not a commit`)
+  }
+  for (const [, operator, digits] of steps.matchAll(/([~^])(\d*)/g)) {
+    const count = Number(digits || 1)
+    const [times, parent] = operator === '~' ? [count, 0] : [Math.min(count, 1), count - 1]
+    for (let step = 0; step < times; step++) {
+      node = (graph.knownParents(node) ?? (await graph.parents(node)))[parent]
+      if (node === undefined) throw unknownRevision(name)
+    }
+  }
+  return { name, ref: steps ? undefined : ref, node, oid: graph.oid(node) }
+}
+
+/** How many of a URL's segments are the revision, and the ref that they name, if they do. */
+function splitUrl(
+  view: RepositoryView,
+  segments: ByteString[],
+): { length: number; ref?: ByteString } {
+  // A ref named after an id must not change what a permanent link shows.
+  if (parseOid(baseOf(segments[0] ?? ''), view.hash)) return { length: 1 }
+  const head = segments.join('/').slice(0, MAX_REF_NAME_BYTES + 1)
+  const meaning = view.meaningOf(baseOf(head).split('/'))
+  return { length: meaning?.length ?? 1, ref: meaning?.name }
+}
+
+/** Without any `~n` or `^n`. */
+const baseOf = (revision: ByteString): ByteString => revision.replace(/[~^].*/s, '')
+
+/** Splits `feature/login/src/main.c`. */
+export async function resolveRevisionAndPath(
+  view: RepositoryView,
+  both: ByteString,
+): Promise<{ revision: Revision; path: ByteString }> {
+  const segments = both.split('/').filter(Boolean)
+  const { length } = splitUrl(view, segments)
+  const revision = await resolveRevision(view, segments.slice(0, length).join('/') || 'HEAD')
+  return { revision, path: segments.slice(length).join('/') }
+}
+
+/** `revision`, or its ref's full name if another ref would claim it when `path` follows. */
+export function nameBeforePath(
+  view: RepositoryView,
+  revision: ByteString,
+  path: ByteString,
+): ByteString {
+  const base = baseOf(revision)
+  const meant = parseOid(base, view.hash) ? undefined : view.refMeant(base)?.name
+  if (!meant || splitUrl(view, [...revision.split('/'), ...segmentsOf(path)]).ref === meant)
+    return revision
+  return meant + revision.slice(base.length)
+}
+
+/** The shortest usual name that leads back to `name`: a tag can shadow a branch. */
+export function shortRefName(view: RepositoryView, name: ByteString): ByteString {
+  const short = name.replace(/^refs\/(heads|tags)\//, '')
+  // The default branch may be yet to come.
+  const isFree = !view.refMeant(short) && expandRefName(short).includes(name)
+  const leadsBack = isFree || view.refMeant(short)?.name === name
+  return leadsBack && !parseOid(short.split('/')[0], view.hash) ? short : name
+}

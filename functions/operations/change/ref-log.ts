@@ -1,0 +1,132 @@
+// Who moved which ref, and putting one back.
+
+import { encodeText } from '../../../storage/format/bytes.ts'
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { quote } from '../../../storage/format/invalid-data.ts'
+import { idWords, type Oid } from '../../../storage/format/object-id.ts'
+import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
+import { planning } from '../../../storage/objects/needs.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { isAncestor } from '../../../storage/objects/select/reach.ts'
+import { isGuarded } from '../../../storage/refs/protection.ts'
+import type { RefMove } from '../../../storage/refs/push-outbox.ts'
+import type { RefLogEntry, RefLogQuery } from '../../../storage/refs/transaction.ts'
+import { authorize } from '../../access/open-repository.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { HttpError } from '../../http/http-error.ts'
+import { updateRefs } from './update-refs.ts'
+
+export const MOVE_KINDS = ['create', 'update', 'force', 'delete'] as const
+export type MoveKind = (typeof MOVE_KINDS)[number]
+
+/** `name` is as the caller sees it. */
+export interface LoggedMove extends RefLogEntry {
+  kind: MoveKind
+}
+
+export interface RefLogPage {
+  entries: LoggedMove[]
+  /** What to pass as `before` for the next page, if there is one. */
+  before?: number
+}
+
+/** `force` is whatever git would refuse without --force. */
+export async function kindOfMove(store: ObjectStore, move: RefMove): Promise<MoveKind> {
+  if (!move.old) return 'create'
+  if (!move.new) return 'delete'
+  if (move.name.startsWith(TAGS)) return 'force'
+  const [from, to] = await store.findNodes(idWords([move.old, move.new]))
+  const isForward =
+    from !== NOT_FOUND && to !== NOT_FOUND && (await isAncestor(store.graph, from, to))
+  return isForward ? 'update' : 'force'
+}
+
+/** Those of `entries` that are about refs that the caller sees, under the names that it sees. */
+function shownOf(view: RepositoryView, entries: RefLogEntry[]): RefLogEntry[] {
+  return entries
+    .filter(({ name }) => name.startsWith(view.scope))
+    .map((entry) => ({ ...entry, name: entry.name.slice(view.scope.length) }))
+    .filter(({ name }) => view.shows(name))
+}
+
+/** The log of `ref`, which may be short for a branch or a tag; without one, of all refs. */
+async function readEntries(view: RepositoryView, ref: string | undefined, query: RefLogQuery) {
+  if (ref === undefined) return view.repository.coordinator.readLog(query)
+  const typed = encodeText(ref)
+  const meant = view.refMeant(typed)?.name
+  const usual = typed.startsWith('refs/') ? [typed] : [HEADS + typed, TAGS + typed]
+  const names =
+    meant && usual.includes(meant) && isGuarded(view.protection, meant) ? [meant] : usual
+  for (const name of names.filter((each) => view.shows(each))) {
+    const entries = await view.repository.coordinator.readLog({ ...query, name: view.scope + name })
+    if (entries.length > 0) return entries
+  }
+  return []
+}
+
+/** Newest first. Hidden refs' entries are left out, so a page may be short. */
+export async function readRefLog(
+  view: RepositoryView,
+  { ref, before, limit }: { ref?: string; before?: number; limit: number },
+): Promise<RefLogPage> {
+  authorize(view.caller, view.repository, 'write')
+  const found = await readEntries(view, ref, { before, limit: limit + 1 })
+  const shown = shownOf(view, found.slice(0, limit))
+  // The log may have entries that are newer than the view.
+  const { objects: store } = await view.repository.latest()
+  using _memory = await view.repository.storage.memory.reserve(planning(store))
+  // One batch of lookups, so that those of each entry find their blocks loaded.
+  await store.findNodes(
+    idWords(shown.flatMap((entry) => [entry.old ?? [], entry.new ?? []].flat())),
+  )
+  const entries: LoggedMove[] = []
+  for (const entry of shown) entries.push({ ...entry, kind: await kindOfMove(store, entry) })
+  return { entries, before: found.length > limit ? found[limit - 1].id : undefined }
+}
+
+export interface Undo {
+  /** Undoes this ref's latest change. */
+  ref?: string
+  /** Or the change with this id. */
+  entry?: number
+  /** Even if the ref has moved since. */
+  force?: boolean
+}
+
+async function entryToUndo(view: RepositoryView, { ref, entry: id }: Undo): Promise<RefLogEntry> {
+  if ((ref === undefined) === (id === undefined)) {
+    throw new HttpError(400, 'give either a ref or an entry of the ref log')
+  }
+  const before = id === undefined ? undefined : id + 1
+  const [entry] = shownOf(view, await readEntries(view, ref, { before, limit: 1 }))
+  if (entry && entry.id === (id ?? entry.id)) return entry
+  const what = ref === undefined ? id : `for ${quote(encodeText(ref))}`
+  throw new HttpError(404, `the ref log has no entry ${what}`)
+}
+
+const describeValue = (oid: Oid | null): string => (oid ? `at ${oid.slice(0, 12)}` : 'deleted')
+
+/** Puts a ref back to what it was before a change. It is a push, under the same rules. */
+export async function undoRefChange(
+  reading: RepositoryView,
+  undo: Undo,
+): Promise<RefMove & { undone: number }> {
+  authorize(reading.caller, reading.repository, 'write')
+  const entry = await entryToUndo(reading, undo)
+  const { name } = entry
+  const view = reading.with({ repository: await reading.repository.latest(), service: 'receive' })
+  const current = view.with({ service: 'uploadpack' }).ref(name)?.oid ?? null
+  const state = `${quote(name)} is ${describeValue(current)}`
+  if (current === entry.old) throw new HttpError(409, `${state} already`)
+  if (current !== entry.new && !undo.force) {
+    throw new HttpError(409, `${state} after a later change; use force to undo that too`)
+  }
+  if (entry.old && (await view.store.findOne(entry.old)) === undefined) {
+    throw new HttpError(410, `${entry.old} has been pruned`)
+  }
+  const command = { name, old: current ?? undefined, new: entry.old ?? undefined }
+  // No ref may reach the old value any more. The log vouches that the caller could see it.
+  const [refusal] = await updateRefs(view, [command], { finder: view.store })
+  if (refusal) throw new HttpError(409, `${quote(name)} cannot be put back: ${refusal}`)
+  return { name, old: current, new: entry.old, undone: entry.id }
+}

@@ -1,0 +1,48 @@
+// Why a command may be refused before the coordinator, which has the last word, sees it.
+
+import { type ByteString, decodeText } from '../../../storage/format/bytes.ts'
+import { MAX_REF_NAME_BYTES } from '../../../storage/format/limits.ts'
+import { isValidRefName, NAMESPACES } from '../../../storage/format/ref-name.ts'
+import type { RefTable } from '../../../storage/format/ref-table.ts'
+import { CONFLICT_REFUSAL } from '../../../storage/refs/apply-updates.ts'
+import { isProtected, matchesAnyPattern } from '../../../storage/refs/protection.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import type { Command } from '../../git/receive-pack/push-request.ts'
+
+function refusalByName(view: RepositoryView, { name, new: target }: Command): string | undefined {
+  const { writeRefs } = view.caller
+  if (name.length > MAX_REF_NAME_BYTES)
+    return `the name is over the limit of ${MAX_REF_NAME_BYTES} bytes`
+  if (!isValidRefName(name)) return 'not a valid ref name; see git check-ref-format'
+  if (`${name}/`.startsWith(NAMESPACES))
+    return 'push to <repository>+<namespace>.git to write in a namespace'
+  if (!view.shows(name)) return `deny ${target ? 'updating' : 'deleting'} a hidden ref`
+  if (writeRefs && !matchesAnyPattern(writeRefs, name)) {
+    return `this token may only change ${writeRefs.join(', ') || 'no ref'}`
+  }
+  return !target && isProtected(view.protection, name)
+    ? 'the ref is protected, so it cannot be deleted'
+    : undefined
+}
+
+/** Each command's refusal, as far as its name alone can tell, or null. */
+export function refusalsByName(view: RepositoryView, commands: Command[]): (string | null)[] {
+  const seen = new Set<ByteString>()
+  return commands.map((command) => {
+    if (seen.has(command.name)) return 'the push changes this ref twice'
+    seen.add(command.name)
+    return refusalByName(view, command) ?? null
+  })
+}
+
+/** Names the ref that is in the way of `name`, if the caller sees one, or has just made one. */
+export function explainConflict(view: RepositoryView, name: ByteString, made: RefTable): string {
+  const folders = Array.from(name.matchAll(/\//g), ({ index }) => name.slice(0, index))
+  const other =
+    folders.find((folder) => view.ref(folder) || made.get(folder)) ??
+    view.refs(`${name}/`).next().value?.name ??
+    made.list(`${name}/`).next().value?.[0]
+  return other
+    ? `'${decodeText(other)}' exists, and a ref cannot also be a folder`
+    : CONFLICT_REFUSAL
+}

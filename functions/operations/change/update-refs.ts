@@ -1,0 +1,175 @@
+// The end of a push: checks what each ref is to point at, and commits. Undo and imports use it too.
+
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { COMMIT, type ObjectType, TAG, TYPE_NAMES } from '../../../storage/format/object.ts'
+import { idWords, type Oid } from '../../../storage/format/object-id.ts'
+import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
+import type { RefTarget } from '../../../storage/format/ref-table.ts'
+import { RefTable, refLine } from '../../../storage/format/ref-table.ts'
+import type { Layer } from '../../../storage/objects/layer.ts'
+import type { ObjectFinder, ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { searchLayers } from '../../../storage/objects/read/open-layer.ts'
+import { isAncestor } from '../../../storage/objects/select/reach.ts'
+import { ATOMIC_REFUSAL, CONFLICT_REFUSAL } from '../../../storage/refs/apply-updates.ts'
+import { isProtected } from '../../../storage/refs/protection.ts'
+import { commitRefs, discardLayer } from '../../../storage/repository/commit.ts'
+import { actorOf } from '../../access/caller.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { VisibleObjects } from '../../access/visible-objects.ts'
+import { outerView } from '../../git/receive-pack/advertise.ts'
+import type { Command } from '../../git/receive-pack/push-request.ts'
+import { explainConflict, refusalsByName } from './ref-rules.ts'
+
+/** The stored objects that a push may name without sending them. */
+export function usableObjects(view: RepositoryView): ObjectFinder {
+  const { repository, caller } = view
+  const reading = view.with({ service: 'uploadpack' })
+  if (!reading.hidesRefs && !caller.namespace && !repository.borrowsLayers) return view.store
+  // The client leaves out whatever the refs that it was shown for this push reach.
+  return new VisibleObjects(repository, [view, reading, outerView(view) ?? []].flat())
+}
+
+interface Target extends RefTarget {
+  type: ObjectType
+  node?: number
+}
+
+/** What each id is, if it is in the new layer or may be used. */
+async function findTargets(store: ObjectStore, isNew: boolean, finder: ObjectFinder, oids: Oid[]) {
+  const { graph, hash } = store
+  const sent = isNew ? store.layers.slice(-1) : []
+  const usable = async (table: 'nodes' | 'objects', all: Oid[]): Promise<Map<Oid, number>> => {
+    const inPack = await searchLayers(sent, table, idWords(all), hash)
+    const rest = all.filter((_, at) => inPack[at] === NOT_FOUND)
+    const stored = await (table === 'nodes'
+      ? finder.findNodes(idWords(rest))
+      : finder.find(idWords(rest)))
+    const refused = new Set(rest.filter((_, at) => stored[at] === NOT_FOUND))
+    const allowed = all.filter((oid) => !refused.has(oid))
+    const numbers = await searchLayers(store.layers, table, idWords(allowed), hash)
+    return new Map(allowed.map((oid, at) => [oid, numbers[at]]))
+  }
+  const nodes = await usable('nodes', oids)
+  const objects = await usable(
+    'objects',
+    oids.filter((oid) => !nodes.has(oid)),
+  )
+
+  const targets = new Map<Oid, Target>()
+  for (const [oid, object] of objects) targets.set(oid, { oid, type: store.type(object) })
+  for (const [oid, node] of nodes) {
+    if (graph.isTag(node))
+      targets.set(oid, { oid, node, type: TAG, peeled: await peel(store, node) })
+    else targets.set(oid, { oid, node, type: COMMIT })
+  }
+  return targets
+}
+
+async function peel(store: ObjectStore, tag: number): Promise<RefTarget['peeled']> {
+  const end = await store.graph.peel(tag)
+  if (!store.graph.isTag(end)) return { oid: store.graph.oid(end), type: COMMIT }
+  const [object] = await store.graph.roots([end])
+  await Promise.all([store.loadIds([object]), store.loadEntries([object])])
+  return { oid: store.oid(object), type: store.type(object) }
+}
+
+async function refusalByTarget(
+  view: RepositoryView,
+  store: ObjectStore,
+  command: Command,
+  target?: Target,
+) {
+  const { name, old } = command
+  if (!target) return `object ${command.new} is in neither the pack nor the repository`
+  if (name.startsWith(HEADS) && target.type !== COMMIT) {
+    return `a branch must point at a commit, and this is a ${TYPE_NAMES[target.type]}`
+  }
+  // If the ref is not at `old`, the coordinator will say so.
+  const isCurrent = old !== undefined && view.ref(name)?.oid === old
+  if (!old || old === target.oid || !isProtected(view.protection, name)) return null
+  if (name.startsWith(TAGS)) return 'the tag is protected, so it cannot be moved'
+  const [from] = await store.findNodes(idWords([old]))
+  const isFastForward =
+    from !== NOT_FOUND &&
+    target.node !== undefined &&
+    (await isAncestor(store.graph, from, target.node))
+  if (isFastForward) return null
+  return isCurrent
+    ? 'the ref is protected, and this is not a fast-forward'
+    : 'the ref has moved; fetch first'
+}
+
+export interface UpdateOptions {
+  atomic?: boolean
+  /** A stored layer that the new targets need. It is deleted if no ref moves. */
+  layer?: Layer
+  /** When the layer's first byte was written. */
+  startedAt?: number
+  pushOptions?: string[]
+  finder?: ObjectFinder
+}
+
+/** Returns each command's refusal, or null where the ref was changed. `view` is for `receive`. */
+export async function updateRefs(
+  view: RepositoryView,
+  commands: Command[],
+  options: UpdateOptions = {},
+): Promise<(string | null)[]> {
+  const {
+    atomic = false,
+    layer,
+    startedAt = Date.now(),
+    pushOptions = [],
+    finder = usableObjects(view),
+  } = options
+  const { repository, scope } = view
+  const store = layer ? view.store.with(layer) : view.store
+  const refusals = refusalsByName(view, commands)
+  const oids = new Set(commands.flatMap((command, at) => (!refusals[at] && command.new) || []))
+  const targets = await findTargets(store, !!layer, finder, [...oids])
+  for (const [at, command] of commands.entries()) {
+    if (command.new)
+      refusals[at] ??= await refusalByTarget(view, store, command, targets.get(command.new))
+  }
+
+  const accepted = [...commands.keys()].filter((at) => !refusals[at])
+  if (atomic && accepted.length < commands.length) {
+    for (const at of accepted) refusals[at] = ATOMIC_REFUSAL
+  } else if (accepted.length > 0) {
+    const updates = accepted.map((at) => {
+      const { name, old, new: oid } = commands[at]
+      return {
+        name: scope + name,
+        old,
+        target: oid ? { oid, peeled: targets.get(oid)?.peeled } : undefined,
+      }
+    })
+    const actor = actorOf(view.caller)
+    const results = await commitRefs(repository, {
+      actor,
+      updates,
+      atomic,
+      scope,
+      pushOptions,
+      layer,
+      startedAt,
+    })
+    for (const [index, at] of accepted.entries()) refusals[at] = results[index]
+    if (results.includes(CONFLICT_REFUSAL)) {
+      const made = commands.filter(
+        (command, at) => command.new && (!refusals[at] || refusals[at] === ATOMIC_REFUSAL),
+      )
+      const table = new RefTable(
+        made
+          .map(({ name }) => refLine(name, 'new'))
+          .sort()
+          .join(''),
+      )
+      for (const at of accepted.filter((each) => refusals[each] === CONFLICT_REFUSAL)) {
+        refusals[at] = explainConflict(view, commands[at].name, table)
+      }
+    }
+  }
+  if (layer && refusals.every(Boolean)) await discardLayer(repository, layer)
+  return refusals
+}

@@ -1,0 +1,53 @@
+import type { ObjectFormat } from '../../../storage/format/object-id.ts'
+import { randomName } from '../../../storage/format/object-id.ts'
+import { RefTable } from '../../../storage/format/ref-table.ts'
+import { findRepository } from '../../../storage/repository/lookup.ts'
+import { Repository } from '../../../storage/repository/repository.ts'
+import { isGranted } from '../../access/caller.ts'
+import { checkConfinement, notFound, type Visit, visit } from '../../access/open-repository.ts'
+import { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext, Services } from '../../services/services.ts'
+
+/** Where a push goes. If the repository is missing, the caller may create it. */
+export async function openDestination(c: AppContext): Promise<Visit> {
+  const destination = await visit(c, 'write')
+  const { caller, address } = destination
+  if (!destination.repository && !isGranted(caller, 'write', address.name))
+    throw notFound(caller, address.name)
+  checkConfinement(caller, address)
+  return destination
+}
+
+export const pushView = ({ caller, address }: Visit, repository: Repository): RepositoryView =>
+  new RepositoryView(repository, caller, address.namespace, 'receive')
+
+/** A repository for a first push to fill. Nobody can find it yet, and maintenance removes it if nobody ever can. */
+export async function openUnclaimed(
+  { storage }: Services,
+  name: string,
+  objectFormat: ObjectFormat,
+): Promise<Repository> {
+  const id = randomName()
+  const state = await storage
+    .coordinator(id)
+    .create({ id, name, settings: { objectFormat }, isUnclaimed: true })
+  return new Repository(storage, { state, refs: new RefTable() })
+}
+
+/**
+ * Gives the name to a new repository, or to the unclaimed one with this id. Two first pushes may
+ * race, and then both get the one repository that won.
+ */
+export async function claimName(
+  { storage }: Services,
+  name: string,
+  objectFormat: ObjectFormat,
+  id = randomName(),
+): Promise<Repository> {
+  const state = await storage.directory().createRepository({ name, settings: { objectFormat } }, id)
+  const repository = state
+    ? await Repository.open(storage, state.id, { latest: true })
+    : await findRepository(storage, name, { latest: true })
+  if (repository?.name !== name) throw new Error(`${name} went away as it was created`)
+  return repository
+}

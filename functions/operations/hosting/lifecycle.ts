@@ -1,0 +1,100 @@
+// Creating, renaming and restoring repositories, for the API and the web pages alike.
+
+import type { DeletedQuery, DeletedRepository } from '../../../storage/directory/deleted.ts'
+import type { Naming } from '../../../storage/directory/directory.ts'
+import { scopedSince } from '../../../storage/directory/token.ts'
+import { foldName, nameProblem, scopeCovers } from '../../../storage/format/names.ts'
+import { randomName } from '../../../storage/format/object-id.ts'
+import type { Settings } from '../../../storage/refs/settings.ts'
+import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
+import { type Caller, requireAdmin, requireGrant } from '../../access/caller.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { HttpError } from '../../http/http-error.ts'
+import type { Deployment } from '../../services/services.ts'
+
+export const nameTaken = (name: string): HttpError => new HttpError(409, `${name} already exists`)
+
+/** A name as it was typed, in the form in which it is kept. */
+function checkedName(typed: string): string {
+  const problem = nameProblem(typed)
+  if (problem) throw new HttpError(400, problem)
+  return foldName(typed)
+}
+
+/** A writer may create what a push would create; any other setting is an admin's. Returns the name. */
+export function checkCreation(caller: Caller, typed: string, settings: Partial<Settings>): string {
+  const name = checkedName(typed)
+  const isPlain = Object.keys(settings).every((key) => key === 'objectFormat')
+  requireGrant(caller, isPlain ? 'write' : 'admin', name)
+  return name
+}
+
+export async function createRepository(
+  { storage }: Deployment,
+  caller: Caller,
+  typed: string,
+  settings: Partial<Settings> = {},
+): Promise<RepositoryState> {
+  const name = checkCreation(caller, typed, settings)
+  const state = await storage.directory().createRepository({ name, settings }, randomName())
+  if (!state) throw nameTaken(name)
+  return state
+}
+
+export function changeSettings(
+  { repository, caller }: RepositoryView,
+  { objectFormat = repository.hash.name, ...settings }: Partial<Settings>,
+): Promise<RepositoryState> {
+  requireGrant(caller, 'admin', repository.name)
+  if (objectFormat !== repository.hash.name) {
+    throw new HttpError(400, 'objectFormat is fixed at creation')
+  }
+  return repository.storage.directory().configureRepository(repository.id, settings)
+}
+
+function named(naming: Naming, name: string): RepositoryState {
+  if (naming === 'taken') throw nameTaken(name)
+  if (naming === 'missing') throw new HttpError(409, 'the repository has just changed; try again')
+  return naming
+}
+
+export async function renameRepository(
+  { repository, caller }: RepositoryView,
+  typed: string,
+): Promise<RepositoryState> {
+  const name = checkedName(typed)
+  for (const each of [repository.name, name]) requireGrant(caller, 'admin', each)
+  const directory = repository.storage.directory()
+  return named(await directory.renameRepository(repository.id, repository.name, name), name)
+}
+
+/** The repositories that the caller can restore, latest deletion first. */
+export function listDeleted(
+  { storage }: Deployment,
+  caller: Caller,
+  query: Omit<DeletedQuery, 'scopes' | 'since'>,
+): Promise<DeletedRepository[]> {
+  requireAdmin(caller, 'deleted repositories need admin access')
+  const scopes = caller.repos
+  const alone = scopes.filter(
+    (name) => !scopes.some((other) => other !== name && scopeCovers(other, name)),
+  )
+  const since = Object.fromEntries(alone.map((name) => [name, scopedSince(caller, name)]))
+  return storage.directory().listDeleted({ ...query, scopes, since })
+}
+
+/** Under the name that it had, unless another is given. */
+export async function restoreRepository(
+  deployment: Deployment,
+  caller: Caller,
+  id: string,
+  typed?: string,
+): Promise<RepositoryState> {
+  const [deleted] = await listDeleted(deployment, caller, { id, limit: 1 })
+  if (!deleted) throw new HttpError(404, 'no repository with this id can be restored')
+  const name = checkedName(typed ?? deleted.name)
+  requireGrant(caller, 'admin', name)
+  const naming = await deployment.storage.directory().restoreRepository(id, name)
+  if (naming === 'taken') throw new HttpError(409, `${name} already exists; give another name`)
+  return named(naming, name)
+}

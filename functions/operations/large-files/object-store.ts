@@ -1,0 +1,78 @@
+// LFS objects in the bucket. A key is written only once its bytes have been hashed.
+
+import { createHash } from 'node:crypto'
+import type { Bucket, StoredFile } from '../../../storage/bucket/bucket.ts'
+import { FileWriter } from '../../../storage/bucket/file-writer.ts'
+import { lfsPrefix, scratchKey } from '../../../storage/bucket/keys.ts'
+import { type Chunks, MiB } from '../../../storage/format/bytes.ts'
+import { InvalidData } from '../../../storage/format/invalid-data.ts'
+import { copying } from '../../../storage/objects/needs.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import type { Storage } from '../../../storage/repository/storage.ts'
+
+/** A direct upload is one PUT, which R2 and S3 take up to 5 GiB, and is hashed in one request. */
+export const MAX_LFS_OBJECT_BYTES = 4096 * MiB
+
+export interface LfsObject {
+  /** The SHA-256 of the content. */
+  oid: string
+  size: number
+}
+
+export const isLfsOid = (text: string): boolean => /^[0-9a-f]{64}$/.test(text)
+
+export const lfsKey = (repository: string, oid: string): string => lfsPrefix(repository) + oid
+
+/** Where a direct upload waits to be hashed. Maintenance sweeps those that never are. */
+export const stagingKey = (repository: string, name: string): string =>
+  scratchKey(repository, `lfs-${name}`)
+
+/** Under this name a fork holds its LFS lenders, which it releases apart from those of its layers. */
+export const lfsBorrower = (fork: string): string => `${fork}:lfs`
+
+/** The object, from the first of these repositories that has it. */
+export async function findAmong(
+  bucket: Bucket,
+  repositories: string[],
+  oid: string,
+): Promise<StoredFile | undefined> {
+  for (const repository of repositories) {
+    const file = await bucket.head(lfsKey(repository, oid))
+    if (file) return file
+  }
+  return undefined
+}
+
+export const findLfsObject = (
+  { storage, id, state }: Repository,
+  oid: string,
+): Promise<StoredFile | undefined> =>
+  findAmong(storage.bucket, [id, ...(state.lfsLenders ?? [])], oid)
+
+/** Stores `chunks` if they are what `object` says, and otherwise nothing. */
+export async function storeLfsObject(
+  { bucket, memory }: Storage,
+  repository: string,
+  { oid, size }: LfsObject,
+  chunks: Chunks,
+): Promise<void> {
+  const key = lfsKey(repository, oid)
+  using _memory = await memory.reserve(copying(size))
+  await using writer = new FileWriter(bucket, key)
+  const hash = createHash('sha256')
+  for await (const chunk of chunks) {
+    if (writer.size + chunk.length > size)
+      throw new InvalidData(`the content is over ${size} bytes`)
+    hash.update(chunk)
+    await writer.write(chunk)
+  }
+  if (writer.size < size) throw new InvalidData(`the content has ${writer.size} bytes, not ${size}`)
+  const digest = hash.digest('hex')
+  if (digest !== oid) throw new InvalidData(`the content's SHA-256 is ${digest}, not ${oid}`)
+  try {
+    await writer.finish()
+  } catch (error) {
+    // R2 refuses a second write to a key within a second, but then the first has stored these bytes.
+    if (!(await bucket.head(key))) throw error
+  }
+}

@@ -1,0 +1,13 @@
+// The small blob that stands in Git for an LFS object. git-lfs's docs/spec.md.
+import { toByteString } from '../../../storage/format/bytes.ts'
+import type { LfsObject } from './object-store.ts'
+
+/** No blob outside these sizes is a pointer. The least leaves room for the oldest version line. */
+export const POINTER_BYTES = { least: 110, most: 1023 }
+
+export function parsePointer(content: Uint8Array): LfsObject | undefined {
+  const text = toByteString(content).trim()
+  if (!/^version https?:/.test(text)) return undefined
+  const [, oid, size] = /^oid sha256:([0-9a-f]{64})\r?\nsize (\d+)\r?$/m.exec(text) ?? []
+  return oid ? { oid, size: Number(size) } : undefined
+}

@@ -1,0 +1,163 @@
+// Lists what an archive will hold before its first byte is sent, so that a refusal is a clear one.
+import {
+  type ByteString,
+  formatBytes,
+  KiB,
+  MiB,
+  toByteString,
+} from '../../../../storage/format/bytes.ts'
+import { quote } from '../../../../storage/format/invalid-data.ts'
+import { formatCount } from '../../../../storage/format/limits.ts'
+import { idWords, type Oid } from '../../../../storage/format/object-id.ts'
+import { type TreeEntry, treeEntries } from '../../../../storage/format/tree.ts'
+import type { ObjectStore } from '../../../../storage/objects/read/object-store.ts'
+import { HttpError } from '../../../http/http-error.ts'
+import { isExecutable, isSymlink, rootOf } from '../../browse/files.ts'
+import { joinPath, preload } from '../../browse/history-index.ts'
+import { AttributeRules } from './attributes.ts'
+import { type Conversions, conversionsFor } from './conversions.ts'
+
+export const MAX_ARCHIVE_ENTRIES = 100_000
+const MAX_ARCHIVE_PATH_BYTES = 8 * MiB
+/** What one invocation can inflate and deflate again in its CPU time. */
+const MAX_ARCHIVE_BYTES = 2048 * MiB
+/** Linux's PATH_MAX, for paths and for the targets of links. */
+const MAX_PATH_BYTES = 4096
+const MAX_ATTRIBUTES_BYTES = 256 * KiB
+/** Every entry is tried against every attribute rule above it. */
+const MAX_RULE_TRIALS = 50_000_000
+/** Names that would be unpacked outside the folder, or as part of a repository. Git refuses them too. */
+const UNSAFE_NAME = /\/|(^|\\)(\.\.?|(\.git|git~1)[. ]*(:.*)?)($|\\)/is
+
+export interface PlannedEntry {
+  /** A folder's ends in a slash, which makes byte order the order of `git archive`. */
+  path: ByteString
+  kind: 'folder' | 'file' | 'executable' | 'symlink'
+  /** -1 for a folder. */
+  object: number
+  conversions?: Conversions
+}
+
+interface Folder {
+  path: ByteString
+  object: number
+  rules: AttributeRules
+}
+
+const refusal = (reason: string): HttpError =>
+  new HttpError(422, `no archive can be made of this commit: ${reason}; clone it instead`)
+
+function kindOf(entry: TreeEntry): PlannedEntry['kind'] {
+  if (entry.kind !== 'blob') return 'folder'
+  if (isSymlink(entry)) return 'symlink'
+  return isExecutable(entry) ? 'executable' : 'file'
+}
+
+class Planner {
+  readonly entries: PlannedEntry[] = []
+  readonly #store: ObjectStore
+  /** A folder is listed once something other than a folder is met inside it, as in Git. */
+  readonly #listed = new Set<ByteString>([''])
+  readonly #totals = { entries: 0, pathBytes: 0, trials: 0 }
+
+  constructor(store: ObjectStore) {
+    this.#store = store
+  }
+
+  async #addAttributes(folders: Folder[]): Promise<void> {
+    const { reader, hash } = this.#store
+    const [owners, oids]: [Folder[], Oid[]] = [[], []]
+    let at = 0
+    for await (const [, content] of reader.readAll(folders.map(({ object }) => object))) {
+      const folder = folders[at++]
+      const file = treeEntries(content, hash).find(({ name }) => name === '.gitattributes')
+      if (file?.kind !== 'blob') continue
+      owners.push(folder)
+      oids.push(file.oid)
+    }
+    const objects = await this.#store.find(idWords(oids))
+    if (objects.some((object) => this.#store.sizeOf(object) > MAX_ATTRIBUTES_BYTES)) {
+      throw refusal(`a .gitattributes file is over ${formatBytes(MAX_ATTRIBUTES_BYTES)}`)
+    }
+    at = 0
+    for await (const [, content] of reader.readAll(objects)) {
+      const folder = owners[at++]
+      this.#count('', content.length)
+      folder.rules = folder.rules.with(folder.path, toByteString(content))
+    }
+  }
+
+  #count(path: ByteString, bytes = path.length, trials = 0): void {
+    const totals = this.#totals
+    totals.pathBytes += bytes
+    totals.trials += trials
+    if (path && ++totals.entries > MAX_ARCHIVE_ENTRIES) {
+      throw refusal(`it has over ${formatCount(MAX_ARCHIVE_ENTRIES)} files and folders`)
+    }
+    if (path.length > MAX_PATH_BYTES || totals.pathBytes > MAX_ARCHIVE_PATH_BYTES) {
+      throw refusal('its paths are too long')
+    }
+    if (totals.trials > MAX_RULE_TRIALS) throw refusal('it has too many attribute rules')
+  }
+
+  #listFolder(folder: ByteString): void {
+    for (let path = folder; !this.#listed.has(path); path = path.replace(/(^|\/)[^/]*$/, '')) {
+      this.#listed.add(path)
+      this.entries.push({ path: `${path}/`, kind: 'folder', object: -1 })
+    }
+  }
+
+  /** Plans what is in `folders`, and returns the folders among that. */
+  async addLevel(folders: Folder[]): Promise<Folder[]> {
+    const { reader, hash } = this.#store
+    const trees = folders.map(({ object }) => object)
+    await preload(this.#store, trees)
+    await this.#addAttributes(folders)
+    const next: Folder[] = []
+    const [unlocated, oids]: [{ object: number }[], Oid[]] = [[], []]
+    let at = 0
+    for await (const [, content] of reader.readAll(trees)) {
+      const { path: parent, rules } = folders[at++]
+      for (const entry of treeEntries(content, hash)) {
+        const path = joinPath(parent, entry.name)
+        this.#count(path, path.length, rules.size)
+        if (UNSAFE_NAME.test(entry.name)) throw refusal(`${quote(path)} is not a safe path`)
+        const attributes = rules.of(path, entry.name, entry.kind !== 'blob')
+        if (entry.kind !== 'tree') this.#listFolder(parent)
+        if (attributes.get('export-ignore') === true) continue
+        if (entry.kind === 'submodule') {
+          this.#listFolder(path)
+          continue
+        }
+        const kind = kindOf(entry)
+        const conversions = kind === 'symlink' ? undefined : conversionsFor(attributes)
+        if (kind === 'folder') next.push({ path, object: -1, rules })
+        else this.entries.push({ path, kind, object: -1, conversions })
+        unlocated.push((kind === 'folder' ? next : this.entries).at(-1) as { object: number })
+        oids.push(entry.oid)
+      }
+    }
+    const objects = await this.#store.find(idWords(oids))
+    objects.forEach((object, at) => {
+      unlocated[at].object = object
+    })
+    return next
+  }
+}
+
+/** The files and folders of a commit that `git archive` would write, in its order. */
+export async function planArchive(store: ObjectStore, node: number): Promise<PlannedEntry[]> {
+  const planner = new Planner(store)
+  let level = [{ path: '', object: await rootOf(store, node), rules: new AttributeRules() }]
+  while (level.length > 0) level = await planner.addLevel(level)
+  let bytes = 0
+  for (const { path, kind, object } of planner.entries) {
+    const size = kind === 'folder' ? 0 : store.sizeOf(object)
+    if (kind === 'symlink' && size > MAX_PATH_BYTES)
+      throw refusal(`the link ${quote(path)} is too long`)
+    bytes += size
+  }
+  if (bytes > MAX_ARCHIVE_BYTES)
+    throw refusal(`its files are over ${formatBytes(MAX_ARCHIVE_BYTES)}`)
+  return planner.entries.sort((a, b) => (a.path < b.path ? -1 : 1))
+}

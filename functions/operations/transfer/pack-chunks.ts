@@ -1,0 +1,65 @@
+// A selection's pack as a stream that a slow client can take its time over.
+
+import type { Chunks } from '../../../storage/format/bytes.ts'
+import type { MemoryAccount } from '../../../storage/memory/account.ts'
+import { packing } from '../../../storage/objects/needs.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { Selected } from '../../../storage/objects/select/selection.ts'
+import { selectedBytes } from '../../../storage/objects/select/selection.ts'
+import type { PackOptions } from '../../../storage/objects/write/plan-pack.ts'
+import {
+  inflatesMuch,
+  looseObjects,
+  planPack,
+  storedBytes,
+} from '../../../storage/objects/write/plan-pack.ts'
+import { writeLooseEntries, writePack } from '../../../storage/objects/write/write-pack.ts'
+import type { Client } from '../../services/client.ts'
+import { resumable } from '../../services/resumable.ts'
+
+/** Before the reply begins. The selection is what it keeps, with `moreBytes` of the caller's. */
+export const admitPack = (
+  client: Client,
+  store: ObjectStore,
+  selection: Selected,
+  moreBytes = 0,
+): Promise<void> =>
+  client.admitDownload(storedBytes(store, selection.objects), {
+    keptBytes: selectedBytes(selection) + moreBytes,
+  })
+
+async function* looseEntries(
+  memory: MemoryAccount,
+  store: ObjectStore,
+  selection: Selected,
+  options: PackOptions,
+): AsyncGenerator<Uint8Array> {
+  const { loose } = looseObjects(store, selection.objects, options)
+  const [count, bytes] = [loose.count(), storedBytes(store, loose)]
+  if (count === 0) return
+  let reservation = await memory.reserve(packing(store, count, bytes))
+  try {
+    const plan = await planPack(store, selection, options)
+    if (inflatesMuch(store, plan)) {
+      reservation[Symbol.dispose]()
+      reservation = await memory.reserve(packing(store, count, bytes, true))
+      store.useLargeCache()
+    }
+    yield* writeLooseEntries(store, plan)
+  } finally {
+    store.release()
+    reservation[Symbol.dispose]()
+  }
+}
+
+export function packChunks(
+  client: Client,
+  store: ObjectStore,
+  selection: Selected,
+  options: PackOptions,
+): Chunks {
+  const { objects } = selection
+  const { verbatim } = looseObjects(store, objects, options)
+  const loose = resumable(client, () => looseEntries(client.memory, store, selection, options))
+  return writePack(store, { count: objects.count(), verbatim }, loose, client.window)
+}

@@ -1,0 +1,192 @@
+// The client's side of a fetch, in protocol versions 2 and 0, with one round of negotiation.
+import type { ByteReader } from '../../../storage/format/byte-reader.ts'
+import { type ByteString, encodeText, toByteString } from '../../../storage/format/bytes.ts'
+import { InvalidData, quote } from '../../../storage/format/invalid-data.ts'
+import { MAX_REFS, overLimit } from '../../../storage/format/limits.ts'
+import {
+  HASHES,
+  type HashAlgorithm,
+  isObjectFormat,
+  type Oid,
+} from '../../../storage/format/object-id.ts'
+import { refSelector } from '../../../storage/format/ref-selection.ts'
+import { readOid } from '../../git/session.ts'
+import { DELIMITER, FLUSH, line, readPacket, splitLine } from '../../wire/pkt-line.ts'
+import { ProtocolError } from '../../wire/protocol-error.ts'
+import { type RemoteHttp, unavailable } from './remote-http.ts'
+
+const MAX_CAPABILITIES = 1000
+const DATA_BAND = 1
+const ERROR_BAND = 3
+
+export interface RemoteRefs {
+  /** The selected refs, and HEAD. */
+  refs: Map<ByteString, Oid>
+  /** The branch that HEAD names, if the source tells. */
+  head?: ByteString
+}
+
+const shallowSource = (): InvalidData =>
+  new InvalidData('the source is shallow, so it lacks part of its history')
+
+/** The next payload, or undefined at a flush or delimiter. A reply never ends where one is due. */
+async function nextPayload(reader: ByteReader): Promise<Uint8Array | undefined> {
+  const payload = await readPacket(reader).catch((error) => {
+    throw error instanceof ProtocolError ? unavailable('sent a garbled or cut reply') : error
+  })
+  if (payload === 'end') throw unavailable('ended its reply early')
+  return typeof payload === 'string' ? undefined : payload
+}
+
+async function nextLine(reader: ByteReader): Promise<ByteString | undefined> {
+  const payload = await nextPayload(reader)
+  const text = payload && toByteString(payload).replace(/\n$/, '')
+  if (text?.startsWith('ERR ')) throw new InvalidData(`the source refused: ${quote(text.slice(4))}`)
+  return text
+}
+
+async function* linesToFlush(reader: ByteReader): AsyncGenerator<ByteString> {
+  for (let text = await nextLine(reader); text !== undefined; text = await nextLine(reader))
+    yield text
+}
+
+async function* dataBand(reader: ByteReader): AsyncGenerator<Uint8Array> {
+  for (let payload = await nextPayload(reader); payload; payload = await nextPayload(reader)) {
+    if (payload[0] === ERROR_BAND)
+      throw unavailable(`failed: ${quote(toByteString(payload, 1).trim())}`)
+    if (payload[0] === DATA_BAND && payload.length > 1) yield payload.subarray(1)
+  }
+}
+
+export class RemoteRepository {
+  readonly hash: HashAlgorithm
+  readonly #http: RemoteHttp
+  readonly #capabilities: ByteString[]
+  /** In version 0, the refs follow the capabilities in the same reply. */
+  readonly #advertisement?: { first?: ByteString; rest: ByteReader }
+
+  private constructor(
+    http: RemoteHttp,
+    capabilities: ByteString[],
+    advertisement?: { first?: ByteString; rest: ByteReader },
+  ) {
+    this.#http = http
+    this.#capabilities = capabilities
+    this.#advertisement = advertisement
+    const format = this.#valueOf('object-format=') ?? 'sha1'
+    if (!isObjectFormat(format))
+      throw new InvalidData(`the source's object format ${quote(format)} is unknown`)
+    this.hash = HASHES[format]
+  }
+
+  static async connect(http: RemoteHttp): Promise<RemoteRepository> {
+    const reader = await http.discover()
+    let text = await nextLine(reader)
+    if (text?.startsWith('# service=')) {
+      await nextLine(reader)
+      text = await nextLine(reader)
+    }
+    if (text !== 'version 2') {
+      const [first, list = ''] = text === undefined ? [] : splitLine(text, '\0')
+      return new RemoteRepository(http, list.split(' '), { first, rest: reader })
+    }
+    const capabilities: ByteString[] = []
+    for await (const capability of linesToFlush(reader)) {
+      if (capabilities.push(capability) > MAX_CAPABILITIES) {
+        throw overLimit('the source lists too many capabilities', MAX_CAPABILITIES)
+      }
+    }
+    return new RemoteRepository(http, capabilities)
+  }
+
+  #valueOf(prefix: ByteString): ByteString | undefined {
+    return this.#capabilities.find((each) => each.startsWith(prefix))?.slice(prefix.length)
+  }
+
+  get #formatCapability(): ByteString[] {
+    return this.#valueOf('object-format=') ? [`object-format=${this.hash.name}`] : []
+  }
+
+  #command(name: string, args: ByteString[]): Promise<ByteReader> {
+    const start = [`command=${name}`, ...this.#formatCapability]
+    return this.#http.post(
+      start.map(line).join('') + DELIMITER + args.map(line).join('') + FLUSH,
+      2,
+    )
+  }
+
+  async *#refLines(patterns: string[]): AsyncGenerator<ByteString> {
+    if (!this.#advertisement) {
+      const prefixes = ['HEAD', ...patterns.map((pattern) => encodeText(pattern).split('*')[0])]
+      const args = ['symrefs', ...prefixes.map((prefix) => `ref-prefix ${prefix}`)]
+      yield* linesToFlush(await this.#command('ls-refs', args))
+    } else if (this.#advertisement.first !== undefined) {
+      yield this.#advertisement.first
+      yield* linesToFlush(this.#advertisement.rest)
+    }
+  }
+
+  /** Can be called once. */
+  async listRefs(patterns: string[]): Promise<RemoteRefs> {
+    const isSelected = refSelector(patterns)
+    const refs = new Map<ByteString, Oid>()
+    let head = this.#valueOf('symref=HEAD:')
+    for await (const text of this.#refLines(patterns)) {
+      const [oid, name = '', ...attributes] = text.split(' ')
+      if (oid === 'shallow') throw shallowSource()
+      if (name === 'HEAD') {
+        head ??= attributes
+          .map((each) => splitLine(each, ':'))
+          .find(([key]) => key === 'symref-target')?.[1]
+      } else if (!isSelected(name) || name.endsWith('^{}')) continue
+      if (name.includes('\n'))
+        throw new InvalidData(`the source lists the invalid ref ${quote(name)}`)
+      if (refs.set(name, readOid(oid, this.hash)).size > MAX_REFS + 1) {
+        throw overLimit('the source has too many refs', MAX_REFS, 'select fewer')
+      }
+    }
+    return { refs, head }
+  }
+
+  /** A pack of what `wants` reach and `haves` do not. It may be thin. */
+  fetch(wants: Oid[], haves: Oid[]): AsyncGenerator<Uint8Array> {
+    const wantLines = wants.map((oid) => `want ${oid}`)
+    const haveLines = [...haves.map((oid) => `have ${oid}`), 'done']
+    return this.#advertisement
+      ? this.#fetchV0(wantLines, haveLines)
+      : this.#fetchV2([...wantLines, ...haveLines])
+  }
+
+  async *#fetchV2(args: ByteString[]): AsyncGenerator<Uint8Array> {
+    const reader = await this.#command('fetch', ['thin-pack', 'ofs-delta', ...args])
+    for (let text = await nextLine(reader); text !== 'packfile'; text = await nextLine(reader)) {
+      if (text?.startsWith('shallow ')) throw shallowSource()
+    }
+    yield* dataBand(reader)
+  }
+
+  async *#fetchV0(
+    [first, ...wants]: ByteString[],
+    haves: ByteString[],
+  ): AsyncGenerator<Uint8Array> {
+    const offered = (...names: string[]): string[] =>
+      names.filter((name) => this.#capabilities.includes(name))
+    const bands = offered('side-band-64k', 'side-band').slice(0, 1)
+    const asked = [
+      ...offered('multi_ack_detailed', 'thin-pack', 'ofs-delta'),
+      ...bands,
+      ...this.#formatCapability,
+    ]
+    const request =
+      [[first, ...asked].join(' '), ...wants].map(line).join('') + FLUSH + haves.map(line).join('')
+    const reader = await this.#http.post(request, 0)
+    // Servers differ in how many lines come before the pack, so each is looked at before it is read.
+    while (
+      (await reader.fill(7)) &&
+      /^[0-9a-f]{4}(ACK|NAK|ERR)/.test(toByteString(reader.peek(7)))
+    ) {
+      await nextLine(reader)
+    }
+    yield* bands.length > 0 ? dataBand(reader) : reader.take()
+  }
+}

@@ -1,0 +1,105 @@
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { quote } from '../../../storage/format/invalid-data.ts'
+import { idWords, type Oid } from '../../../storage/format/object-id.ts'
+import type { Ref } from '../../../storage/format/ref-table.ts'
+import type { Reservation } from '../../../storage/memory/account.ts'
+import { planning } from '../../../storage/objects/needs.ts'
+import { findWants, type Wants } from '../../../storage/objects/select/select-objects.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import type { Session } from '../../git/session.ts'
+import { type FetchRequest, isDeepening } from '../../wire/fetch-request.ts'
+import { ProtocolError } from '../../wire/protocol-error.ts'
+
+/** A request with its ids looked up. */
+export interface Fetch {
+  request: FetchRequest
+  view: RepositoryView
+  wants: Wants
+  wantedRefs: Ref[]
+  /** The client's haves that are stored commits. They may be ones that it may not know of. */
+  claimed: number[]
+  /** The client's shallow commits that are stored. */
+  shallows: Set<number>
+  /** The memory for walking the commit graph. Whoever resolved the fetch disposes of it. */
+  planning: Reservation
+}
+
+/** A download can take hours, and once its pack is prepared it needs none of the request's ids. */
+export function releaseRequest({ parsed }: Session, fetch: Fetch, ...lists: unknown[][]): void {
+  const { request, wants, wantedRefs, claimed, shallows } = fetch
+  for (const ids of [request.wants, request.wantedRefs, request.haves, request.shallows, shallows])
+    ids.clear()
+  for (const list of [wants.nodes, wants.objects, wantedRefs, claimed, ...lists]) list.length = 0
+  parsed?.[Symbol.dispose]()
+}
+
+class UnknownWant extends ProtocolError {}
+
+/** The snapshot may be behind the one that the client listed, so a miss earns one catch-up. */
+export async function resolveFetch(view: RepositoryView, request: FetchRequest): Promise<Fetch> {
+  const reservation = await view.repository.storage.memory.reserve(planning(view.store))
+  try {
+    const resolved = await resolveAt(view, request).catch(async (error) => {
+      const repository =
+        error instanceof UnknownWant ? await view.repository.latest() : view.repository
+      if (repository === view.repository) throw error
+      view.store.release()
+      return resolveAt(view.with({ repository }), request)
+    })
+    return { ...resolved, planning: reservation }
+  } catch (error) {
+    reservation[Symbol.dispose]()
+    throw error
+  }
+}
+
+async function resolveAt(
+  view: RepositoryView,
+  request: FetchRequest,
+): Promise<Omit<Fetch, 'planning'>> {
+  const { store, visible } = view
+  const wantedRefs = Array.from(request.wantedRefs, (name) => {
+    const ref = view.ref(name)
+    if (!ref) throw new UnknownWant(`unknown ref ${quote(name)}`)
+    return ref
+  })
+  const commitsAmong = async (oids: Set<Oid>): Promise<number[]> => {
+    const nodes = await store.findNodes(idWords([...oids]))
+    return [...nodes].filter((node) => node !== NOT_FOUND && !store.graph.isTag(node))
+  }
+  if (request.haves.size === 0 && !isDeepening(request)) await store.graph.loadWhole()
+  const [named, { wants, missing }, claimed, shallows] = await Promise.all([
+    findWants(store, [...new Set(wantedRefs.map(({ oid }) => oid))]),
+    findWants(store, [...request.wants]),
+    commitsAmong(request.haves),
+    commitsAmong(request.shallows),
+  ])
+  if (named.missing.length > 0)
+    throw new Error(`a ref names ${named.missing[0]}, which is not stored`)
+  visible.vouchFor(named.wants.nodes)
+
+  // An id that is hidden gets the same answer as one that does not exist.
+  const refused = [
+    ...missing,
+    ...(await visible.hiddenNodes(wants.nodes)).map((node) => store.graph.oid(node)),
+    ...(await visible.hiddenObjects(wants.objects)).map((object) => store.oid(object)),
+  ]
+  if (refused.length > 0) {
+    const unknown = new Set(refused)
+    const first = request.wants.values().find((oid) => unknown.has(oid))
+    throw new UnknownWant(`not our ref ${first}: no ref that you can see reaches it`)
+  }
+  // For this request, a replaced tip that is wanted counts as a ref.
+  visible.vouchFor(wants.nodes)
+  return {
+    request,
+    view,
+    wants: {
+      nodes: [...new Set([...named.wants.nodes, ...wants.nodes])],
+      objects: [...named.wants.objects, ...wants.objects],
+    },
+    wantedRefs,
+    claimed,
+    shallows: new Set(shallows),
+  }
+}

@@ -1,0 +1,100 @@
+// What is kept of an import and of a mirror, and where an import's bundle lies meanwhile.
+import { scratchKey } from '../../storage/bucket/keys.ts'
+import type { FileSpan } from '../../storage/bucket/read.ts'
+import { MiB } from '../../storage/format/bytes.ts'
+import { MAX_PACK_BYTES, MAX_REF_TABLE_BYTES } from '../../storage/format/limits.ts'
+import type { Remote } from '../operations/transfer/remote-http.ts'
+
+/** Far below the 100 MB that Cloudflare takes, since a part is held in memory and resent whole. */
+export const IMPORT_PART_BYTES = 8 * MiB
+export const MAX_BUNDLE_BYTES = MAX_PACK_BYTES + MAX_REF_TABLE_BYTES
+
+export interface ImportOptions {
+  /** Patterns of the refs to take. */
+  refs: string[]
+  /** Move refs even where that is not a fast-forward. */
+  force: boolean
+  /** Delete refs that match the patterns, and that the source lacks. */
+  prune: boolean
+  /** The source's, for a bundle, whose HEAD is only an id. */
+  defaultBranch?: string
+}
+
+export interface UploadedSource {
+  bytes: number
+  /** The client's name for the bundle's content, by which it finds an upload to continue. */
+  fingerprint: string
+}
+
+export interface ImportRequest {
+  /** A token's id. It is looked up again for every step, so that revoking it takes effect. */
+  caller: string
+  namespace: string
+  source: { upload: UploadedSource; remote?: never } | { remote: Remote; upload?: never }
+  options: ImportOptions
+  isMirror?: boolean
+  byAdmin?: boolean
+}
+
+export interface ImportResult {
+  created: number
+  updated: number
+  deleted: number
+  unchanged: number
+  refused: number
+  /** The first of the refusals. */
+  refusals: { ref: string; reason: string }[]
+}
+
+export interface ImportRecord extends ImportRequest {
+  id: string
+  state: 'uploading' | 'running' | 'done' | 'failed' | 'cancelled'
+  createdAt: number
+  finishedAt?: number
+  /** The numbers of the parts that have been uploaded. */
+  parts: number[]
+  /** Set once a remote's refs and objects are in the bucket. */
+  fetched?: { bytes: number; defaultBranch?: string }
+  /** Tries of the present step, counted before each, so that one which kills the isolate counts. */
+  attempts: number
+  error?: string
+  result?: ImportResult
+}
+
+export interface ImportProgress {
+  phase: string
+  done: number
+  /** 0 if it is not known. */
+  total: number
+}
+
+export interface ImportStatus extends ImportRecord {
+  progress?: ImportProgress
+}
+
+export interface Mirror {
+  caller: string
+  remote: Remote
+  refs: string[]
+  intervalMinutes: number
+  nextSyncAt: number
+}
+
+export const partCount = (bytes: number): number => Math.ceil(bytes / IMPORT_PART_BYTES)
+
+export const partLength = (bytes: number, number: number): number =>
+  Math.min(IMPORT_PART_BYTES, bytes - (number - 1) * IMPORT_PART_BYTES)
+
+/** An upload is one file a part. A fetched bundle is a single file, numbered 1. */
+export const partKey = (repository: string, id: string, number: number): string =>
+  scratchKey(repository, `import-${id}-${number}`)
+
+/** The bundle, in pieces short enough that no read stays open for long while it is indexed. */
+export function bundleSpans(repository: string, { id, source, fetched }: ImportRecord): FileSpan[] {
+  const bytes = source.upload?.bytes ?? fetched?.bytes ?? 0
+  return Array.from({ length: partCount(bytes) }, (_, at) => ({
+    key: partKey(repository, id, source.upload ? at + 1 : 1),
+    offset: source.upload ? 0 : at * IMPORT_PART_BYTES,
+    length: partLength(bytes, at + 1),
+  }))
+}

@@ -1,0 +1,41 @@
+// Names and tokens as requests read them: from KV, and from the directory when KV has none.
+
+import { hashSecret, type Token } from '../directory/token.ts'
+import { askKv } from '../runtime/kv.ts'
+import { Repository } from './repository.ts'
+import type { Storage } from './storage.ts'
+
+export const nameKey = (name: string): string => `name:${name}`
+export const tokenKey = (hash: string): string => `token:${hash}`
+
+/** Called before the directory is asked; it throws to refuse. One object serves every lookup. */
+export type MissGuard = () => Promise<void>
+
+const fromKv = <Value>({ kv }: Storage, key: string): Promise<Value | null | undefined> =>
+  askKv((options) => kv.get<Value>(key, { ...options, type: 'json' }))
+
+export async function findToken(storage: Storage, secret: string, guard: MissGuard) {
+  const hash = hashSecret(secret)
+  const token = await fromKv<Token>(storage, tokenKey(hash))
+  if (token) return token
+  await guard()
+  return storage.directory().findToken(hash)
+}
+
+/**
+ * The repository that has this name, or that had it until a rename: compare the result's own name.
+ * KV may still point at one that has since been deleted or renamed, so then the directory decides.
+ */
+export async function findRepository(
+  storage: Storage,
+  name: string,
+  { guard, latest }: { guard?: MissGuard; latest?: boolean } = {},
+): Promise<Repository | undefined> {
+  const listed = await fromKv<{ id: string }>(storage, nameKey(name))
+  const likely = listed ? await Repository.open(storage, listed.id, { latest }) : undefined
+  if (likely?.name === name && !likely.state.deletedAt) return likely
+  await guard?.()
+  const id = await storage.directory().findName(name)
+  const found = id ? await Repository.open(storage, id, { latest: true }) : undefined
+  return found?.state.deletedAt ? undefined : found
+}

@@ -1,0 +1,65 @@
+import { HASHES, type HashAlgorithm } from '../format/object-id.ts'
+import type { RefTable } from '../format/ref-table.ts'
+import { ObjectStore } from '../objects/read/object-store.ts'
+import type { Coordinator } from '../refs/coordinator.ts'
+import type { Settings } from '../refs/settings.ts'
+import type { RepositoryState, Snapshot } from '../refs/snapshot.ts'
+import type { Remote } from '../runtime/remote.ts'
+import { catchUp, readSnapshot } from './read-snapshot.ts'
+import type { Storage } from './storage.ts'
+
+/** One snapshot of a repository. A request works from one, so all that it says fits together. */
+export class Repository {
+  readonly storage: Storage
+  readonly state: RepositoryState
+  readonly refs: RefTable
+  #objects: ObjectStore | undefined
+
+  constructor(storage: Storage, { state, refs }: Snapshot) {
+    this.storage = storage
+    this.state = state
+    this.refs = refs
+  }
+
+  static async open(storage: Storage, id: string, options?: { latest?: boolean }) {
+    const snapshot = await readSnapshot(storage, id, options)
+    return snapshot && new Repository(storage, snapshot)
+  }
+
+  get id(): string {
+    return this.state.id
+  }
+
+  get name(): string {
+    return this.state.name
+  }
+
+  get settings(): Settings {
+    return this.state.settings
+  }
+
+  get hash(): HashAlgorithm {
+    return HASHES[this.settings.objectFormat]
+  }
+
+  get objects(): ObjectStore {
+    this.#objects ??= new ObjectStore(this.storage.bucket, this.hash, this.id, this.state.layers)
+    return this.#objects
+  }
+
+  get coordinator(): Remote<Coordinator> {
+    return this.storage.coordinator(this.id)
+  }
+
+  /** A fork holds its source's layers, with all that is in them, until its first repack. */
+  get borrowsLayers(): boolean {
+    return this.state.layers.some(({ owner }) => owner !== this.id)
+  }
+
+  /** The repository as it is now; this very object if nothing has changed. */
+  async latest(): Promise<Repository> {
+    const { state, refs } = this
+    const snapshot = await catchUp(this.storage, this.id, { state, refs })
+    return !snapshot || snapshot.state === state ? this : new Repository(this.storage, snapshot)
+  }
+}

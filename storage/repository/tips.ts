@@ -1,0 +1,36 @@
+// The objects that refs name, now and in the ref log.
+import type { Oid } from '../format/object-id.ts'
+import { type RefTable, SYMBOLIC } from '../format/ref-table.ts'
+import { oidOfValue } from '../refs/ref-store.ts'
+import type { RefLogEntry } from '../refs/transaction.ts'
+import type { Repository } from './repository.ts'
+
+const FIRST_PAGE = 500
+const LARGEST_PAGE = 5000
+
+export function currentTips(refs: RefTable): Oid[] {
+  const direct = refs.list().filter(([, value]) => value !== '' && !value.startsWith(SYMBOLIC))
+  return [...new Set(direct.map(([, value]) => oidOfValue(value)))]
+}
+
+/** What refs pointed at before those logged changes that `counts` accepts, back to the time `after`. */
+export async function formerTips(
+  repository: Repository,
+  after = 0,
+  counts: (entry: RefLogEntry) => boolean = () => true,
+): Promise<Oid[]> {
+  const tips = new Set<Oid>()
+  for (let before: number | undefined, limit = FIRST_PAGE; ; limit = LARGEST_PAGE) {
+    const page = await repository.coordinator.readLog({ before, limit })
+    const recent = page.filter(({ time }) => time > after)
+    for (const entry of recent) if (entry.old && counts(entry)) tips.add(entry.old)
+    if (recent.length < limit) return [...tips]
+    before = recent[limit - 1].id
+  }
+}
+
+/** All that must be kept: an undo can bring back any tip in the log. */
+export const retainedTips = async (repository: Repository): Promise<Oid[]> => [
+  ...currentTips(repository.refs),
+  ...(await formerTips(repository)),
+]

@@ -1,0 +1,63 @@
+import { expect } from 'vitest'
+import { serverTest } from '../harness/suite.ts'
+
+const LIMIT = 5
+
+const test = serverTest({
+  adjust(options) {
+    const lowered = Object.entries(options.ratelimits).map(([name, binding]) => [
+      name,
+      { ...binding, simple: { ...binding.simple, limit: LIMIT } },
+    ])
+    return { ...options, ratelimits: Object.fromEntries(lowered) }
+  },
+})
+
+/** The address is only the text of a header. */
+const from = (w, address: string) => async (path: string, token?: string) => {
+  const response = await w.server.request(path, { token, headers: { 'cf-connecting-ip': address } })
+  await response.arrayBuffer()
+  return response
+}
+
+/** Enough requests to pass the limit even if a new period begins among them. */
+async function statusesOf(ask: () => Promise<Response>) {
+  const statuses = new Set<number>()
+  for (let count = 0; count <= 2 * LIMIT; count++) statuses.add((await ask()).status)
+  return [...statuses]
+}
+
+test('failed logins shut an address out of guessing, but not out of its tokens', async ({ w }) => {
+  const token = await w.token('read')
+  const ask = from(w, '203.0.113.1')
+  expect(await statusesOf(() => ask('/api/whoami', 'guess'))).toEqual([401, 429])
+  const rightGuess = await ask('/api/whoami', w.server.token)
+  expect([rightGuess.status, rightGuess.headers.get('retry-after')]).toEqual([429, '60'])
+  expect((await ask('/api/whoami', token)).status).toBe(200)
+  expect((await from(w, '203.0.113.2')('/api/whoami')).status).toBe(200)
+})
+
+test('anonymous requests are limited, and those with a token are not', async ({ w }) => {
+  const ask = from(w, '203.0.113.3')
+  expect(await statusesOf(() => ask('/api/repos', ''))).toEqual([200, 429])
+  expect(await statusesOf(() => ask('/api/repos'))).toEqual([200])
+})
+
+test('an IPv6 network counts as one address', async ({ w }) => {
+  let host = 0
+  const ask = () => from(w, `2001:db8::${++host}`)('/api/repos', '')
+  expect(await statusesOf(ask)).toEqual([200, 429])
+})
+
+test('lookups of missing names are limited without showing that they are missing', async ({
+  w,
+}) => {
+  const outsider = await w.token('read', { repos: ['other/*'] })
+  const ask = from(w, '203.0.113.4')
+  expect(await statusesOf(() => ask(`/api/repos/${w.name}`, outsider))).toEqual([404])
+  expect(await statusesOf(() => ask(`/api/repos/${w.name}`))).toContain(429)
+})
+
+test('a local server limits nobody', async ({ w }) => {
+  expect(await statusesOf(() => from(w, '127.0.0.1')('/api/whoami', 'guess'))).toEqual([401])
+})

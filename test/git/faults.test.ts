@@ -1,0 +1,171 @@
+// Every storage call of each operation is made to fail, to fail and then land, and to be the last.
+import { expect, test as plainTest } from 'vitest'
+import { REPACK_LIMITS } from '../../storage/objects/repack/repack.ts'
+import { crowd } from '../harness/crowd.ts'
+import { checkIntegrity, storedFiles } from '../harness/stored-files.ts'
+import { expectStockClone, ownWorkspace, serverTest } from '../harness/suite.ts'
+import { workerdPids } from '../harness/workerd-process.ts'
+
+const test = serverTest({ strict: true })
+
+/** Runs `attempt` with a fault at the first call, then the second, until one gets through untouched. */
+async function atEveryCall(w, invocation, modes, attempt, call = '.') {
+  const struck = new Set<string>()
+  for (const mode of modes) {
+    for (let after = 0; ; after++) {
+      await w.server.strict.inject({ invocation, call, after, mode })
+      const hit = await attempt(() => w.server.strict.clearFault())
+      if (!hit) break
+      struck.add(hit.split(' ')[0])
+    }
+  }
+  return [...struck]
+}
+
+async function expectSoundAndTidy(w) {
+  await expectStockClone(w)
+  expect((await checkIntegrity(w)).problems).toEqual([])
+  // Otherwise a merge could follow the skip, and give the layers that it replaces a fresh grace.
+  await w.repack()
+  const files = await storedFiles(w)
+  await files.afterHours(25)
+  await files.expectTidy()
+}
+
+/** A push that may fail, and then one that must not. */
+const pushTwice = (w, edit) => async (clearFault) => {
+  const [before, after] = (
+    await w.run(`cd source; git rev-parse HEAD; ${edit}; git rev-parse HEAD`)
+  ).split('\n')
+  const { ok } = await w.attempt('git -C source push -q "$URL" main')
+  const hit = await clearFault()
+  const tip = await w.run('git ls-remote "$URL" main | cut -f1')
+  expect(ok ? [after] : [before, after], `after a fault in ${hit}`).toContain(tip)
+  await w.run('git -C source push -q "$URL" main')
+  return hit
+}
+
+test('a small push survives a fault at every step', async ({ w }) => {
+  await w.seed()
+  const struck = await atEveryCall(
+    w,
+    'POST .*receive-pack',
+    ['fail', 'land', 'kill'],
+    pushTwice(w, 'change src/main.c'),
+  )
+  expect(struck).toEqual(
+    expect.arrayContaining(['kv.get', 'bucket.get', 'bucket.put', 'coordinator.commit']),
+  )
+  await expectSoundAndTidy(w)
+})
+
+test('a multipart push survives a fault at every write, and its upload is swept', async ({ w }) => {
+  await w.seed()
+  // Just over what is held in memory, and thin, so that it is uploaded once as it arrives and once completed.
+  const push = pushTwice(w, 'random_file big 12700000; change src/main.c')
+  const struck = await atEveryCall(
+    w,
+    'POST .*receive-pack',
+    ['kill'],
+    push,
+    'bucket.(put|delete|\\w+Upload|uploadPart)',
+  )
+  expect(struck).toEqual(
+    expect.arrayContaining(['bucket.createUpload', 'bucket.uploadPart', 'bucket.completeUpload']),
+  )
+  await expectSoundAndTidy(w)
+})
+
+test('a repack of several steps survives a fault at every write', async ({ w, onTestFinished }) => {
+  await w.seed()
+  await w.server.strict.setRepackLimits({ stepObjects: 20 })
+  onTestFinished(() => w.server.strict.setRepackLimits(REPACK_LIMITS))
+  const path = `/repos/${w.name}/maintenance`
+  const repack = async (clearFault) => {
+    await w.server.api('POST', path)
+    const pause = async () => {
+      const { state, failure } = await w.server.api('GET', path)
+      return state === 'idle' || !!failure
+    }
+    await expect.poll(pause, { timeout: 60_000, interval: 20 }).toBe(true)
+    const hit = await clearFault()
+    // Asking again spares the wait before a retry. The manifest takes one write a second.
+    await w.server.strict.skipTime(2000)
+    expect((await w.repack()).state).toBe('idle')
+    await w.run('rm -rf copy; git clone -q --mirror "$URL" copy; git -C copy fsck --no-dangling')
+    await w.server.strict.skipTime(2000)
+    return hit
+  }
+  const struck = await atEveryCall(
+    w,
+    'maintenance alarm',
+    ['land', 'kill'],
+    repack,
+    'bucket.(put|delete)|replaceLayers',
+  )
+  expect(struck).toEqual(
+    expect.arrayContaining(['bucket.put', 'bucket.delete', 'coordinator.replaceLayers']),
+  )
+  await expectSoundAndTidy(w)
+})
+
+test('a read that fails for good fails the clone, and one that ends early does not, in every protocol and in a bundle', async ({
+  w,
+}) => {
+  await w.seed('random_file big 1500000; save')
+  await w.run('cd source; change README.md; git push -q "$URL" main')
+  const clones = [
+    'git clone -q "$URL" copy',
+    'git -c protocol.version=0 clone -q --depth 2 "$URL" copy',
+    'curl -fsS -o copy "$(echo $URL | sed s/git$/bundle/)"; git clone -q copy unbundled; rm -rf unbundled',
+  ]
+  for (const clone of clones) {
+    for (const mode of ['fail', 'cut']) {
+      const attempt = async (clearFault) => {
+        const { ok, stderr } = await w.attempt(`rm -rf copy; ${clone}`)
+        const hit = await clearFault()
+        expect(ok, `${clone} after ${mode} in ${hit}`).toBe(!hit || mode === 'cut')
+        if (!ok && clone.startsWith('git')) expect(stderr).toContain('the server failed')
+        return hit
+      }
+      expect(
+        await atEveryCall(w, 'POST .*upload-pack|bundle', [mode], attempt, 'bucket.get .*pack$'),
+      ).toEqual(['bucket.get'])
+    }
+  }
+})
+
+test('a client that leaves stops the reply', async ({ w }) => {
+  await w.seed('for i in $(seq 10); do random_file big$i 4000000; done; save')
+  await w.attempt('curl -fsS "$(echo $URL | sed s/git$/bundle/)" | head -c 1000 >/dev/null')
+  const line = () => w.server.requests.find(({ path }) => path === `/${w.name}.bundle`)
+  await expect.poll(line, { timeout: 30_000 }).toMatchObject({ clientGone: true })
+  expect(line().bytesInline).toBeLessThan(30_000_000)
+})
+
+test('writers, readers and pruning at once lose nothing', async ({ w }) => {
+  await w.seed()
+  const { acknowledged, clones, repacks } = await crowd(w, { writers: 6, readers: 4, rounds: 3 })
+  expect(Math.min(acknowledged, clones, repacks)).toBeGreaterThan(1)
+})
+
+plainTest('a server that is killed mid-push comes back with every acknowledged push', async () => {
+  const others = workerdPids()
+  const w = await ownWorkspace({ strict: true, durable: true })
+  await w.seed()
+  const acknowledged = await w.run(
+    'cd source; change README.md; git push -q "$URL" main; git rev-parse HEAD; random_file big 20000000; save',
+  )
+  const files = await storedFiles(w)
+  await w.server.strict.setLatency(300)
+  const push = w.attempt('git -C source push -q "$URL" main')
+  await expect.poll(() => files.list('uploads/'), { timeout: 60_000 }).toHaveLength(1)
+  for (const pid of workerdPids()) if (!others.includes(pid)) process.kill(pid, 'SIGKILL')
+  expect((await push).ok).toBe(false)
+
+  await w.server.restart()
+  expect(await w.run('git ls-remote "$URL" main | cut -f1')).toBe(acknowledged)
+  await w.run('git -C source push -q "$URL" main')
+  await w.repack()
+  await expectSoundAndTidy(w)
+})

@@ -1,0 +1,53 @@
+// Imports inside production's limits, with failing storage and a clock that can be moved.
+import { afterAll, expect } from 'vitest'
+import { MINUTE } from '../../storage/runtime/time.ts'
+import { eventually } from '../harness/api.ts'
+import { GitHost } from '../harness/git-host.ts'
+import { importUrl, makeSource } from '../harness/imports.ts'
+import { expectStockClone, serverTest } from '../harness/suite.ts'
+
+const host = await GitHost.start()
+const test = serverTest({ strict: true, vars: { ALLOWED_ORIGINS: host.origin } })
+afterAll(() => host.stop())
+
+test('an import that is killed at any of its storage calls still ends with the whole repository', async ({
+  w,
+}) => {
+  await makeSource(w)
+  const url = host.serve({ path: w.path('source') })
+  const struck: string[] = []
+  for (let after = 0; struck.length === after; after++) {
+    w.name = `${w.owner}/repo-${after}`
+    const call = 'bucket\\.(put|get)|configureRepository|commit'
+    await w.server.strict.inject({ invocation: 'import alarm', call, after, mode: 'kill' })
+    expect(await importUrl(w, { url })).toMatchObject({ state: 'done', result: { refused: 0 } })
+    const fault = await w.server.strict.clearFault()
+    if (fault) struck.push(fault.split(' ')[0])
+    await expectStockClone(w)
+  }
+  expect(struck).toEqual(
+    expect.arrayContaining([
+      'bucket.put',
+      'bucket.get',
+      'directory.configureRepository',
+      'coordinator.commit',
+    ]),
+  )
+})
+
+test('a mirror fetches by itself when its time has come', async ({ w }) => {
+  await makeSource(w)
+  const path = `/repos/${w.name}/mirror`
+  const lastSync = async () => (await w.server.api('GET', path)).lastSync
+  const poll = () => eventually(lastSync)
+  await w.server.api('PUT', path, {
+    url: host.serve({ path: w.path('source') }),
+    intervalMinutes: 15,
+  })
+  await poll().toMatchObject({ state: 'done' })
+  await w.run('cd source; change README.md')
+  await w.server.strict.skipTime(16 * MINUTE)
+  await w.server.strict.wake((await w.server.api('GET', `/repos/${w.name}`)).id, 'import')
+  await poll().toMatchObject({ result: { updated: 1 } })
+  await expectStockClone(w)
+})

@@ -1,0 +1,146 @@
+import { createHmac } from 'node:crypto'
+import { afterAll, expect } from 'vitest'
+import { eventually, listAll, pushOneCommit, refusal } from '../harness/api.ts'
+import { Receiver } from '../harness/receiver.ts'
+import { serverTest } from '../harness/suite.ts'
+
+const receiver = await new Receiver().start()
+afterAll(() => receiver.stop())
+const test = serverTest({ vars: { ALLOWED_ORIGINS: receiver.origin } })
+
+async function addWebhook(w, label = 'hook', more = {}) {
+  const path = `/${w.owner}/${label}`
+  const asked = { url: receiver.origin + path, ...more }
+  const webhook = await w.server.api('POST', `/repos/${w.name}/webhooks`, asked)
+  const route = `/repos/${w.name}/webhooks/${webhook.id}`
+  const received = async (count: number) => {
+    await eventually(() => receiver.at(path).length).toBe(count)
+    return receiver.at(path).map((each) => ({ ...each, event: JSON.parse(each.body) }))
+  }
+  return { ...webhook, path, route, received, deliveries: () => listAll(w, `${route}/deliveries`) }
+}
+
+test("pushes arrive in order, signed, in the shape of GitHub's event", async ({ w }) => {
+  await w.create({ protectedRefs: ['v*'] })
+  await pushOneCommit(w, 'change b')
+  const webhook = await addWebhook(w, 'hook', { secret: 'sécret' })
+  const url = w.url(await w.token('write', { name: 'ada' }))
+  await w.run(`cd source; change a; git mv b src-é; save 'Move b'; git push -q -o ci.skip -o 'é "x"' '${url}' main
+    git switch -qc topic; change dir/c; git tag -am v1 v1; git push -q '${url}' topic v1
+    git push -q --atomic '${url}' topic:refused :v1 2>/dev/null && exit 1
+    git push -qf '${url}' main:topic; git push -q '${url}' :topic`)
+  const revisions = 'main~2 main~ main topic v1 main^{tree}'
+  const [base, edit, move, topic, tag, tree] = (
+    await w.run(`git -C source rev-parse ${revisions}`)
+  ).split('\n')
+
+  const received = await webhook.received(5)
+  for (const { headers, body } of received) {
+    const signature = createHmac('sha256', 'sécret').update(body).digest('hex')
+    expect(headers['x-hub-signature-256']).toBe(`sha256=${signature}`)
+    expect(headers).toMatchObject({ 'x-github-event': 'push', 'content-type': 'application/json' })
+  }
+  const zero = '0'.repeat(40)
+  const moved = { id: move, tree_id: tree, message: 'Move b', added: ['src-é'], removed: ['b'] }
+  expect(received.map(({ event }) => event)).toMatchObject([
+    {
+      ref: 'refs/heads/main',
+      before: base,
+      after: move,
+      created: false,
+      deleted: false,
+      forced: false,
+      commits: [{ id: edit, modified: ['a'], author: { email: 'test@example.com' } }, moved],
+      head_commit: { ...moved, timestamp: '2023-11-15T02:13:20+00:00' },
+      repository: {
+        id: expect.any(Number),
+        full_name: w.name,
+        owner: { login: w.owner },
+        private: true,
+        clone_url: w.url(''),
+        default_branch: 'main',
+      },
+      pusher: { name: 'ada' },
+      push_options: ['ci.skip', 'é "x"'],
+    },
+    { ref: 'refs/heads/topic', before: zero, created: true, commits: [{ added: ['dir/c'] }] },
+    { ref: 'refs/tags/v1', after: tag, commits: [], push_options: [], head_commit: { id: topic } },
+    { ref: 'refs/heads/topic', forced: true, commits: [], head_commit: { id: move } },
+    { ref: 'refs/heads/topic', after: zero, deleted: true, head_commit: null },
+  ])
+  const results = received.toReversed().map(({ headers, event: { ref } }) => {
+    return { id: headers['x-github-delivery'], ref, state: 'delivered', status: 200, attempts: 1 }
+  })
+  await eventually(webhook.deliveries).toMatchObject(results)
+})
+
+test('a failed delivery is tried again with the same bytes, and holds up no other', async ({
+  w,
+}) => {
+  await w.create()
+  const [failing, sound] = [await addWebhook(w, 'failing'), await addWebhook(w, 'sound')]
+  receiver.plans.set(failing.path, [503, 307, 0])
+  await pushOneCommit(w)
+  await sound.received(1)
+  const redirected = { state: 'pending', attempts: 2, status: 307 }
+  await eventually(failing.deliveries).toMatchObject([redirected])
+  expect(receiver.at(`${failing.path}/moved`)).toEqual([])
+  const [{ id, lastAttemptAt, nextAttemptAt }] = await failing.deliveries()
+  expect(Date.parse(nextAttemptAt) - Date.parse(lastAttemptAt)).toBeCloseTo(10_000, -2)
+
+  for (const result of [
+    { state: 'pending', status: null, error: 'the receiver could not be reached' },
+    { state: 'delivered', status: 200, error: null, nextAttemptAt: null },
+  ]) {
+    await w.server.api('POST', `${failing.route}/deliveries/${id}/redeliver`)
+    await eventually(failing.deliveries).toMatchObject([result])
+  }
+  const attempts = await failing.received(4)
+  const sent = attempts.map(({ headers, body }) => headers['x-github-delivery'] + body)
+  expect(new Set(sent).size).toBe(1)
+})
+
+test('a delivery that keeps failing is given up', async ({ w }) => {
+  await w.create()
+  const webhook = await addWebhook(w)
+  receiver.plans.set(webhook.path, new Array(20).fill(500))
+  const { id } = await w.server.api('POST', `${webhook.route}/ping`)
+  const hurried = async () => {
+    const [delivery] = await webhook.deliveries()
+    if (delivery.nextAttemptAt)
+      await w.server.api('POST', `${webhook.route}/deliveries/${id}/redeliver`)
+    return delivery
+  }
+  await eventually(hurried).toMatchObject({ state: 'failed', status: 500 })
+  expect((await webhook.deliveries())[0].attempts).toBeGreaterThanOrEqual(9)
+})
+
+test("a webhook's secret and password are used, and not listed", async ({ w }) => {
+  await w.create()
+  const url = `${receiver.origin}/${w.owner}/hook`
+  const webhook = await addWebhook(w, 'hook', { url: url.replace('//', '//ci:p%40ss@') })
+  await w.server.api('POST', `${webhook.route}/ping`)
+  const [{ headers, body }] = await webhook.received(1)
+  expect(headers).toMatchObject({
+    'x-github-event': 'ping',
+    'x-hub-signature': `sha1=${createHmac('sha1', webhook.secret).update(body).digest('hex')}`,
+    authorization: `Basic ${btoa('ci:p@ss')}`,
+  })
+  const list = () => listAll(w, `/repos/${w.name}/webhooks`)
+  expect(await list()).toEqual([{ id: webhook.id, url, createdAt: webhook.createdAt }])
+  await w.server.api('DELETE', webhook.route)
+  expect(await list()).toEqual([])
+  expect(await refusal(w, 'POST', `${webhook.route}/ping`)).toMatch(/^404 /)
+})
+
+test('a webhook needs an allowed address, and there can be twenty', async ({ w }) => {
+  await w.create()
+  const add = (url) => refusal(w, 'POST', `/repos/${w.name}/webhooks`, { url })
+  expect(await add(w.server.url)).toMatch(/^400 url: .*ALLOWED_ORIGINS/)
+  expect(await add('not a URL')).toMatch(/^400 url: /)
+  const webhooks = []
+  while (webhooks.length < 20) webhooks.push(await addWebhook(w, `${webhooks.length}`))
+  expect(await add(receiver.origin)).toMatch(/^409 .*limit of 20/)
+  await pushOneCommit(w)
+  for (const webhook of webhooks) await webhook.received(1)
+})

@@ -1,0 +1,30 @@
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { mkdtempDisposable } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { afterAll, expect, inject } from 'vitest'
+import { expectStockClone, serverTest } from '../harness/suite.ts'
+
+const LIBRARIES = ['markdown-it', 'highlight.js', 'diff', 'zod', '@aws-sdk/client-s3']
+
+const folder = await mkdtempDisposable(join(tmpdir(), 'packlane-worker-'))
+afterAll(() => folder.remove())
+
+/** The shipped Worker, with a syntax error in place of every module that holds one of the libraries. */
+const test = serverTest(async () => {
+  cpSync(dirname(inject('script')), folder.path, { recursive: true })
+  const paths = readdirSync(folder.path).map((name) => join(folder.path, name))
+  const holders = LIBRARIES.map((library) =>
+    paths.filter((path) => readFileSync(path, 'utf8').includes(`node_modules/${library}/`)),
+  )
+  expect(holders).not.toContainEqual([])
+  for (const path of holders.flat()) writeFileSync(path, 'not ( JavaScript')
+  return { script: join(folder.path, 'index.js') }
+})
+
+test("Git's requests do not even parse the libraries of pages, the API and S3", async ({ w }) => {
+  await w.seed()
+  await expectStockClone(w)
+  expect((await w.server.request(`/${w.name}`)).status).toBe(500)
+  expect(w.server.logs.join('\n')).toContain('SyntaxError')
+})

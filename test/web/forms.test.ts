@@ -1,0 +1,218 @@
+import { expect } from 'vitest'
+import { eventually } from '../harness/api.ts'
+import { serverTest } from '../harness/suite.ts'
+import type { Workspace } from '../harness/workspace.ts'
+
+const test = serverTest()
+
+/** A browser as far as cookies and forms go. */
+class Visitor {
+  readonly #w: Workspace
+  cookie = ''
+
+  constructor(w: Workspace) {
+    this.#w = w
+  }
+
+  async get(path: string, { headers = {}, ...init }: RequestInit = {}) {
+    const options = {
+      token: '',
+      redirect: 'manual',
+      headers: { cookie: this.cookie, ...headers },
+      ...init,
+    }
+    const response = await this.#w.server.request(path, options)
+    this.cookie = response.headers.get('set-cookie')?.split(';')[0] ?? this.cookie
+    return response
+  }
+
+  async post(
+    path: string,
+    fields: Record<string, string>,
+    headers = { origin: this.#w.server.url },
+  ) {
+    const [, csrf] = /name="csrf" value="(.*?)"/.exec(await (await this.get('/login')).text())
+    return this.get(path, {
+      method: 'POST',
+      headers,
+      body: new URLSearchParams({ csrf, ...fields }),
+    })
+  }
+}
+
+/** Opens the settings, and returns what sends that form with some fields edited. */
+async function openSettings(w: Workspace, visitor: Visitor) {
+  const path = `/${w.name}/settings`
+  const html = await (await visitor.get(path)).text()
+  const hidden = (name) =>
+    new RegExp(`name="${name}" value="(.*?)"`).exec(html)[1].replaceAll('&amp;', '&')
+  const [shown, repository] = [hidden('shown'), hidden('repository')]
+  const fields = { ...Object.fromEntries(new URLSearchParams(shown)), shown, repository }
+  return (edits: Record<string, string>, action = '') =>
+    visitor.post(path + action, { ...fields, ...edits })
+}
+
+async function signedIn(w: Workspace, token = w.server.token) {
+  const visitor = new Visitor(w)
+  expect((await visitor.post('/login', { token })).status).toBe(303)
+  return visitor
+}
+
+test('the cookie is HttpOnly and SameSite, and opens only pages and downloads', async ({ w }) => {
+  await w.seed()
+  const [visitor, token] = [new Visitor(w), await w.token('read')]
+  expect((await visitor.post('/login', { token: 'wrong' })).status).toBe(401)
+  const response = await visitor.post('/login', { token: ` ${token}\n`, next: `/${w.name}` })
+  expect(response.headers.get('location')).toBe(`/${w.name}`)
+  expect(response.headers.get('set-cookie')).toMatch(/HttpOnly; SameSite=Lax/)
+  expect(visitor.cookie).not.toContain(token)
+  expect((await visitor.get(`/${w.name}/raw/main/README.md`)).status).toBe(200)
+  expect((await visitor.get(`/api/repos/${w.name}`)).status).toBe(401)
+  expect((await visitor.get(`/${w.name}/info/refs?service=git-upload-pack`)).status).toBe(401)
+
+  const { cookie } = visitor
+  await visitor.post('/logout', {})
+  expect((await visitor.get(`/${w.name}`)).status).toBe(401)
+  for (const damaged of [cookie.slice(0, -4), 'packlane_session=v1', 'packlane_session=v1.%']) {
+    visitor.cookie = damaged
+    expect((await visitor.get(`/${w.name}`)).status).toBe(401)
+  }
+})
+
+test('signing in leads only to pages of this site', async ({ w }) => {
+  for (const next of [
+    '//example.com',
+    '/\\example.com',
+    'https://example.com',
+    '/\t/example.com',
+  ]) {
+    const response = await new Visitor(w).post('/login', { token: w.server.token, next })
+    expect(response.headers.get('location')).toBe('/')
+  }
+})
+
+test('a session ends with its token, and public pages still open', async ({ w }) => {
+  await w.create({ visibility: 'public' })
+  const { id, token } = await w.server.api('POST', '/tokens', {
+    name: 'brief',
+    access: 'read',
+    repos: ['*'],
+  })
+  const visitor = await signedIn(w, token)
+  await (await signedIn(w)).post('/tokens/revoke', { id })
+  await eventually(async () => (await visitor.get(`/${w.name}`)).status).toBe(303)
+  expect(await (await visitor.get(`/${w.name}`)).text()).toContain('Sign in')
+})
+
+test('a form is refused without our origin and the value of its own session', async ({ w }) => {
+  const admin = await signedIn(w)
+  const [, anonymous] = /name="csrf" value="(.*?)"/.exec(
+    await (await new Visitor(w).get('/login')).text(),
+  )
+  const { name } = w
+  for (const headers of [
+    {},
+    { origin: 'https://example.com' },
+    { 'sec-fetch-site': 'same-site' },
+  ]) {
+    expect((await admin.post('/new', { name }, headers)).status).toBe(403)
+    expect((await new Visitor(w).post('/login', { token: w.server.token }, headers)).status).toBe(
+      403,
+    )
+  }
+  for (const csrf of ['', anonymous])
+    expect((await admin.post('/new', { name, csrf })).status).toBe(403)
+  expect((await admin.post('/new', { name, description: 'x'.repeat(300_000) })).status).toBe(413)
+  expect((await w.server.tryApi('GET', `/repos/${name}`)).status).toBe(404)
+  expect((await admin.post('/new', { name })).status).toBe(303)
+})
+
+test('admin pages and forms refuse a token that only writes', async ({ w }) => {
+  await w.seed()
+  const writer = await signedIn(w, await w.token('write'))
+  const settings = `/${w.name}/settings`
+  const pages = ['/new', '/tokens', settings, `${settings}/ref-log`, `${settings}/storage`]
+  for (const path of pages) expect((await writer.get(path)).status, path).toBe(403)
+  for (const path of [...pages, '/tokens/revoke', `${settings}/rename`, `${settings}/delete`]) {
+    expect((await writer.post(path, { confirmation: w.name })).status, path).toBe(403)
+  }
+})
+
+test('an admin of one repository manages no token beyond it', async ({ w }) => {
+  await w.create()
+  const { id } = await w.server.api('POST', '/tokens', {
+    name: 'everywhere',
+    access: 'read',
+    repos: ['*'],
+  })
+  const admin = await signedIn(w, await w.token('admin'))
+  expect(await (await admin.get('/tokens')).text()).not.toContain(id)
+  expect((await admin.post('/tokens/revoke', { id })).status).toBe(404)
+  expect((await admin.post('/tokens', { name: 'wide', access: 'read', repos: '*' })).status).toBe(
+    403,
+  )
+})
+
+test('renaming redirects, and deleting needs the name typed', async ({ w }) => {
+  await w.create()
+  const [admin, name] = [await signedIn(w), `${w.owner}/renamed`]
+  await admin.post(`/${w.name}/settings/rename`, { name })
+  await eventually(async () => (await admin.get(`/${w.name}/tags`)).headers.get('location')).toBe(
+    `/${name}/tags`,
+  )
+  expect((await admin.post(`/${name}/settings/delete`, { confirmation: 'yes' })).status).toBe(400)
+  expect((await admin.post(`/${name}/settings/delete`, { confirmation: name })).status).toBe(303)
+  expect((await admin.get(`/${name}`)).status).toBe(404)
+})
+
+test('a force-push can be undone after later pushes, if that is asked for', async ({ w }) => {
+  await w.seed()
+  await w.run('cd source; git push -qf "$URL" main~2:main; git push -q "$URL" main~1:main')
+  const [admin, path] = [await signedIn(w), `/${w.name}/settings/ref-log`]
+  const html = await (await admin.get(path)).text()
+  const [, entry] = /name="force".*?name="entry" value="(\d+)"/.exec(html)
+  expect((await admin.post(path, { entry })).status).toBe(409)
+  expect((await admin.post(path, { entry, force: 'true' })).status).toBe(303)
+  expect(await w.run('git ls-remote "$URL" main')).toBe(await w.run('git ls-remote source main'))
+})
+
+test('a stale settings form changes only what was edited in it, and not what has changed since', async ({
+  w,
+}) => {
+  await w.create({ visibility: 'public', protectedRefs: ['main', 'v*'] })
+  const save = await openSettings(w, await signedIn(w))
+  const later = {
+    visibility: 'private',
+    hideRefs: { transfer: ['refs/embargo'] },
+    protectedRefs: ['*'],
+  }
+  await w.configure(later)
+  const settings = () => w.server.api('GET', `/repos/${w.name}`)
+  expect(
+    (await save({ description: 'New', receive: 'refs/frozen', protectedRefs: 'main\r\nv*' }))
+      .status,
+  ).toBe(303)
+  const saved = {
+    ...later,
+    description: 'New',
+    hideRefs: { ...later.hideRefs, receive: ['refs/frozen'] },
+  }
+  expect(await settings()).toMatchObject(saved)
+  const refused = await save({ transfer: 'refs/review' })
+  expect([refused.status, await refused.text()]).toEqual([
+    409,
+    expect.stringContaining('refs/embargo'),
+  ])
+  expect((await save({ shown: '', visibility: 'public' })).status).toBe(409)
+  expect(await settings()).toMatchObject(saved)
+})
+
+test('a form of one repository does nothing to another that has taken its name', async ({ w }) => {
+  await w.create()
+  const save = await openSettings(w, await signedIn(w))
+  await w.server.api('POST', `/repos/${w.name}/rename`, { name: `${w.owner}/old` })
+  await w.create()
+  expect((await save({ visibility: 'public' })).status).toBe(409)
+  expect((await save({ confirmation: w.name }, '/delete')).status).toBe(409)
+  expect(await w.server.api('GET', `/repos/${w.name}`)).toMatchObject({ visibility: 'private' })
+})
