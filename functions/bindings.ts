@@ -11,7 +11,7 @@ import {
   type StorageBindings,
 } from '../storage/repository/storage.ts'
 import { HttpError } from './http/http-error.ts'
-import { jobClient } from './services/job-client.ts'
+import { jobClient } from './services/jobs/job-client.ts'
 import type { Deployment } from './services/services.ts'
 
 export interface Bindings extends StorageBindings {

@@ -6,8 +6,8 @@ import { Client, LONGEST_WAIT } from './services/client.ts'
 import { RequestLog } from './services/request-log.ts'
 import type { Services } from './services/services.ts'
 
+export { Coordinator } from '../storage/coordinator/coordinator.ts'
 export { Directory } from '../storage/directory/directory.ts'
-export { Coordinator } from '../storage/refs/coordinator.ts'
 export { PackCache } from './downloads/pack-cache.ts'
 export { JobRunner } from './jobs/job-runner.ts'
 

@@ -8,7 +8,7 @@ import { MAX_IMPORTS_A_WRITER, MAX_UNFINISHED_IMPORTS } from '../jobs/import/imp
 import { claimName } from '../operations/hosting/first-push.ts'
 import { type Remote, RemoteHttp } from '../operations/transfer/remote-http.ts'
 import { RemoteRepository } from '../operations/transfer/remote-repository.ts'
-import type { JobClient } from '../services/job-client.ts'
+import type { JobClient } from '../services/jobs/job-client.ts'
 import type { Services } from '../services/services.ts'
 
 export const queueIsFull = (): HttpError =>

@@ -9,7 +9,7 @@ import {
   MAX_BUNDLE_BYTES,
   type Mirror,
   partCount,
-} from '../services/imports.ts'
+} from '../services/jobs/imports.ts'
 import { isoTime, Time } from './router.ts'
 
 const MAX_REF_PATTERNS = 100

@@ -15,8 +15,8 @@ import {
   partCount,
   partKey,
   partLength,
-} from '../services/imports.ts'
-import type { JobClient } from '../services/job-client.ts'
+} from '../services/jobs/imports.ts'
+import type { JobClient } from '../services/jobs/job-client.ts'
 import type { AppContext } from '../services/services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
 import { describeImport, ImportSchema, NewImport } from './import-schemas.ts'

@@ -1,13 +1,13 @@
 import { z } from '@hono/zod-openapi'
+import { MAX_WEBHOOKS, type Webhook } from '../../storage/coordinator/push-outbox.ts'
 import { decodeText } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
-import { MAX_WEBHOOKS, type Webhook } from '../../storage/refs/push-outbox.ts'
 import { addressProblem } from '../access/address-guard.ts'
 import { openView } from '../access/open-repository.ts'
 import { HttpError } from '../http/http-error.ts'
 import type { Delivery } from '../jobs/webhooks/delivery-log.ts'
 import { splitLogin } from '../jobs/webhooks/send.ts'
-import type { JobClient } from '../services/job-client.ts'
+import type { JobClient } from '../services/jobs/job-client.ts'
 import type { AppContext } from '../services/services.ts'
 import {
   body,

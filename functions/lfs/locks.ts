@@ -1,10 +1,10 @@
 // File locks. The server keeps them, and git-lfs honours them. git-lfs's docs/api/locking.md.
 
 import { z } from 'zod'
+import { type Lock, type LockQuery, MAX_LOCKS } from '../../storage/coordinator/lock-store.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
 import { formatCount, MAX_REF_NAME_BYTES } from '../../storage/format/limits.ts'
 import { randomName } from '../../storage/format/object-id.ts'
-import { type Lock, type LockQuery, MAX_LOCKS } from '../../storage/refs/lock-store.ts'
 import type { Repository } from '../../storage/repository/repository.ts'
 import { isGranted } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'

@@ -3,7 +3,7 @@ import type { Bucket } from '../../storage/bucket/bucket.ts'
 import type { JobName, Storage } from '../../storage/repository/storage.ts'
 import type { RateLimiter } from '../access/rate-limit.ts'
 import type { Client } from './client.ts'
-import type { JobClient } from './job-client.ts'
+import type { JobClient } from './jobs/job-client.ts'
 import type { RequestLog } from './request-log.ts'
 
 /** What handlers and background jobs alike can use. */

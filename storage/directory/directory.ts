@@ -1,6 +1,6 @@
 import { DurableObject } from 'cloudflare:workers'
+import type { Coordinator, NewRepository } from '../coordinator/coordinator.ts'
 import { randomName } from '../format/object-id.ts'
-import type { Coordinator, NewRepository } from '../refs/coordinator.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
 import { nameKey, tokenKey } from '../repository/lookup.ts'
 import { coordinatorOf, type StorageBindings } from '../repository/storage.ts'

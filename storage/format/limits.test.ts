@@ -1,11 +1,11 @@
 // The limits that take too long to reach through a server. test/git/limits.test.ts has the rest.
 import { expect, test } from 'vitest'
 import { blob, entry, pack, refEntry, varint } from '../../test/harness/handmade.ts'
+import { RefUpdater } from '../coordinator/apply-updates.ts'
 import { checkPackSize } from '../objects/ingest/complete-pack.ts'
 import { IncomingPack } from '../objects/ingest/incoming-pack.ts'
 import { scanEntries } from '../objects/ingest/scan-pack.ts'
 import { ObjectStore } from '../objects/read/object-store.ts'
-import { RefUpdater } from '../refs/apply-updates.ts'
 import { DEFAULT_SETTINGS } from '../refs/settings.ts'
 import { ByteReader } from './byte-reader.ts'
 import { MAX_BLOB_BYTES, MAX_INFLATED_BYTES, MAX_PACK_BYTES, MAX_REFS } from './limits.ts'

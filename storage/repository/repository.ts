@@ -1,7 +1,7 @@
+import type { Coordinator } from '../coordinator/coordinator.ts'
 import { HASHES, type HashAlgorithm } from '../format/object-id.ts'
 import type { RefTable } from '../format/ref-table.ts'
 import { ObjectStore } from '../objects/read/object-store.ts'
-import type { Coordinator } from '../refs/coordinator.ts'
 import type { Settings } from '../refs/settings.ts'
 import type { RepositoryState, Snapshot } from '../refs/snapshot.ts'
 import type { Remote } from '../runtime/remote.ts'

@@ -1,7 +1,7 @@
 import type { Bucket } from '../bucket/bucket.ts'
+import type { Coordinator } from '../coordinator/coordinator.ts'
 import type { Directory } from '../directory/directory.ts'
 import type { MemoryAccount } from '../memory/account.ts'
-import type { Coordinator } from '../refs/coordinator.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
 import type { KvReader } from '../runtime/kv.ts'
 import type { Remote, Repeatable } from '../runtime/remote.ts'

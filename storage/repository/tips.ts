@@ -1,7 +1,8 @@
 // The objects that refs name, now and in the ref log.
+
+import { oidOfValue } from '../coordinator/ref-store.ts'
 import type { Oid } from '../format/object-id.ts'
 import { type RefTable, SYMBOLIC } from '../format/ref-table.ts'
-import { oidOfValue } from '../refs/ref-store.ts'
 import type { RefLogEntry } from '../refs/transaction.ts'
 import type { Repository } from './repository.ts'
 

@@ -5,9 +5,9 @@ import { DatabaseSync } from 'node:sqlite'
 import { vi } from 'vitest'
 import { openDeployment } from '../../functions/bindings.ts'
 import { JobRunner } from '../../functions/jobs/job-runner.ts'
+import { Coordinator } from '../../storage/coordinator/coordinator.ts'
 import { Directory } from '../../storage/directory/directory.ts'
 import { MemoryAccount } from '../../storage/memory/account.ts'
-import { Coordinator } from '../../storage/refs/coordinator.ts'
 
 function cursorOver(rows: object[], rowsWritten: number) {
   const extras = {

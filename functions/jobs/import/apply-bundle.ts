@@ -18,7 +18,7 @@ import type { Command } from '../../git/receive-pack/push-request.ts'
 import { checkObjectFormat } from '../../git/session.ts'
 import { kindOfMove } from '../../operations/change/ref-log.ts'
 import { updateRefs, usableObjects } from '../../operations/change/update-refs.ts'
-import type { ImportOptions, ImportResult } from '../../services/imports.ts'
+import type { ImportOptions, ImportResult } from '../../services/jobs/imports.ts'
 import { type ImportPlan, missingObjects, noteRefusal, planBatches } from './plan-updates.ts'
 
 interface StoredBundle {

@@ -19,7 +19,7 @@ import type { RepositoryView } from '../../access/repository-view.ts'
 import { checkObjectFormat } from '../../git/session.ts'
 import type { RemoteHttp } from '../../operations/transfer/remote-http.ts'
 import { RemoteRepository } from '../../operations/transfer/remote-repository.ts'
-import { type ImportRecord, partKey } from '../../services/imports.ts'
+import { type ImportRecord, partKey } from '../../services/jobs/imports.ts'
 import { missingObjects, planBatches } from './plan-updates.ts'
 
 const MOST_TIPS_OFFERED = 1024

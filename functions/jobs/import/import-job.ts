@@ -16,7 +16,7 @@ import {
   type Mirror,
   partCount,
   partKey,
-} from '../../services/imports.ts'
+} from '../../services/jobs/imports.ts'
 import type { Job, JobContext } from '../job.ts'
 
 import { runImportStep } from './run-import.ts'

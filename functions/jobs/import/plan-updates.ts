@@ -10,7 +10,7 @@ import type { Command } from '../../git/receive-pack/push-request.ts'
 import { HttpError } from '../../http/http-error.ts'
 import { refusalsByName } from '../../operations/change/ref-rules.ts'
 import { usableObjects } from '../../operations/change/update-refs.ts'
-import type { ImportOptions, ImportResult } from '../../services/imports.ts'
+import type { ImportOptions, ImportResult } from '../../services/jobs/imports.ts'
 import { MAX_PUSH_COMMANDS } from '../../wire/limits.ts'
 
 const MOST_REFUSALS_KEPT = 100

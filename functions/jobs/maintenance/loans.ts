@@ -1,8 +1,8 @@
 // Which of a repository's replaced layers its forks still need.
 
+import type { Borrower, RetiredLayer } from '../../../storage/coordinator/file-ledger.ts'
+import { CONDEMNED } from '../../../storage/coordinator/file-ledger.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
-import type { Borrower, RetiredLayer } from '../../../storage/refs/file-ledger.ts'
-import { CONDEMNED } from '../../../storage/refs/file-ledger.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { DAY, HOUR } from '../../../storage/runtime/time.ts'
 

@@ -16,9 +16,9 @@ import {
   uploadsPrefix,
 } from '../../../storage/bucket/keys.ts'
 import { readJson } from '../../../storage/bucket/read.ts'
+import type { RetiredLayer } from '../../../storage/coordinator/file-ledger.ts'
+import { CONDEMNED } from '../../../storage/coordinator/file-ledger.ts'
 import { layerKeys } from '../../../storage/objects/layer.ts'
-import type { RetiredLayer } from '../../../storage/refs/file-ledger.ts'
-import { CONDEMNED } from '../../../storage/refs/file-ledger.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { HOUR } from '../../../storage/runtime/time.ts'
 import { GRACE, settleLoans } from './loans.ts'

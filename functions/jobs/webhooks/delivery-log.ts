@@ -1,5 +1,5 @@
 // What has been, and is still to be, sent to a repository's webhooks.
-import type { PushEvent } from '../../../storage/refs/push-outbox.ts'
+import type { PushEvent } from '../../../storage/coordinator/push-outbox.ts'
 import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/runtime/time.ts'
 
 export const DELIVERY_SCHEMA = `

@@ -1,13 +1,13 @@
 // The body of GitHub's `push` and `ping` events, with the fields that have a meaning here.
 
 import { createHash } from 'node:crypto'
+import type { PushEvent, Webhook } from '../../../storage/coordinator/push-outbox.ts'
 import { decodeText, encodeText, KiB } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { browsing } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
-import type { PushEvent, Webhook } from '../../../storage/refs/push-outbox.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import { type Identity, readCommits } from '../../operations/browse/commit.ts'

@@ -2,7 +2,7 @@
 import { Buffer } from 'node:buffer'
 import { createHmac } from 'node:crypto'
 import { unescape as percentDecode } from 'node:querystring'
-import type { Webhook } from '../../../storage/refs/push-outbox.ts'
+import type { Webhook } from '../../../storage/coordinator/push-outbox.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import { addressProblem } from '../../access/address-guard.ts'
 import { VERSION } from '../../services/version.ts'

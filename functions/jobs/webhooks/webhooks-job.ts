@@ -1,6 +1,6 @@
 // Takes push events from the coordinator, and delivers each at least once to each webhook.
 
-import type { Webhook } from '../../../storage/refs/push-outbox.ts'
+import type { Webhook } from '../../../storage/coordinator/push-outbox.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
 import { migrate } from '../../../storage/runtime/migrate.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'

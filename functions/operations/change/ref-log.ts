@@ -1,5 +1,6 @@
 // Who moved which ref, and putting one back.
 
+import type { RefMove } from '../../../storage/coordinator/push-outbox.ts'
 import { encodeText } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
@@ -9,7 +10,6 @@ import { planning } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { isAncestor } from '../../../storage/objects/select/reach.ts'
 import { isGuarded } from '../../../storage/refs/protection.ts'
-import type { RefMove } from '../../../storage/refs/push-outbox.ts'
 import type { RefLogEntry, RefLogQuery } from '../../../storage/refs/transaction.ts'
 import { authorize } from '../../access/open-repository.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'

@@ -1,10 +1,10 @@
 // Why a command may be refused before the coordinator, which has the last word, sees it.
 
+import { CONFLICT_REFUSAL } from '../../../storage/coordinator/apply-updates.ts'
 import { type ByteString, decodeText } from '../../../storage/format/bytes.ts'
 import { MAX_REF_NAME_BYTES } from '../../../storage/format/limits.ts'
 import { isValidRefName, NAMESPACES } from '../../../storage/format/ref-name.ts'
 import type { RefTable } from '../../../storage/format/ref-table.ts'
-import { CONFLICT_REFUSAL } from '../../../storage/refs/apply-updates.ts'
 import { isProtected, matchesAnyPattern } from '../../../storage/refs/protection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { Command } from '../../git/receive-pack/push-request.ts'

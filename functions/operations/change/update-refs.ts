@@ -1,5 +1,6 @@
 // The end of a push: checks what each ref is to point at, and commits. Undo and imports use it too.
 
+import { ATOMIC_REFUSAL, CONFLICT_REFUSAL } from '../../../storage/coordinator/apply-updates.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { COMMIT, type ObjectType, TAG, TYPE_NAMES } from '../../../storage/format/object.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
@@ -10,7 +11,6 @@ import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectFinder, ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { searchLayers } from '../../../storage/objects/read/open-layer.ts'
 import { isAncestor } from '../../../storage/objects/select/reach.ts'
-import { ATOMIC_REFUSAL, CONFLICT_REFUSAL } from '../../../storage/refs/apply-updates.ts'
 import { isProtected } from '../../../storage/refs/protection.ts'
 import { commitRefs, discardLayer } from '../../../storage/repository/commit.ts'
 import { actorOf } from '../../access/caller.ts'

@@ -2,7 +2,7 @@ import { createRepository } from '../../operations/hosting/lifecycle.ts'
 import { SettingsSchema } from '../../operations/hosting/settings-schema.ts'
 import type { AppContext } from '../../services/services.ts'
 import { Choice, Field, PostForm, Problem } from '../forms.tsx'
-import { page } from '../parts/layout.tsx'
+import { page } from '../layout.tsx'
 import { BasicFields } from './settings.tsx'
 import { checked, type Refused, submit, visitingAdmin } from './submission.ts'
 

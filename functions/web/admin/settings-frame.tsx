@@ -3,8 +3,8 @@ import type { RepositoryView } from '../../access/repository-view.ts'
 import type { HttpError } from '../../http/http-error.ts'
 import type { AppContext } from '../../services/services.ts'
 import { Problem } from '../forms.tsx'
+import { page } from '../layout.tsx'
 import { repositoryUrl } from '../links.ts'
-import { page } from '../parts/layout.tsx'
 
 const PATHS = { General: '', 'Ref log': '/ref-log', Storage: '/storage' }
 

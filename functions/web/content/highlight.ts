@@ -1,5 +1,5 @@
 import { KiB } from '../../../storage/format/bytes.ts'
-import { escapeHtml } from '../parts/html.ts'
+import { escapeHtml } from '../html.ts'
 
 const MAX_HIGHLIGHTED_BYTES = 256 * KiB
 /** Some grammars take quadratic time on a long line, and minified code gains nothing from colour. */

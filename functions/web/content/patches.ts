@@ -10,7 +10,7 @@ import type { RepositoryView } from '../../access/repository-view.ts'
 import type { PathEntry } from '../../operations/browse/files.ts'
 import { isBinary, readableText } from '../../operations/browse/text.ts'
 import { type FileChange, preloadByIds } from '../../operations/browse/tree-diff.ts'
-import { escapeHtml } from '../parts/html.ts'
+import { escapeHtml } from '../html.ts'
 import { type Highlighter, languageOf, loadHighlighter, splitLines } from './highlight.ts'
 
 export const MAX_DIFF_FILES = 300

@@ -1,6 +1,6 @@
 // Makes a README's HTML safe by writing it anew. Nothing is passed through: every tag and attribute
 // in the result is one of ours, so it does not matter how a browser would have read the original.
-import { escapeHtml } from '../parts/html.ts'
+import { escapeHtml } from '../html.ts'
 
 const words = (text: string): Set<string> => new Set(text.split(/\s+/))
 

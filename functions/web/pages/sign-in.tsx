@@ -2,8 +2,8 @@ import { identify } from '../../access/caller.ts'
 import { HttpError } from '../../http/http-error.ts'
 import type { AppContext } from '../../services/services.ts'
 import { Field, fieldsOf, orRefusal, PostForm, Problem } from '../forms.tsx'
+import { page } from '../layout.tsx'
 import { localPath } from '../links.ts'
-import { page } from '../parts/layout.tsx'
 import { endSession, startSession } from '../session.ts'
 
 export const signInPage = (c: AppContext, next?: string, problem?: HttpError): Promise<Response> =>

@@ -1,6 +1,6 @@
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { Html } from '../html.ts'
 import { repositoryUrl } from '../links.ts'
-import type { Html } from './html.ts'
 import { Copyable } from './widgets.tsx'
 
 export const cloneUrl = (origin: string, view: RepositoryView): string =>

@@ -1,7 +1,7 @@
 import { raw } from 'hono/html'
 import { type ByteString, KiB } from '../../../storage/format/bytes.ts'
+import type { Html } from '../html.ts'
 import { urlOf } from '../links.ts'
-import type { Html } from './html.ts'
 import type { Place } from './place.tsx'
 
 export const MAX_MARKDOWN_BYTES = 256 * KiB

@@ -1,4 +1,4 @@
-import type { Html } from './html.ts'
+import type { Html } from '../html.ts'
 
 const ring = (x: number, y: number, radius: number): string =>
   `M${x - radius} ${y}a${radius} ${radius} 0 1 0 ${2 * radius} 0a${radius} ${radius} 0 1 0 ${-2 * radius} 0`

@@ -12,8 +12,8 @@ import {
 } from '../../operations/browse/revision.ts'
 import { subjectOf } from '../../operations/browse/url-bytes.ts'
 import type { AppContext } from '../../services/services.ts'
+import type { Html } from '../html.ts'
 import { linkName, repositoryUrl, urlOf } from '../links.ts'
-import type { Html } from './html.ts'
 import { Icon } from './icon.tsx'
 import { shownName, shownRevision } from './wording.tsx'
 

@@ -1,5 +1,5 @@
 import type { Child } from 'hono/jsx'
-import type { Html } from './html.ts'
+import type { Html } from '../html.ts'
 import { Icon } from './icon.tsx'
 
 export const Notice = (props: { kind?: 'success' | 'problem'; children: Child }): Html => (

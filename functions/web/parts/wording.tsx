@@ -4,7 +4,7 @@ import { formatCount } from '../../../storage/format/limits.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import { DAY, HOUR, MINUTE } from '../../../storage/runtime/time.ts'
 import { readableName } from '../../operations/browse/text.ts'
-import type { Html } from './html.ts'
+import type { Html } from '../html.ts'
 
 const LONGEST_NAME = 1024
 const CONTROL_PICTURES = 0x2400

@@ -1,14 +1,14 @@
 // After a change: the snapshot goes to KV, and the background jobs hear of it.
 
-import { type JobName, type StorageBindings, wakeJob, wakeJobs } from '../repository/storage.ts'
-import { alarmTime, SECOND } from '../runtime/time.ts'
 import {
   applyChanges,
   type Changes,
   encodeSnapshot,
   type Snapshot,
   snapshotKey,
-} from './snapshot.ts'
+} from '../refs/snapshot.ts'
+import { type JobName, type StorageBindings, wakeJob, wakeJobs } from '../repository/storage.ts'
+import { alarmTime, SECOND } from '../runtime/time.ts'
 
 /** KV takes one write a second to a key. */
 const PUBLISH_EVERY = 1.1 * SECOND

@@ -4,12 +4,12 @@ import { type ByteString, decodeText, encodeText, formatBytes } from '../format/
 import { formatCount, MAX_REF_TABLE_BYTES, MAX_REFS } from '../format/limits.ts'
 import { HEADS } from '../format/ref-name.ts'
 import { encodeTarget, type RefValue, refLine, SYMBOLIC } from '../format/ref-table.ts'
-import type { Protection } from './protection.ts'
-import { takesOver } from './protection.ts'
+import type { Protection } from '../refs/protection.ts'
+import { takesOver } from '../refs/protection.ts'
+import type { RepositoryState } from '../refs/snapshot.ts'
+import type { RefUpdate, Transaction } from '../refs/transaction.ts'
 import type { RefMove } from './push-outbox.ts'
 import { oidOfValue, type RefStore } from './ref-store.ts'
-import type { RepositoryState } from './snapshot.ts'
-import type { RefUpdate, Transaction } from './transaction.ts'
 
 export interface RefTotals {
   count: number

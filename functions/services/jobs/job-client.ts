@@ -3,10 +3,10 @@ import {
   jobRunnerName,
   type StorageBindings,
   wakeJob,
-} from '../../storage/repository/storage.ts'
-import type { Remote } from '../../storage/runtime/remote.ts'
-import { callObject, remoteOf } from '../../storage/runtime/remote.ts'
-import type { JOBS } from '../jobs/jobs.ts'
+} from '../../../storage/repository/storage.ts'
+import type { Remote } from '../../../storage/runtime/remote.ts'
+import { callObject, remoteOf } from '../../../storage/runtime/remote.ts'
+import type { JOBS } from '../../jobs/jobs.ts'
 
 /** A job's own methods, called in its runner. `wake` asks for a step. */
 export type JobClient<Name extends JobName> = Remote<

@@ -1,9 +1,9 @@
 // What is kept of an import and of a mirror, and where an import's bundle lies meanwhile.
-import { scratchKey } from '../../storage/bucket/keys.ts'
-import type { FileSpan } from '../../storage/bucket/read.ts'
-import { MiB } from '../../storage/format/bytes.ts'
-import { MAX_PACK_BYTES, MAX_REF_TABLE_BYTES } from '../../storage/format/limits.ts'
-import type { Remote } from '../operations/transfer/remote-http.ts'
+import { scratchKey } from '../../../storage/bucket/keys.ts'
+import type { FileSpan } from '../../../storage/bucket/read.ts'
+import { MiB } from '../../../storage/format/bytes.ts'
+import { MAX_PACK_BYTES, MAX_REF_TABLE_BYTES } from '../../../storage/format/limits.ts'
+import type { Remote } from '../../operations/transfer/remote-http.ts'
 
 /** Far below the 100 MB that Cloudflare takes, since a part is held in memory and resent whole. */
 export const IMPORT_PART_BYTES = 8 * MiB

@@ -2,7 +2,7 @@
 import type { ByteString } from '../format/bytes.ts'
 import type { Oid } from '../format/object-id.ts'
 import { type RefValue, refLine } from '../format/ref-table.ts'
-import type { RefLogEntry, RefLogQuery } from './transaction.ts'
+import type { RefLogEntry, RefLogQuery } from '../refs/transaction.ts'
 
 /**
  * Names are byte strings, which as UTF-8 text keep their order. A deleted ref stays as an empty

@@ -1,15 +1,15 @@
 import { raw } from 'hono/html'
 import type { Child } from 'hono/jsx'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
-import { isGranted } from '../../access/caller.ts'
-import type { RepositoryView } from '../../access/repository-view.ts'
-import type { AppContext } from '../../services/services.ts'
-import { ASSETS } from '../assets/assets.ts'
-import { PostForm } from '../forms.tsx'
-import { repositoryUrl, withQuery } from '../links.ts'
-import { sessionOf } from '../session.ts'
+import { isGranted } from '../access/caller.ts'
+import type { RepositoryView } from '../access/repository-view.ts'
+import type { AppContext } from '../services/services.ts'
+import { ASSETS } from './assets/assets.ts'
+import { PostForm } from './forms.tsx'
 import type { Html } from './html.ts'
-import { Icon, type IconName } from './icon.tsx'
+import { repositoryUrl, withQuery } from './links.ts'
+import { Icon, type IconName } from './parts/icon.tsx'
+import { sessionOf } from './session.ts'
 
 const TABS = {
   Code: ['code', ''],

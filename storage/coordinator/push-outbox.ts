@@ -1,7 +1,7 @@
 // A repository's webhooks, and the ref changes that they have yet to be told of.
 import type { ByteString } from '../format/bytes.ts'
 import type { Oid } from '../format/object-id.ts'
-import type { Transaction } from './transaction.ts'
+import type { Transaction } from '../refs/transaction.ts'
 
 export const OUTBOX_SCHEMA = `
   CREATE TABLE webhooks (id TEXT PRIMARY KEY, webhook TEXT NOT NULL);

@@ -2,6 +2,9 @@ import { DurableObject } from 'cloudflare:workers'
 import type { ByteString } from '../format/bytes.ts'
 import { RefTable } from '../format/ref-table.ts'
 import type { Layer } from '../objects/layer.ts'
+import { DEFAULT_SETTINGS, type Settings } from '../refs/settings.ts'
+import { type Changes, type RepositoryState, snapshotKey, withDefaults } from '../refs/snapshot.ts'
+import type { CommitResult, RefLogEntry, RefLogQuery, Transaction } from '../refs/transaction.ts'
 import type { JobName, StorageBindings } from '../repository/storage.ts'
 import { migrate } from '../runtime/migrate.ts'
 import { DAY, MINUTE } from '../runtime/time.ts'
@@ -12,9 +15,6 @@ import { LOCK_SCHEMA, type Lock, type LockQuery, LockStore } from './lock-store.
 import { Publisher } from './publisher.ts'
 import { OUTBOX_SCHEMA, type PushEvent, PushOutbox, type Webhook } from './push-outbox.ts'
 import { REF_SCHEMA, RefStore } from './ref-store.ts'
-import { DEFAULT_SETTINGS, type Settings } from './settings.ts'
-import { type Changes, type RepositoryState, snapshotKey, withDefaults } from './snapshot.ts'
-import type { CommitResult, RefLogEntry, RefLogQuery, Transaction } from './transaction.ts'
 
 const RESULTS_KEPT_FOR = 10 * MINUTE
 
