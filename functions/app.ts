@@ -1,9 +1,9 @@
 import { Hono } from 'hono'
 import { downloadRoutes } from './downloads/routes.ts'
 import { smartHttpRoutes } from './git/smart-http.ts'
+import type { AppContext, AppEnv } from './http/context.ts'
 import { explainError, HttpError } from './http/http-error.ts'
 import { paced } from './http/streamed-response.ts'
-import type { AppContext, AppEnv } from './services/services.ts'
 
 /** Hands a request to an app whose code is only evaluated when it is first needed. */
 const lazily =

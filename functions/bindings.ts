@@ -2,16 +2,15 @@
 
 import type { Bucket } from '../storage/bucket/bucket.ts'
 import { r2Bucket } from '../storage/bucket/r2-bucket.ts'
-import { type S3Location, s3Bucket } from '../storage/bucket/s3-bucket.ts'
+import { s3Bucket } from '../storage/bucket/s3-bucket.ts'
+import type { S3Location } from '../storage/bucket/s3-location.ts'
+import { coordinatorOf } from '../storage/coordinator/calls.ts'
+import { directoryOf } from '../storage/directory/client.ts'
 import type { MemoryAccount } from '../storage/memory/account.ts'
-import {
-  coordinatorOf,
-  directoryOf,
-  type Storage,
-  type StorageBindings,
-} from '../storage/repository/storage.ts'
-import { HttpError } from './http/http-error.ts'
+import type { Storage } from '../storage/repository/storage.ts'
+import type { StorageBindings } from '../storage/runtime/bindings.ts'
 import { jobClient } from './services/jobs/job-client.ts'
+import { Refusal } from './services/refusal.ts'
 import type { Deployment } from './services/services.ts'
 
 export interface Bindings extends StorageBindings {
@@ -32,8 +31,11 @@ export interface Bindings extends StorageBindings {
   PACK_CDN_URL?: string
 }
 
-const misconfigured = (problem: string): HttpError =>
-  new HttpError(503, `This Packlane deployment is misconfigured: ${problem}. See docs/cdn.md.`)
+const misconfigured = (problem: string): Refusal =>
+  new Refusal(
+    'misconfigured',
+    `This Packlane deployment is misconfigured: ${problem}. See docs/cdn.md.`,
+  )
 
 function s3Location(bindings: Bindings, bucket: 'S3_BUCKET' | 'S3_CDN_BUCKET'): S3Location {
   const required = (name: Extract<keyof Bindings, `S3_${string}`>): string => {

@@ -8,8 +8,7 @@ import type { Services } from './services/services.ts'
 
 export { Coordinator } from '../storage/coordinator/coordinator.ts'
 export { Directory } from '../storage/directory/directory.ts'
-export { PackCache } from './downloads/pack-cache.ts'
-export { JobRunner } from './jobs/job-runner.ts'
+export { JobRunner, PackCache } from './entrypoints.ts'
 
 export default {
   async fetch(request: Request, bindings: Bindings, context: ExecutionContext): Promise<Response> {

@@ -1,6 +1,7 @@
 import { randomName } from '../../storage/format/object-id.ts'
 import { type ClientOptions, clientCommand, connect, nameOn } from '../client/connect.ts'
-import { CHECKS, type Check, type Examination } from '../doctor/checks.ts'
+import { CHECKS, type Check } from '../doctor/checks.ts'
+import type { Examination } from '../doctor/examination.ts'
 import { Failure } from '../failure.ts'
 import { scratchFolder } from '../scratch-folder.ts'
 import { count, printable, report } from '../terminal/output.ts'

@@ -1,12 +1,13 @@
 // What `doctor` tries, in order. A check returns what it saw, or throws what went wrong.
+
 import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { formatBytes, MiB } from '../../storage/format/bytes.ts'
-import type { ApiClient } from '../client/api-client.ts'
 import type { Identity } from '../client/resources.ts'
 import { Failure } from '../failure.ts'
 import { git } from '../git.ts'
+import type { Examination } from './examination.ts'
 import {
   awaitCdnUri,
   checkCaching,
@@ -17,16 +18,6 @@ import {
 
 /** Above git's `http.postBuffer`, so that the push is chunked as real ones are. */
 const SAMPLE_BYTES = 2 * MiB
-
-/** What the checks share. Each may rely on what those before it have filled in. */
-export interface Examination {
-  api: ApiClient
-  folder: string
-  repository: string
-  visibility: 'private' | 'public'
-  commit?: string
-  uri?: string
-}
 
 export interface Check {
   name: string

@@ -1,10 +1,11 @@
 // Asks for a pack URI and downloads it by hand, to see the headers that git does not show.
+
 import { createHash } from 'node:crypto'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { SECOND, sleep } from '../../storage/runtime/time.ts'
 import { unreachable } from '../client/api-client.ts'
 import { Failure } from '../failure.ts'
-import type { Examination } from './checks.ts'
+import type { Examination } from './examination.ts'
 
 const SHA1_BYTES = 20
 const LONGEST_CDN_COPY = 30 * SECOND

@@ -8,7 +8,7 @@ import {
 } from '../../storage/directory/token.ts'
 import { scopeCovers } from '../../storage/format/names.ts'
 import { findToken } from '../../storage/repository/lookup.ts'
-import { HttpError } from '../http/http-error.ts'
+import { Refusal } from '../services/refusal.ts'
 import type { Services } from '../services/services.ts'
 import { isSameSecret } from './signing.ts'
 
@@ -22,9 +22,7 @@ export interface Caller extends Grant, Partial<Pick<Token, 'createdAt' | 'scoped
 export const ANONYMOUS: Caller = { id: '', name: 'anonymous', access: 'read', repos: [] }
 export const ADMIN: Caller = { id: 'admin', name: 'admin', access: 'admin', repos: ['*'] }
 
-/** Only a 401 with this header makes git ask for a login. */
-export const unauthorized = (message: string): HttpError =>
-  new HttpError(401, message, { 'www-authenticate': 'Basic realm="Packlane"' })
+export const unauthorized = (message: string): Refusal => new Refusal('unidentified', message)
 
 /** The Bearer token or Basic password. A token given as the user name alone counts too. */
 export function secretOf(request: Request): string | undefined {
@@ -85,13 +83,13 @@ export const isGranted = (caller: Caller, access: Access, name: string): boolean
 export function requireGrant(caller: Caller, access: Access, name: string): void {
   if (!caller.id) throw unauthorized('a token is needed')
   if (isGranted(caller, access, name)) return
-  throw new HttpError(403, `this token has no ${access} access to ${name}`)
+  throw new Refusal('forbidden', `this token has no ${access} access to ${name}`)
 }
 
 /** For what belongs to no one repository, such as tokens. */
 export function requireAdmin(caller: Caller, refusal: string): Caller {
   if (!caller.id) throw unauthorized('a token is needed')
-  if (caller.access !== 'admin') throw new HttpError(403, refusal)
+  if (caller.access !== 'admin') throw new Refusal('forbidden', refusal)
   return caller
 }
 
@@ -100,5 +98,5 @@ export const actorOf = ({ id, name }: Caller): string => (id === name ? name : `
 
 /** For what is of use only to a token that can go on to change a ref. */
 export function requireSomeRef({ writeRefs }: Caller): void {
-  if (writeRefs?.length === 0) throw new HttpError(403, 'this token may change no ref')
+  if (writeRefs?.length === 0) throw new Refusal('forbidden', 'this token may change no ref')
 }

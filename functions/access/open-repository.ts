@@ -1,70 +1,23 @@
 // From a URL's owner and repository to what the caller may see of it, or to the right refusal.
+// It is the one file of this folder that knows of routes, so only doors import it.
 
 import type { Access } from '../../storage/directory/token.ts'
-import { encodeText } from '../../storage/format/bytes.ts'
-import { quote } from '../../storage/format/invalid-data.ts'
-import { foldName, nameProblem, namespaceProblem, scopeCovers } from '../../storage/format/names.ts'
+import { scopeCovers } from '../../storage/format/names.ts'
 import { findRepository } from '../../storage/repository/lookup.ts'
 import type { Repository } from '../../storage/repository/repository.ts'
 import { MINUTE } from '../../storage/runtime/time.ts'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
-import type { AppContext, Services } from '../services/services.ts'
-import { type Caller, identify, isGranted, secretOf, unauthorized } from './caller.ts'
+import type { Services } from '../services/services.ts'
+import type { Address } from './address.ts'
+import { formatAddress, parseAddress } from './address.ts'
+import type { Visit } from './authorize.ts'
+import { authorize, checkConfinement, notFound } from './authorize.ts'
+import { type Caller, identify, isGranted, secretOf } from './caller.ts'
 import { RepositoryView } from './repository-view.ts'
 
 /** KV may show an old value for a minute, or a little more. */
 const KV_SETTLES_IN = 2 * MINUTE
-
-export interface Address {
-  /** `owner/repo`, in lower case. */
-  name: string
-  /** Empty outside a namespace. */
-  namespace: string
-}
-
-/** `repo` is a path segment: `app`, `App.git` or `app+sandbox.git`. */
-export function parseAddress(owner: string, repo: string): Address {
-  const [, bare, namespace] = /^([^+]*?)(?:\+(.*?))?(?:\.git)?$/s.exec(foldName(repo)) as string[]
-  const name = `${foldName(owner)}/${bare}`
-  const problem = nameProblem(name)
-  if (problem) throw new HttpError(400, problem)
-  const flaw = namespace !== undefined && namespaceProblem(namespace)
-  if (flaw) {
-    throw new HttpError(400, `${quote(encodeText(namespace))} is not a valid namespace: ${flaw}`)
-  }
-  return { name, namespace: namespace ?? '' }
-}
-
-export const formatAddress = ({ name, namespace }: Address): string =>
-  namespace ? `${name}+${namespace}` : name
-
-/** The same answer whether the repository is missing or out of the caller's reach. */
-export const notFound = (caller: Caller, name: string): HttpError =>
-  caller.id
-    ? new HttpError(404, `repository ${name} does not exist, or this token has no access to it`)
-    : unauthorized('a token is needed: give it as the password, with any user name')
-
-/** Throws unless the caller has `access`. Anyone may read a public repository. */
-export function authorize(
-  caller: Caller,
-  repository: Repository,
-  access: Access,
-  asked = repository.name,
-): void {
-  const { name } = repository
-  if (isGranted(caller, access, name)) return
-  const mayRead = repository.settings.visibility === 'public' || isGranted(caller, 'read', name)
-  if (mayRead && access === 'read') return
-  if (!mayRead || !caller.id) throw notFound(caller, asked)
-  throw new HttpError(403, `this token has no ${access} access to ${name}`)
-}
-
-export function checkConfinement(caller: Caller, { name, namespace }: Address): void {
-  if (!caller.namespace || caller.namespace === namespace || !isGranted(caller, 'read', name))
-    return
-  const own = formatAddress({ name, namespace: caller.namespace })
-  throw new HttpError(403, `this token is confined to a namespace: use ${own}`)
-}
 
 /** 308 keeps the method and body. Git follows it for the first request, and then uses the new URL. */
 function moved(request: Request, { name }: Address, to: string): HttpError {
@@ -85,13 +38,6 @@ async function afterRename(services: Services, caller: Caller, repository: Repos
   )
   if (!isRecent || !caller.id || byWildcard) return caller
   return (await services.storage.directory().getToken(caller.id)) ?? { ...caller, repos: [] }
-}
-
-export interface Visit {
-  caller: Caller
-  address: Address
-  /** Undefined if there is no such repository, which the caller has not been told. */
-  repository: Repository | undefined
 }
 
 /**
@@ -138,4 +84,14 @@ export async function openView(
   if (!repository) throw notFound(caller, address.name)
   checkConfinement(caller, address)
   return new RepositoryView(repository, caller, address.namespace)
+}
+
+/** Where a push goes. If the repository is missing, the caller may create it. */
+export async function openDestination(c: AppContext): Promise<Visit> {
+  const destination = await visit(c, 'write')
+  const { caller, address } = destination
+  if (!destination.repository && !isGranted(caller, 'write', address.name))
+    throw notFound(caller, address.name)
+  checkConfinement(caller, address)
+  return destination
 }

@@ -1,20 +1,13 @@
 import { isolateCache } from '../../storage/memory/isolate-cache.ts'
 import { MINUTE } from '../../storage/runtime/time.ts'
-import { HttpError } from '../http/http-error.ts'
+import { Refusal } from '../services/refusal.ts'
+import type { LimitName, RateLimiter } from '../services/services.ts'
 
-const REFUSALS = {
+const REFUSALS: Record<LimitName, string> = {
   login: 'too many failed logins from this address',
   anonymous: 'too many requests without a token from this address',
   lookup: 'too many requests for unknown repositories or tokens from this address',
 }
-
-export type LimitName = keyof typeof REFUSALS
-
-/**
- * Counts one event for the request's address, and throws a 429 if there have been too many.
- * With `count: false` it only throws, if this isolate has refused the address in the last minute.
- */
-export type RateLimiter = (name: LimitName, options?: { count: boolean }) => Promise<void>
 
 const LOCAL = 'local'
 const REFUSAL_BYTES = 200
@@ -46,6 +39,6 @@ export function rateLimiter(
       if ((await counters[name]?.limit({ key }))?.success !== false) return
       isolateCache.set(refusal, Date.now() + MINUTE, REFUSAL_BYTES)
     } else if (((isolateCache.get(refusal) as number | undefined) ?? 0) < Date.now()) return
-    throw new HttpError(429, `${REFUSALS[name]}; wait a minute`, { 'retry-after': '60' })
+    throw new Refusal('rate-limited', `${REFUSALS[name]}; wait a minute`)
   }
 }

@@ -6,6 +6,7 @@ import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 import type { Meaning, Protection } from '../../storage/refs/protection.ts'
 import { meaningOf } from '../../storage/refs/protection.ts'
 import type { Repository } from '../../storage/repository/repository.ts'
+import { storedRefs } from '../../storage/repository/unchecked.ts'
 import type { Caller } from './caller.ts'
 import { type RefFilter, refPolicy, type Service } from './ref-policy.ts'
 import { VisibleObjects } from './visible-objects.ts'
@@ -42,7 +43,7 @@ export class RepositoryView {
     return this.repository.hash
   }
 
-  /** Everything stored. An id that a caller supplies must go through `visible` instead. */
+  /** Reads objects by number. The way from an id to a number is `visible`. */
   get store(): ObjectStore {
     return this.repository.objects
   }
@@ -75,7 +76,10 @@ export class RepositoryView {
   *refs(prefix: ByteString = '', from: ByteString = 'refs/'): Generator<Ref, void> {
     const { scope } = this
     const start = from > 'refs/' ? from : 'refs/'
-    for (const [fullName, value] of this.repository.refs.list(scope + prefix, scope + start)) {
+    for (const [fullName, value] of storedRefs(this.repository).list(
+      scope + prefix,
+      scope + start,
+    )) {
       const name = scope ? fullName.slice(scope.length) : fullName
       if (name.startsWith(NAMESPACES)) return yield* this.refs(prefix, PAST_NAMESPACES)
       if (this.#filter?.(name, fullName) ?? true) yield decodeRef(name, value)
@@ -88,7 +92,7 @@ export class RepositoryView {
     const value =
       target?.startsWith('refs/') &&
       this.shows(target) &&
-      this.repository.refs.get(this.scope + target)
+      storedRefs(this.repository).get(this.scope + target)
     return value ? decodeRef(name, value) : undefined
   }
 
@@ -115,7 +119,8 @@ export class RepositoryView {
 
   /** The branch that HEAD names, which may not exist yet. Undefined if either is hidden. */
   get head(): ByteString | undefined {
-    const own = this.scope && this.repository.refs.get(`${this.scope}HEAD`)?.slice(SYMBOLIC.length)
+    const own =
+      this.scope && storedRefs(this.repository).get(`${this.scope}HEAD`)?.slice(SYMBOLIC.length)
     const branch = own || HEADS + encodeText(this.repository.settings.defaultBranch)
     return this.shows('HEAD') && this.shows(branch) ? branch : undefined
   }

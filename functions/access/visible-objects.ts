@@ -2,28 +2,41 @@
 
 import { createHash } from 'node:crypto'
 import type { Bitset } from '../../storage/format/bitset.ts'
+import type { ByteString } from '../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../storage/format/id-table.ts'
+import type { NodeNumber, Numbers, ObjectNumber } from '../../storage/format/numbers.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
+import type { Ref } from '../../storage/format/ref-table.ts'
 import { isolateCache } from '../../storage/memory/isolate-cache.ts'
-import type { ObjectFinder, ObjectStore } from '../../storage/objects/read/object-store.ts'
+import type { ObjectFinder } from '../../storage/objects/read/object-finder.ts'
+import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
+import { unchecked } from '../../storage/objects/read/unchecked.ts'
 import { Reach } from '../../storage/objects/select/reach.ts'
 import { selectReachable } from '../../storage/objects/select/select-objects.ts'
 import type { Repository } from '../../storage/repository/repository.ts'
 import { formerTips } from '../../storage/repository/tips.ts'
+import { storedRefs } from '../../storage/repository/unchecked.ts'
 import { MINUTE } from '../../storage/runtime/time.ts'
-import type { RepositoryView } from './repository-view.ts'
 
 /** A ref can move between a client's listing and its fetch. */
 const REPLACED_TIPS_LAST = 10 * MINUTE
 /** For up to this many ids, searching the refs' text is quicker than listing the refs. */
 const FEW_NODES = 32
 
+/** What it needs of a RepositoryView. */
+interface ShownRefs {
+  scope: ByteString
+  shows(name: ByteString): boolean
+  ref(name: ByteString): Ref | undefined
+  refs(prefix?: ByteString): Generator<Ref, void>
+}
+
 /** The objects that the refs of some views reach. Lookups of anything else find nothing. */
 export class VisibleObjects implements ObjectFinder {
   readonly #repository: Repository
   readonly #store: ObjectStore
-  readonly #views: RepositoryView[]
+  readonly #views: ShownRefs[]
   readonly #reach: Reach
   readonly #reachOfReplaced: Reach
   /** Sets of tips not yet tried, likeliest first: most questions are settled by the first. */
@@ -32,7 +45,7 @@ export class VisibleObjects implements ObjectFinder {
   /** Questions take turns, because they share one walk. */
   #turn: Promise<unknown> = Promise.resolve()
 
-  constructor(repository: Repository, views: RepositoryView[]) {
+  constructor(repository: Repository, views: ShownRefs[]) {
     this.#repository = repository
     this.#store = repository.objects
     this.#views = views
@@ -51,8 +64,10 @@ export class VisibleObjects implements ObjectFinder {
     ]
   }
 
-  async #nodesOf(oids: Oid[]): Promise<number[]> {
-    return [...(await this.#store.findNodes(idWords(oids)))].filter((node) => node !== NOT_FOUND)
+  async #nodesOf(oids: Oid[]): Promise<NodeNumber[]> {
+    return [...(await unchecked(this.#store).findNodes(idWords(oids)))].filter(
+      (node) => node !== NOT_FOUND,
+    )
   }
 
   #replacedTips(): Promise<Oid[]> {
@@ -65,12 +80,12 @@ export class VisibleObjects implements ObjectFinder {
   }
 
   /** Notes nodes that are known to be visible, such as those of refs that were named. */
-  vouchFor(nodes: Iterable<number>): void {
+  vouchFor(nodes: Iterable<NodeNumber>): void {
     this.#reach.add(nodes)
   }
 
   /** Those of `nodes` that no visible ref reaches, nor with `orReplaced` a tip that one just had. */
-  hiddenNodes(nodes: number[], { orReplaced = true } = {}): Promise<number[]> {
+  hiddenNodes(nodes: NodeNumber[], { orReplaced = true } = {}): Promise<NodeNumber[]> {
     const answer = this.#turn.then(async () => {
       this.#vouchForTips(nodes.filter((node) => !this.#reach.hasReached(node)))
       let missed = await this.#reach.missed(nodes)
@@ -88,18 +103,18 @@ export class VisibleObjects implements ObjectFinder {
   }
 
   /** A node that is a ref's tip needs no read at all. */
-  #vouchForTips(nodes: number[]): void {
+  #vouchForTips(nodes: NodeNumber[]): void {
     const unknown = new Map(nodes.map((node) => [this.#store.graph.oid(node), node]))
-    const { refs } = this.#repository
+    const refs = storedRefs(this.#repository)
     for (const oid of unknown.size <= FEW_NODES ? [...unknown.keys()] : []) {
-      const isTip = (view: RepositoryView): boolean =>
+      const isTip = (view: ShownRefs): boolean =>
         refs
           .namesAt(oid)
           .some(
             (name) =>
               name.startsWith(view.scope) && view.ref(name.slice(view.scope.length))?.oid === oid,
           )
-      if (this.#views.some(isTip)) this.#reach.add([unknown.get(oid) as number])
+      if (this.#views.some(isTip)) this.#reach.add([unknown.get(oid) as NodeNumber])
       unknown.delete(oid)
     }
     for (const { oid } of this.#views.values().flatMap((view) => view.refs())) {
@@ -122,7 +137,7 @@ export class VisibleObjects implements ObjectFinder {
   }
 
   /** Those of these object numbers that the caller may not have. */
-  async hiddenObjects(objects: number[]): Promise<number[]> {
+  async hiddenObjects(objects: ObjectNumber[]): Promise<ObjectNumber[]> {
     let missed = objects
     for (const tips of [() => this.#tips(''), () => this.#replacedTips()]) {
       if (missed.length === 0) break
@@ -132,12 +147,12 @@ export class VisibleObjects implements ObjectFinder {
     return missed
   }
 
-  async find(ids: Uint32Array): Promise<Int32Array> {
-    return conceal(await this.#store.find(ids), (objects) => this.hiddenObjects(objects))
+  async find(ids: Uint32Array): Promise<Numbers<ObjectNumber>> {
+    return conceal(await unchecked(this.#store).find(ids), (objects) => this.hiddenObjects(objects))
   }
 
-  async findNodes(ids: Uint32Array): Promise<Int32Array> {
-    return conceal(await this.#store.findNodes(ids), (nodes) => this.hiddenNodes(nodes))
+  async findNodes(ids: Uint32Array): Promise<Numbers<NodeNumber>> {
+    return conceal(await unchecked(this.#store).findNodes(ids), (nodes) => this.hiddenNodes(nodes))
   }
 }
 

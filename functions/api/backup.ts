@@ -5,12 +5,13 @@ import { listAll } from '../../storage/bucket/bucket.ts'
 import { lfsPrefix } from '../../storage/bucket/keys.ts'
 import type { Lock } from '../../storage/coordinator/lock-store.ts'
 import { MAX_REF_NAME_BYTES } from '../../storage/format/limits.ts'
-import { decodeRef, SYMBOLIC } from '../../storage/format/ref-table.ts'
 import { openView } from '../access/open-repository.ts'
-import { bundleResponse } from '../downloads/bundle.ts'
+import { bundleResponse } from '../http/bundle-response.ts'
 import { HttpError } from '../http/http-error.ts'
-import { LockPath, lockedAlready, takeLock } from '../lfs/locks.ts'
+import { everyRef } from '../operations/browse/every-ref.ts'
 import { Namespace, TokenName } from '../operations/hosting/token-schema.ts'
+import { LockPath, lockedAlready, takeLock } from '../operations/large-files/locks.ts'
+import { prepareBundle } from '../operations/transfer/bundle.ts'
 import {
   body,
   Cursor,
@@ -63,12 +64,10 @@ export const backupRoutes = router()
       const view = (await openView(c, 'admin')).with({ namespace: '' })
       c.env.log.fields.command = 'download bundle'
       const head = view.ref('HEAD')
-      const stored = view.repository.refs
-        .list()
-        .filter(([, value]) => !value.startsWith(SYMBOLIC))
-        .map(([name, value]) => decodeRef(name, value))
+      const stored = everyRef(view).filter((ref) => 'oid' in ref)
       const refs = [...(head ? [head] : []), ...stored]
-      return refs.length > 0 ? bundleResponse(c, view, refs) : c.body(null, 204)
+      if (refs.length === 0) return c.body(null, 204)
+      return bundleResponse(c, view.repository.name, () => prepareBundle(c.env.client, view, refs))
     },
   )
   .openapi(

@@ -1,15 +1,16 @@
 // What starting an import and starting a mirror share.
 
 import type { ObjectFormat } from '../../storage/format/object-id.ts'
-import type { Visit } from '../access/open-repository.ts'
-import { checkObjectFormat } from '../git/session.ts'
+import type { Visit } from '../access/authorize.ts'
 import { HttpError } from '../http/http-error.ts'
-import { MAX_IMPORTS_A_WRITER, MAX_UNFINISHED_IMPORTS } from '../jobs/import/import-job.ts'
 import { claimName } from '../operations/hosting/first-push.ts'
-import { type Remote, RemoteHttp } from '../operations/transfer/remote-http.ts'
+import { RemoteHttp } from '../operations/transfer/remote-http.ts'
 import { RemoteRepository } from '../operations/transfer/remote-repository.ts'
+import type { Remote } from '../services/jobs/imports.ts'
+import { MAX_IMPORTS_A_WRITER, MAX_UNFINISHED_IMPORTS } from '../services/jobs/imports.ts'
 import type { JobClient } from '../services/jobs/job-client.ts'
 import type { Services } from '../services/services.ts'
+import { checkObjectFormat } from '../wire/object-ids.ts'
 
 export const queueIsFull = (): HttpError =>
   new HttpError(

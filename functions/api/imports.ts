@@ -2,12 +2,12 @@ import { z } from '@hono/zod-openapi'
 import { writeFile } from '../../storage/bucket/file-writer.ts'
 import { copying } from '../../storage/objects/needs.ts'
 import { isGranted, requireSomeRef } from '../access/caller.ts'
-import { openView } from '../access/open-repository.ts'
+import { openDestination, openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { Inbox } from '../http/inbox.ts'
 import { drain, openBody } from '../http/request-body.ts'
-import { openDestination } from '../operations/hosting/first-push.ts'
 import { parseRemote } from '../operations/transfer/remote-http.ts'
 import {
   type ImportRequest,
@@ -17,7 +17,6 @@ import {
   partLength,
 } from '../services/jobs/imports.ts'
 import type { JobClient } from '../services/jobs/job-client.ts'
-import type { AppContext } from '../services/services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
 import { describeImport, ImportSchema, NewImport } from './import-schemas.ts'
 import { body, json, Page, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'

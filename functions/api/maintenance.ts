@@ -1,8 +1,8 @@
 import { z } from '@hono/zod-openapi'
 import { openView } from '../access/open-repository.ts'
-import type { MaintenanceStatus } from '../jobs/maintenance/status.ts'
+import type { AppContext } from '../http/context.ts'
 import type { JobClient } from '../services/jobs/job-client.ts'
-import type { AppContext } from '../services/services.ts'
+import type { MaintenanceStatus } from '../services/jobs/maintenance.ts'
 import { body, json, REPOSITORY_PATH, RepositoryParams, router } from './router.ts'
 
 const Status = z

@@ -1,11 +1,10 @@
 import { requireGrant } from '../access/caller.ts'
-import { openView } from '../access/open-repository.ts'
+import { openDestination, openView } from '../access/open-repository.ts'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
-import { openDestination } from '../operations/hosting/first-push.ts'
 import { parseRemote } from '../operations/transfer/remote-http.ts'
 import type { Mirror } from '../services/jobs/imports.ts'
 import type { JobClient } from '../services/jobs/job-client.ts'
-import type { AppContext } from '../services/services.ts'
 import { objectFormatOf, prepareDestination, queueIsFull } from './import-destination.ts'
 import {
   describeImport,

@@ -1,6 +1,7 @@
 // What the OpenAPI document says of every route: how to log in, and what an error looks like.
+
 import { type OpenAPIHono, z } from '@hono/zod-openapi'
-import type { AppEnv } from '../services/services.ts'
+import type { AppEnv } from '../http/context.ts'
 import { VERSION } from '../services/version.ts'
 import { json } from './router.ts'
 

@@ -1,9 +1,10 @@
 import { Buffer } from 'node:buffer'
 import { z } from '@hono/zod-openapi'
 import { type ByteString, decodeText, encodeText } from '../../storage/format/bytes.ts'
-import { decodeRef, type Ref, SYMBOLIC } from '../../storage/format/ref-table.ts'
-import type { Repository } from '../../storage/repository/repository.ts'
+import type { Ref } from '../../storage/format/ref-table.ts'
 import { openView } from '../access/open-repository.ts'
+import type { SymbolicRef } from '../operations/browse/every-ref.ts'
+import { everyRef } from '../operations/browse/every-ref.ts'
 import { MOVE_KINDS, readRefLog, undoRefChange } from '../operations/change/ref-log.ts'
 import {
   body,
@@ -46,19 +47,9 @@ const Undo = z
   .strictObject({ ref: z.string().min(1), entry: z.int().min(1), force: z.boolean() })
   .partial()
 
-type StoredRef = Partial<Ref> & { name: ByteString; target?: ByteString }
-
-const storedRefs = ({ refs }: Repository, prefix = '', from = prefix): Iterable<StoredRef> =>
-  refs
-    .list(prefix, from)
-    .map(([name, value]) =>
-      value.startsWith(SYMBOLIC)
-        ? { name, target: value.slice(SYMBOLIC.length) }
-        : decodeRef(name, value),
-    )
-
 // A name need not be UTF-8, and a cursor must keep its bytes.
-const cursorOf = ({ name }: StoredRef): string => Buffer.from(name, 'latin1').toString('base64url')
+const cursorOf = ({ name }: { name: ByteString }): string =>
+  Buffer.from(name, 'latin1').toString('base64url')
 const nameAfter = (cursor: string): ByteString =>
   `${Buffer.from(cursor, 'base64url').toString('latin1')}\0`
 
@@ -75,8 +66,10 @@ export const refRoutes = router()
       const { limit, cursor = '', prefix = '', all } = c.req.valid('query')
       const view = await openView(c, all === 'true' ? 'admin' : 'read')
       const range = [encodeText(prefix), nameAfter(cursor)] as const
-      const refs = all === 'true' ? storedRefs(view.repository, ...range) : view.refs(...range)
-      const found: StoredRef[] = [...Iterator.from(refs).take(limit + 1)]
+      const refs = all === 'true' ? everyRef(view, ...range) : view.refs(...range)
+      const found = [
+        ...Iterator.from<Partial<Ref & SymbolicRef> & { name: ByteString }>(refs).take(limit + 1),
+      ]
       const { items, nextCursor } = page(found, limit, cursorOf)
       const described = items.map(({ name, oid, peeled, target }) => ({
         name: decodeText(name),

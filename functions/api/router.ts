@@ -1,9 +1,10 @@
 // What every API route shares: validation, the caller, and paging.
+
 import { OpenAPIHono, z } from '@hono/zod-openapi'
 import { type Caller, identify, secretOf } from '../access/caller.ts'
+import type { AppContext, AppEnv } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { explainIssues } from '../http/json-body.ts'
-import type { AppContext, AppEnv } from '../services/services.ts'
 
 export const router = (): OpenAPIHono<AppEnv> =>
   new OpenAPIHono<AppEnv>({

@@ -1,8 +1,8 @@
 import { z } from '@hono/zod-openapi'
 import { type Caller, requireAdmin, unauthorized } from '../access/caller.ts'
+import type { AppContext } from '../http/context.ts'
 import { NewToken } from '../operations/hosting/token-schema.ts'
 import { issueToken, revokeToken, shownTokens } from '../operations/hosting/tokens.ts'
-import type { AppContext } from '../services/services.ts'
 import { body, callerOf, json, Page, PageQuery, page, router } from './router.ts'
 
 const TokenSchema = NewToken.extend({ id: z.string(), createdAt: z.string() }).openapi('Token')

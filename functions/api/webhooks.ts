@@ -4,11 +4,11 @@ import { decodeText } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import { addressProblem } from '../access/address-guard.ts'
 import { openView } from '../access/open-repository.ts'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
-import type { Delivery } from '../jobs/webhooks/delivery-log.ts'
-import { splitLogin } from '../jobs/webhooks/send.ts'
 import type { JobClient } from '../services/jobs/job-client.ts'
-import type { AppContext } from '../services/services.ts'
+import type { Delivery } from '../services/jobs/webhooks.ts'
+import { splitLogin } from '../services/url-login.ts'
 import {
   body,
   isoTime,

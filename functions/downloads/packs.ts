@@ -5,10 +5,10 @@ import { MINUTE, SECOND } from '../../storage/runtime/time.ts'
 import { TryLater } from '../../storage/runtime/try-later.ts'
 import { isSameSecret } from '../access/signing.ts'
 import { rangeHeader } from '../http/byte-range.ts'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { sendStoredFile } from '../http/stored-file.ts'
 import { packSignature } from '../operations/transfer/pack-location.ts'
-import type { AppContext } from '../services/services.ts'
 
 /** The cache drops a Range header on a miss, which would be sheer loss for a file it cannot keep. */
 const LARGEST_CACHED_BYTES = 512_000_000

@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { AppEnv } from '../services/services.ts'
+import type { AppEnv } from '../http/context.ts'
 import { downloadBundle } from './bundle.ts'
 import { downloadPack } from './packs.ts'
 

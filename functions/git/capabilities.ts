@@ -1,21 +1,21 @@
 // Protocol version 2: gitprotocol-v2(5). One table drives both the advertisement and the dispatch,
 // so nothing is advertised that does not work, and nothing works that is not advertised.
+
 import type { ByteReader } from '../../storage/format/byte-reader.ts'
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { AGENT } from '../services/version.ts'
+import { checkObjectFormat } from '../wire/object-ids.ts'
 import { FLUSH, line, readLines, readLinesToFlush, splitLine } from '../wire/pkt-line.ts'
 import { ProtocolError } from '../wire/protocol-error.ts'
 import type { Reply } from './reply.ts'
-import { checkObjectFormat, forLog, type Session, sessionId } from './session.ts'
+import type { Arguments } from './session.ts'
+import { forLog, type Session, sessionId } from './session.ts'
 import { bundleUriCommand } from './upload-pack/bundle-uri.ts'
 import { FETCH_FEATURES, fetchCommand } from './upload-pack/fetch.ts'
 import { lsRefsCommand } from './upload-pack/ls-refs.ts'
 import { objectInfoCommand } from './upload-pack/object-info.ts'
 import { promisorRemotes } from './upload-pack/promisor-remote.ts'
-
-/** Hands each of a command's arguments to `take`. A command reads them all before it answers. */
-export type Arguments = (take: (argument: ByteString) => void) => Promise<void>
 
 interface Capability {
   /** Its value; true if it has none; false if it is not offered. */

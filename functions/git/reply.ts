@@ -1,9 +1,9 @@
 import { type ByteString, encodeText, fromByteString, KiB } from '../../storage/format/bytes.ts'
 import { SECOND } from '../../storage/runtime/time.ts'
+import type { AppContext } from '../http/context.ts'
 import { explainError } from '../http/http-error.ts'
 import { streamedResponse } from '../http/streamed-response.ts'
 import type { RequestLog } from '../services/request-log.ts'
-import type { AppContext } from '../services/services.ts'
 import { line } from '../wire/pkt-line.ts'
 
 /** A response's body, in pieces that are each whole packets. */

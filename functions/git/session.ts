@@ -1,17 +1,10 @@
 import { type ByteString, decodeText } from '../../storage/format/bytes.ts'
-import { quote } from '../../storage/format/invalid-data.ts'
-import {
-  type HashAlgorithm,
-  type Oid,
-  parseOid,
-  randomName,
-} from '../../storage/format/object-id.ts'
+import { randomName } from '../../storage/format/object-id.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import type { RequestLog } from '../services/request-log.ts'
 import type { Services } from '../services/services.ts'
 import { AGENT } from '../services/version.ts'
 import { splitLine } from '../wire/pkt-line.ts'
-import { ProtocolError } from '../wire/protocol-error.ts'
 
 /** What a Git command works with. */
 export interface Session {
@@ -20,6 +13,9 @@ export interface Session {
   /** The memory of a long request's lines. It can go as soon as they are dropped. */
   parsed?: Disposable
 }
+
+/** Hands each of a command's arguments to `take`. A command reads them all before it answers. */
+export type Arguments = (take: (argument: ByteString) => void) => Promise<void>
 
 const LONGEST_LOGGED = 200
 
@@ -30,19 +26,6 @@ export const forLog = (text: ByteString | undefined): string =>
 export function sessionId({ fields }: RequestLog): string {
   fields.sessionId ??= randomName(8)
   return fields.sessionId
-}
-
-export function readOid(text: ByteString | undefined, hash: HashAlgorithm): Oid {
-  const oid = parseOid(text ?? '', hash)
-  if (!oid) throw new ProtocolError(`${quote(text ?? '')} is not a ${hash.name} object id`)
-  return oid
-}
-
-export function checkObjectFormat(asked: ByteString | undefined, hash: HashAlgorithm): void {
-  if (asked === hash.name) return
-  throw new ProtocolError(
-    `the repository's object format is ${hash.name}, not ${quote(asked ?? '')}`,
-  )
 }
 
 /** What versions 0 and 1 advertise after each service's own capabilities. */

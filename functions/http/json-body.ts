@@ -3,7 +3,7 @@
 import type { ZodError } from 'zod'
 import { KiB } from '../../storage/format/bytes.ts'
 import { decodeUnicode } from '../../storage/format/unicode.ts'
-import type { AppContext } from '../services/services.ts'
+import type { AppContext } from './context.ts'
 import { HttpError } from './http-error.ts'
 import { readShortBody } from './request-body.ts'
 

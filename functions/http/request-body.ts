@@ -4,7 +4,7 @@ import type { Chunks } from '../../storage/format/bytes.ts'
 import { concat, copyOf, formatBytes, KiB, MiB } from '../../storage/format/bytes.ts'
 import { InvalidData, quote } from '../../storage/format/invalid-data.ts'
 import { gunzip } from '../../storage/format/zlib.ts'
-import type { AppContext } from '../services/services.ts'
+import type { AppContext } from './context.ts'
 import { HttpError } from './http-error.ts'
 
 const MOST_DRAINED_BYTES = 1024 * MiB

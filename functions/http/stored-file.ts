@@ -1,8 +1,8 @@
 import type { StoredFile } from '../../storage/bucket/bucket.ts'
 import type { FileSource } from '../../storage/bucket/read.ts'
 import { streamSpan } from '../../storage/bucket/read.ts'
-import type { AppContext } from '../services/services.ts'
 import { rangeAnswer, requestedSpan } from './byte-range.ts'
+import type { AppContext } from './context.ts'
 import { streamedResponse } from './streamed-response.ts'
 
 /** Answers with a file of the bucket, or the range of it that was asked for. */

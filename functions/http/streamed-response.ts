@@ -12,7 +12,8 @@ import { randomName } from '../../storage/format/object-id.ts'
 import { ClientGone } from '../../storage/memory/account.ts'
 import { MINUTE } from '../../storage/runtime/time.ts'
 import { DOWNLOAD_SEAT_BYTES, NARROW_WINDOW_BYTES } from '../services/client.ts'
-import type { AppContext, Services } from '../services/services.ts'
+import type { Services } from '../services/services.ts'
+import type { AppContext } from './context.ts'
 import { explainError } from './http-error.ts'
 
 /** For memory, once a reply is well under way: it can no longer be refused, only broken off. */

@@ -1,9 +1,9 @@
 import { DurableObject } from 'cloudflare:workers'
+import type { JobName } from '../../storage/coordinator/wake.ts'
 import { MemoryAccount } from '../../storage/memory/account.ts'
-import type { JobName } from '../../storage/repository/storage.ts'
 import { alarmTime, MINUTE } from '../../storage/runtime/time.ts'
-import { type Bindings, openDeployment } from '../bindings.ts'
-import type { Job, JobContext, JobFailure } from './job.ts'
+import type { Deployment } from '../services/services.ts'
+import type { Job, JobFailure } from './job.ts'
 import { nextFailure, retryTimeOf } from './job.ts'
 import { JOBS } from './jobs.ts'
 
@@ -18,17 +18,17 @@ interface Assignment {
 }
 
 /** Runs one job for one repository on alarms. It is apart from the coordinator, so pushes never wait. */
-export class JobRunner extends DurableObject<Bindings> {
+export abstract class AbstractJobRunner<Env> extends DurableObject<Env> {
   #job: Job | undefined
   /** The earliest time asked for while a step was running. */
   #asked: number | undefined
 
+  protected abstract openDeployment(memory: MemoryAccount): Deployment
+
   #open(assignment: Assignment): Job {
     const { storage } = this.ctx
-    const Kind: new (context: JobContext) => Job = JOBS[assignment.name]
-    this.#job ??= new Kind({
-      deployment: openDeployment(
-        this.env,
+    this.#job ??= new JOBS[assignment.name]({
+      deployment: this.openDeployment(
         new MemoryAccount(`jobs of ${assignment.repository}`, LONGEST_WAIT),
       ),
       repository: assignment.repository,

@@ -1,4 +1,5 @@
-import type { JobName } from '../../storage/repository/storage.ts'
+import type { JobName } from '../../storage/coordinator/wake.ts'
+import type { JobCalls } from '../services/jobs/job-client.ts'
 import { CdnJob } from './cdn/cdn-job.ts'
 import { ImportJob } from './import/import-job.ts'
 import type { Job, JobContext } from './job.ts'
@@ -6,10 +7,10 @@ import { LfsJob } from './lfs/lfs-job.ts'
 import { MaintenanceJob } from './maintenance/maintenance-job.ts'
 import { WebhooksJob } from './webhooks/webhooks-job.ts'
 
-export const JOBS = {
+export const JOBS: { [Name in JobName]: new (context: JobContext) => Job & JobCalls[Name] } = {
   maintenance: MaintenanceJob,
   cdn: CdnJob,
   import: ImportJob,
   lfs: LfsJob,
   webhooks: WebhooksJob,
-} satisfies Record<JobName, new (context: JobContext) => Job>
+}

@@ -4,10 +4,12 @@ import { z } from 'zod'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import type { Repository } from '../../storage/repository/repository.ts'
+import { formatAddress } from '../access/address.ts'
 import { requireSomeRef } from '../access/caller.ts'
-import { formatAddress, openView } from '../access/open-repository.ts'
+import { openDestination, openView } from '../access/open-repository.ts'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
-import { claimName, openDestination } from '../operations/hosting/first-push.ts'
+import { claimName } from '../operations/hosting/first-push.ts'
 import {
   findLfsObject,
   isLfsOid,
@@ -16,7 +18,6 @@ import {
   MAX_LFS_OBJECT_BYTES,
   stagingKey,
 } from '../operations/large-files/object-store.ts'
-import type { AppContext } from '../services/services.ts'
 import { lfsJson, readLfsBody } from './lfs-http.ts'
 
 /** git-lfs sends 100. Each costs a call to the bucket. */

@@ -1,9 +1,10 @@
 // What the routes of the Git LFS API share.
+
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import type { ZodType } from 'zod'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { explainIssues, readJsonBody } from '../http/json-body.ts'
-import type { AppContext } from '../services/services.ts'
 
 export const lfsJson = (
   c: AppContext,

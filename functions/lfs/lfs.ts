@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { identify, secretOf } from '../access/caller.ts'
+import type { AppEnv } from '../http/context.ts'
 import { explainError, HttpError } from '../http/http-error.ts'
-import type { AppEnv } from '../services/services.ts'
 import { batch } from './batch.ts'
 import { lfsJson } from './lfs-http.ts'
 import { createLock, listLocks, unlock, verifyLocks } from './locks.ts'

@@ -1,30 +1,18 @@
 // File locks. The server keeps them, and git-lfs honours them. git-lfs's docs/api/locking.md.
 
 import { z } from 'zod'
-import { type Lock, type LockQuery, MAX_LOCKS } from '../../storage/coordinator/lock-store.ts'
+import type { Lock, LockQuery } from '../../storage/coordinator/lock-store.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
-import { formatCount, MAX_REF_NAME_BYTES } from '../../storage/format/limits.ts'
-import { randomName } from '../../storage/format/object-id.ts'
-import type { Repository } from '../../storage/repository/repository.ts'
+import { MAX_REF_NAME_BYTES } from '../../storage/format/limits.ts'
 import { isGranted } from '../access/caller.ts'
-import { openView } from '../access/open-repository.ts'
+import { openDestination, openView } from '../access/open-repository.ts'
 import { RepositoryView } from '../access/repository-view.ts'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
-import { openDestination } from '../operations/hosting/first-push.ts'
-import type { AppContext } from '../services/services.ts'
+import { LockPath, lockedAlready, takeLock } from '../operations/large-files/locks.ts'
 import { lfsJson, readLfsBody, validated } from './lfs-http.ts'
 
 const MOST_LOCKS_A_PAGE = 1000
-
-export const LockPath = z
-  .string()
-  .min(1)
-  .max(1024)
-  .regex(/^\P{Cc}*$/u, 'control characters are not allowed')
-  .refine(
-    (path) => path.split('/').every((part) => !/^\.{0,2}$/.test(part)),
-    "must lead down from the repository's root, such as 'art/logo.psd'",
-  )
 
 const NewLock = z.object({
   path: LockPath,
@@ -44,20 +32,6 @@ const describe = ({ id, path, lockedAt, ownerName }: Lock) => ({
   locked_at: new Date(lockedAt).toISOString().replace(/\.\d+/, ''),
   owner: { name: ownerName },
 })
-
-/** The path's lock, and whether it is the one asked for. */
-export async function takeLock(
-  repository: Repository,
-  wanted: Omit<Lock, 'id'>,
-): Promise<{ lock: Lock; isNew: boolean }> {
-  const id = randomName(8)
-  const lock = await repository.coordinator.addLock({ id, ...wanted })
-  if (lock) return { lock, isNew: lock.id === id }
-  throw new HttpError(403, `the repository is at the limit of ${formatCount(MAX_LOCKS)} locks`)
-}
-
-export const lockedAlready = ({ path, ownerName }: Lock): string =>
-  `${path} is already locked by ${ownerName}`
 
 /** A path can give away what a hidden branch is about. A lock that names none counts as the default branch's. */
 const isShown = (view: RepositoryView, { ref, ownerId }: Lock): boolean =>

@@ -4,6 +4,7 @@ import { z } from 'zod'
 import { discard } from '../../storage/bucket/file-writer.ts'
 import { streamSpan } from '../../storage/bucket/read.ts'
 import { openView } from '../access/open-repository.ts'
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { Inbox } from '../http/inbox.ts'
 import { declaredLength, drain, openBody } from '../http/request-body.ts'
@@ -16,7 +17,6 @@ import {
   stagingKey,
   storeLfsObject,
 } from '../operations/large-files/object-store.ts'
-import type { AppContext } from '../services/services.ts'
 import { lfsJson, readLfsBody, validated } from './lfs-http.ts'
 
 const Oid = z.string().refine(isLfsOid, 'not a SHA-256 in lower-case hex')

@@ -1,10 +1,17 @@
-import type { Context } from 'hono'
 import type { Bucket } from '../../storage/bucket/bucket.ts'
-import type { JobName, Storage } from '../../storage/repository/storage.ts'
-import type { RateLimiter } from '../access/rate-limit.ts'
+import type { JobName } from '../../storage/coordinator/wake.ts'
+import type { Storage } from '../../storage/repository/storage.ts'
 import type { Client } from './client.ts'
 import type { JobClient } from './jobs/job-client.ts'
 import type { RequestLog } from './request-log.ts'
+
+export type LimitName = 'login' | 'anonymous' | 'lookup'
+
+/**
+ * Counts one event for the request's address, and refuses if there have been too many.
+ * With `count: false` it only throws, if this isolate has refused the address in the last minute.
+ */
+export type RateLimiter = (name: LimitName, options?: { count: boolean }) => Promise<void>
 
 /** What handlers and background jobs alike can use. */
 export interface Deployment {
@@ -28,9 +35,3 @@ export interface Services extends Deployment {
   /** Lets work outlast the response. The request's log line waits for it. */
   background(work: Promise<unknown>): void
 }
-
-export interface AppEnv {
-  Bindings: Services
-}
-
-export type AppContext = Context<AppEnv>

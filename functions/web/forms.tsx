@@ -7,9 +7,11 @@ import type { Child } from 'hono/jsx'
 import { fromByteString, KiB, percentDecode, toByteString } from '../../storage/format/bytes.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { isSameSecret, sign } from '../access/signing.ts'
-import { HttpError } from '../http/http-error.ts'
+import type { AppContext, AppEnv } from '../http/context.ts'
+import { answerTo, HttpError } from '../http/http-error.ts'
 import { readShortBody } from '../http/request-body.ts'
-import type { AppContext, AppEnv, Services } from '../services/services.ts'
+import { Refusal } from '../services/refusal.ts'
+import type { Services } from '../services/services.ts'
 import type { Html } from './html.ts'
 import { Notice } from './parts/widgets.tsx'
 import { sentence } from './parts/wording.tsx'
@@ -62,6 +64,7 @@ export async function submittedView(c: AppContext): Promise<RepositoryView> {
 export const orRefusal = <Result,>(work: Promise<Result>): Promise<Result | HttpError> =>
   work.catch((error) => {
     if (error instanceof HttpError) return error
+    if (error instanceof Refusal) return answerTo(error)
     throw error
   })
 

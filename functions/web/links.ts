@@ -1,5 +1,5 @@
 import type { ByteString } from '../../storage/format/bytes.ts'
-import { formatAddress } from '../access/open-repository.ts'
+import { formatAddress } from '../access/address.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { nameBeforePath, type Revision, shortRefName } from '../operations/browse/revision.ts'
 import { toUrlPath } from '../operations/browse/url-bytes.ts'

@@ -1,5 +1,5 @@
+import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
-import type { AppContext } from '../services/services.ts'
 
 /** A whole number above zero from the query, if it is there. */
 export function numberIn(c: AppContext, key: string): number | undefined {

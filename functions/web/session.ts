@@ -1,5 +1,6 @@
 // A browser's sign-in. The cookie holds the token sealed, so the server keeps nothing, revoking
 // the token ends the session, and the cookie is of no use to Git or the API.
+
 import { Buffer } from 'node:buffer'
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto'
 import { deleteCookie, getCookie, setCookie } from 'hono/cookie'
@@ -8,7 +9,7 @@ import { type Caller, identify, secretOf } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import { sign } from '../access/signing.ts'
-import type { AppContext } from '../services/services.ts'
+import type { AppContext } from '../http/context.ts'
 
 const COOKIE = 'packlane_session'
 const FORMAT = 'v1'

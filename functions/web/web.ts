@@ -2,9 +2,9 @@
 
 import { Hono } from 'hono'
 import type { RepositoryView } from '../access/repository-view.ts'
+import type { AppContext, AppEnv } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { reserveBrowsing } from '../operations/browse/history-index.ts'
-import type { AppContext, AppEnv } from '../services/services.ts'
 import { assetRoutes } from './assets/assets.ts'
 import { downloadArchive } from './files/archive.ts'
 import { downloadRawFile } from './files/raw-file.ts'

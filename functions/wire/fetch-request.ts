@@ -1,12 +1,13 @@
 // A fetch as plain data. Every protocol version is read into this, and one engine answers it.
+
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { overLimit } from '../../storage/format/limits.ts'
 import type { HashAlgorithm, Oid } from '../../storage/format/object-id.ts'
 import type { ObjectFilter } from '../../storage/objects/select/selection.ts'
-import { readOid } from '../git/session.ts'
 import { parseFilter } from './filter.ts'
 import { MAX_DEEPEN_NOTS, MAX_HAVES, MAX_SHALLOWS, MAX_WANTS } from './limits.ts'
+import { readOid } from './object-ids.ts'
 import { splitLine } from './pkt-line.ts'
 import { ProtocolError } from './protocol-error.ts'
 

@@ -42,3 +42,7 @@ export const manifestKey = (repository: string): string =>
 
 export const packedRefsKey = (repository: string): string =>
   `${repositoryPrefix(repository)}packed-refs`
+
+/** In the CDN's bucket. Unlike any key of the main one, so that naming that one by mistake cannot delete a pack. */
+export const cdnKey = (repository: string, pack: string): string =>
+  `packs/${repository}/${pack}.pack`

@@ -1,13 +1,5 @@
 import type { Bucket } from './bucket.ts'
-
-export interface S3Location {
-  /** Undefined for AWS itself. */
-  endpoint?: string
-  region: string
-  bucket: string
-  accessKeyId: string
-  secretAccessKey: string
-}
+import type { S3Location } from './s3-location.ts'
 
 type S3Bucket = Required<Omit<Bucket, 'putStream'>>
 

@@ -26,7 +26,7 @@ import {
   type UploadedPart,
 } from './bucket.ts'
 import { retryingBucket } from './retrying-bucket.ts'
-import type { S3Location } from './s3-bucket.ts'
+import type { S3Location } from './s3-location.ts'
 
 /** Undefined if the call fails with this S3 error code. */
 async function unless<Result>(code: string, call: Promise<Result>): Promise<Result | undefined> {

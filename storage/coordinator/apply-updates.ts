@@ -7,8 +7,7 @@ import { encodeTarget, type RefValue, refLine, SYMBOLIC } from '../format/ref-ta
 import type { Protection } from '../refs/protection.ts'
 import { takesOver } from '../refs/protection.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
-import type { RefUpdate, Transaction } from '../refs/transaction.ts'
-import type { RefMove } from './push-outbox.ts'
+import type { RefMove, RefUpdate, Transaction } from '../refs/transaction.ts'
 import { oidOfValue, type RefStore } from './ref-store.ts'
 
 export interface RefTotals {

@@ -1,5 +1,9 @@
-// What the coordinator knows of files that are no longer, or not only, in the list of layers.
+// Which of a repository's files are in use: its layers, those that were replaced, and forks' loans.
+
 import type { Layer } from '../objects/layer.ts'
+import type { RepositoryState } from '../refs/snapshot.ts'
+import type { Calls } from '../runtime/remote.ts'
+import type { Root } from './root.ts'
 
 export const LEDGER_SCHEMA = `
   CREATE TABLE retired (layer TEXT NOT NULL, time INTEGER NOT NULL);
@@ -19,52 +23,116 @@ export interface Borrower {
   lentAt: number
 }
 
+export interface Replacement {
+  /** The ids of a run of layers. */
+  old: string[]
+  /** What takes their place; nothing if none of their objects is kept. */
+  layer?: Layer
+  /** For a replacement that drops objects: the version up to which nothing needs them. */
+  checkedVersion?: number
+}
+
+/** Every layer whose files may be in use, and who else may be using them. */
+export interface Holdings {
+  listed: Layer[]
+  retired: RetiredLayer[]
+  borrowers: Borrower[]
+}
+
+export const FILE_CALLS: Calls<FileLedger> = {
+  replaceLayers: 'repeatable',
+  holdings: 'repeatable',
+  condemnRetired: 'repeatable',
+  forgetRetired: 'repeatable',
+  lend: 'repeatable',
+  release: 'repeatable',
+  forgetLfsLenders: 'repeatable',
+  setCdnPacks: 'repeatable',
+}
+
 /** Beside the table and not in it, so that the database stays one that the first release can open. */
 const lentAtKey = (borrower: string): string => `lentAt:${borrower}`
 
 export class FileLedger {
   readonly #sql: SqlStorage
   readonly #kv: SyncKvStorage
+  readonly #root: Root
 
-  constructor({ sql, kv }: DurableObjectStorage) {
+  constructor({ sql, kv }: DurableObjectStorage, root: Root) {
     this.#sql = sql
     this.#kv = kv
+    this.#root = root
   }
 
-  retire(layer: Layer): void {
+  /** False if something has changed since `checkedVersion`; the caller looks at that and asks again. */
+  async replaceLayers({ old, layer, checkedVersion }: Replacement): Promise<boolean> {
+    const { layers, version } = this.#root.current.state
+    const start = layers.findIndex(({ id }) => id === old[0])
+    if (start < 0) return !layer || layers.some(({ id }) => id === layer.id)
+    if (old.some((id, at) => layers[start + at]?.id !== id))
+      throw new Error('the layers have moved')
+    if (checkedVersion !== undefined && checkedVersion !== version) return false
+    await this.#root.change(({ state }) => {
+      const replaced = state.layers.splice(start, old.length, ...(layer ? [layer] : []))
+      for (const each of replaced) this.#retire(each)
+      if (checkedVersion !== undefined) state.prunes++
+    })
+    return true
+  }
+
+  /** Undefined if there is no such repository. */
+  holdings(): Holdings | undefined {
+    const listed = this.#root.state?.layers
+    return listed && { listed, retired: this.#retired(), borrowers: this.#borrowers() }
+  }
+
+  #retire(layer: Layer): void {
     this.#sql.exec('INSERT INTO retired VALUES (?, ?)', JSON.stringify(layer), Date.now())
   }
 
-  retired(): RetiredLayer[] {
+  #retired(): RetiredLayer[] {
     const rows = this.#sql.exec<{ layer: string; time: number }>('SELECT * FROM retired')
     return Array.from(rows, ({ layer, time }) => ({ layer: JSON.parse(layer), time }))
   }
 
+  /** Ends the grace of every layer that has been replaced so far. */
   condemnRetired(): void {
     this.#sql.exec('UPDATE retired SET time = ?', CONDEMNED)
   }
 
+  /** Called once these layers' files are gone. */
   forgetRetired(ids: string[]): void {
     const query = "DELETE FROM retired WHERE layer ->> '$.id' IN (SELECT value FROM json_each(?))"
     this.#sql.exec(query, JSON.stringify(ids))
   }
 
+  /** Keeps those of this repository's files that `borrower` uses, until it is released. */
   lend(borrower: string): void {
     this.#sql.exec('INSERT OR IGNORE INTO borrowers VALUES (?)', borrower)
     this.#kv.put(lentAtKey(borrower), Date.now())
   }
 
   release(borrower: string): void {
+    if (!this.#root.state) return
     this.#sql.exec('DELETE FROM borrowers WHERE id = ?', borrower)
     this.#kv.delete(lentAtKey(borrower))
   }
 
-  borrowers(): Borrower[] {
+  #borrowers(): Borrower[] {
     const rows = this.#sql.exec<{ id: string }>('SELECT id FROM borrowers').toArray()
     return rows.map(({ id }) => {
       // A loan from the first release has no time, so it counts from when it is first looked at.
       if (!this.#kv.get(lentAtKey(id))) this.#kv.put(lentAtKey(id), Date.now())
       return { id, lentAt: this.#kv.get(lentAtKey(id)) as number }
     })
+  }
+
+  /** Called once a fork has its own copy of every LFS object that it needs. */
+  async forgetLfsLenders(): Promise<void> {
+    await this.#root.change(({ state }) => delete state.lfsLenders)
+  }
+
+  setCdnPacks(cdnPacks: string[]): Promise<RepositoryState> {
+    return this.#root.change((root) => Object.assign(root.state, { cdnPacks }))
   }
 }

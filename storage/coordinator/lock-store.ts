@@ -1,4 +1,5 @@
 // Git LFS locks. They need one writer, as refs do, but readers of the snapshot never need them.
+import type { Calls } from '../runtime/remote.ts'
 
 export const LOCK_SCHEMA = `
   CREATE TABLE locks (
@@ -29,6 +30,12 @@ export interface LockQuery extends Partial<Pick<Lock, 'id' | 'namespace' | 'path
   limit: number
 }
 
+export const LOCK_CALLS: Calls<LockStore> = {
+  addLock: 'repeatable',
+  listLocks: 'repeatable',
+  removeLock: 'repeatable',
+}
+
 /** Beside the table and not in it, so that the database stays one that the first release can open. */
 const refKey = (lock: string): string => `lockRef:${lock}`
 
@@ -42,9 +49,9 @@ export class LockStore {
   }
 
   /** Returns the path's lock, which may be an earlier one; undefined if there are too many. */
-  add(lock: Lock): Lock | undefined {
+  addLock(lock: Lock): Lock | undefined {
     const { id, namespace, path, ownerId, ownerName, lockedAt } = lock
-    const [earlier] = this.list({ namespace, path, limit: 1 })
+    const [earlier] = this.listLocks({ namespace, path, limit: 1 })
     if (earlier) return earlier
     const { count } = this.#sql.exec<{ count: number }>('SELECT count(*) AS count FROM locks').one()
     if (count >= MAX_LOCKS) return undefined
@@ -54,7 +61,7 @@ export class LockStore {
     return lock
   }
 
-  list({ after = '', limit, ...wanted }: LockQuery): Lock[] {
+  listLocks({ after = '', limit, ...wanted }: LockQuery): Lock[] {
     const columns = (['id', 'namespace', 'path'] as const).filter(
       (key) => wanted[key] !== undefined,
     )
@@ -69,7 +76,7 @@ export class LockStore {
     return rows.toArray().map((lock) => ({ ...lock, ref: this.#kv.get<string>(refKey(lock.id)) }))
   }
 
-  remove(id: string): void {
+  removeLock(id: string): void {
     this.#sql.exec('DELETE FROM locks WHERE id = ?', id)
     this.#kv.delete(refKey(id))
   }

@@ -7,8 +7,10 @@ import {
   type Snapshot,
   snapshotKey,
 } from '../refs/snapshot.ts'
-import { type JobName, type StorageBindings, wakeJob, wakeJobs } from '../repository/storage.ts'
+import type { StorageBindings } from '../runtime/bindings.ts'
 import { alarmTime, SECOND } from '../runtime/time.ts'
+import type { JobName } from './wake.ts'
+import { wakeJob, wakeJobs } from './wake.ts'
 
 /** KV takes one write a second to a key. */
 const PUBLISH_EVERY = 1.1 * SECOND

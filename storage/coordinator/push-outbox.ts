@@ -1,7 +1,8 @@
 // A repository's webhooks, and the ref changes that they have yet to be told of.
-import type { ByteString } from '../format/bytes.ts'
-import type { Oid } from '../format/object-id.ts'
-import type { Transaction } from '../refs/transaction.ts'
+
+import type { RefMove, Transaction } from '../refs/transaction.ts'
+import type { Calls } from '../runtime/remote.ts'
+import type { Root } from './root.ts'
 
 export const OUTBOX_SCHEMA = `
   CREATE TABLE webhooks (id TEXT PRIMARY KEY, webhook TEXT NOT NULL);
@@ -20,13 +21,6 @@ export interface Webhook {
   origin: string
 }
 
-export interface RefMove {
-  /** The stored name, with its namespace's prefix if it has one. */
-  name: ByteString
-  old: Oid | null
-  new: Oid | null
-}
-
 export interface PushEvent extends RefMove {
   id: number
   time: number
@@ -36,15 +30,26 @@ export interface PushEvent extends RefMove {
   webhooks: string[]
 }
 
+export const WEBHOOK_CALLS: Calls<PushOutbox, 'queue' | 'hasEvents'> = {
+  webhooks: 'repeatable',
+  addWebhook: 'repeatable',
+  // A second call would say that there was no such webhook.
+  removeWebhook: 'once',
+  takePushEvents: 'repeatable',
+}
+
 export class PushOutbox {
   readonly #sql: SqlStorage
+  readonly #root: Root
 
-  constructor(sql: SqlStorage) {
+  constructor(sql: SqlStorage, root: Root) {
     this.#sql = sql
+    this.#root = root
   }
 
   /** Oldest first. */
   webhooks(): Webhook[] {
+    if (!this.#root.state) return []
     const rows = this.#sql.exec<{ webhook: string }>('SELECT webhook FROM webhooks ORDER BY rowid')
     return Array.from(rows, ({ webhook }) => JSON.parse(webhook))
   }
@@ -80,14 +85,16 @@ export class PushOutbox {
     }
   }
 
-  /** Oldest first. */
-  events(limit: number): PushEvent[] {
+  hasEvents(): boolean {
+    return this.#sql.exec('SELECT 1 FROM push_events LIMIT 1').toArray().length > 0
+  }
+
+  /** Drops the events that the caller has stored, and returns the next ones, oldest first. */
+  takePushEvents(storedThrough: number, limit: number): PushEvent[] {
+    if (!this.#root.state) return []
+    this.#sql.exec('DELETE FROM push_events WHERE id <= ?', storedThrough)
     const query = 'SELECT * FROM push_events ORDER BY id LIMIT ?'
     const rows = this.#sql.exec<{ id: number; event: string }>(query, limit)
     return Array.from(rows, ({ id, event }) => ({ id, ...JSON.parse(event) }))
-  }
-
-  forgetEvents(through: number): void {
-    this.#sql.exec('DELETE FROM push_events WHERE id <= ?', through)
   }
 }

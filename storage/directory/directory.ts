@@ -1,13 +1,14 @@
 import { DurableObject } from 'cloudflare:workers'
-import type { Coordinator, NewRepository } from '../coordinator/coordinator.ts'
+import type { CoordinatorClient } from '../coordinator/calls.ts'
+import { coordinatorOf } from '../coordinator/calls.ts'
+import type { NewRepository } from '../coordinator/identity.ts'
 import { randomName } from '../format/object-id.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
-import { nameKey, tokenKey } from '../repository/lookup.ts'
-import { coordinatorOf, type StorageBindings } from '../repository/storage.ts'
+import type { StorageBindings } from '../runtime/bindings.ts'
 import { migrate } from '../runtime/migrate.ts'
-import type { Remote } from '../runtime/remote.ts'
 import { SECOND } from '../runtime/time.ts'
 import type { DeletedQuery, DeletedRepository } from './deleted.ts'
+import { nameKey, tokenKey } from './keys.ts'
 import {
   type Identity,
   type ListedRepository,
@@ -45,7 +46,7 @@ export class Directory extends DurableObject<StorageBindings> {
     migrate(ctx.storage, MIGRATIONS)
   }
 
-  #coordinator(id: string): Remote<Coordinator> {
+  #coordinator(id: string): CoordinatorClient {
     return coordinatorOf(this.env, id)
   }
 
@@ -126,7 +127,7 @@ export class Directory extends DurableObject<StorageBindings> {
   /** Changes settings, in an order that never lists a private repository as public. */
   async configureRepository(
     id: string,
-    settings: Parameters<Coordinator['configure']>[0],
+    settings: Parameters<CoordinatorClient['configure']>[0],
   ): Promise<RepositoryState> {
     if (settings.visibility === 'private') this.#names.describe(id, { visibility: 'private' })
     const state = await this.#coordinator(id).configure(settings)

@@ -1,7 +1,9 @@
 // The index of a layer: little-endian 32-bit words, in sections that can be range-read apart.
 // docs/storage-format.md describes every field.
+
 import { SLOT_WORDS, slotCount } from './id-table.ts'
 import { InvalidData } from './invalid-data.ts'
+import type { Link, Position } from './numbers.ts'
 import type { HashAlgorithm } from './object-id.ts'
 
 export const INDEX_VERSION = 1
@@ -77,9 +79,9 @@ export const ENTRY = { offset: 0, size: 1, info: 2 } as const
 export const ENTRY_WORDS = 3
 
 export const NO_BASE = -1
-export const entryInfo = (type: number, base: number): number => ((base + 1) << 3) | type
+export const entryInfo = (type: number, base: Position): number => ((base + 1) << 3) | type
 export const infoType = (info: number): number => info & 7
-export const infoBase = (info: number): number => (info >>> 3) - 1
+export const infoBase = (info: number): Position => (info >>> 3) - 1
 
 /**
  * A link is a position in this layer, or `objects` plus a row of `outerObjects`. A node link is a
@@ -92,9 +94,9 @@ export const IS_TREE = 1 << 23
 export const IS_ATTRIBUTES = 1 << 24
 const DEPTH_SHIFT = 25
 export const DEEPEST_RECORDED = 127
-export const introducedWord = (link: number, flags: number, depth: number): number =>
+export const introducedWord = (link: Link, flags: number, depth: number): number =>
   (link | flags | (Math.min(depth, DEEPEST_RECORDED) << DEPTH_SHIFT)) >>> 0
-export const introducedLink = (word: number): number => word & NO_LINK
+export const introducedLink = (word: number): Link => word & NO_LINK
 export const introducedDepth = (word: number): number => word >>> DEPTH_SHIFT
 
 const MOST_FOLDERS = 16_384

@@ -1,6 +1,7 @@
 // Inflates short zlib streams: RFC 1950 and 1951. Most pack entries are a few hundred bytes, and
 // for those, setting up node:zlib or pako costs several times what the inflating does. Whatever is
 // not plainly valid is declined, and zlib then decides.
+import type { Position } from './numbers.ts'
 
 const LONGEST_CODE = 15
 const END_OF_BLOCK = 256
@@ -83,7 +84,7 @@ fixedLiterals.build(lengths.fill(8).fill(9, 144, 256).fill(7, 256, 280), 0, 288)
 fixedDistances.build(lengths.fill(5), 0, 32)
 
 /** At least 17 bits from bit `position` on. Past the end they are zeros. */
-function bitsAt(input: Uint8Array, position: number): number {
+function bitsAt(input: Uint8Array, position: Position): number {
   const at = position >>> 3
   if (at + 2 < input.length)
     return (input[at] | (input[at + 1] << 8) | (input[at + 2] << 16)) >>> (position & 7)

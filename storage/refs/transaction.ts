@@ -54,3 +54,10 @@ export interface RefLogQuery {
   before?: number
   limit: number
 }
+
+export interface RefMove {
+  /** The stored name, with its namespace's prefix if it has one. */
+  name: ByteString
+  old: Oid | null
+  new: Oid | null
+}

@@ -5,6 +5,7 @@ import { idWords, randomName } from '../format/object-id.ts'
 import { type Layer, layerKeys } from '../objects/layer.ts'
 import type { ObjectStore } from '../objects/read/object-store.ts'
 import { searchLayers } from '../objects/read/open-layer.ts'
+import { unchecked } from '../objects/read/unchecked.ts'
 import type { Transaction } from '../refs/transaction.ts'
 import type { Repository } from './repository.ts'
 
@@ -27,7 +28,7 @@ async function survivedPrune(
 ): Promise<boolean> {
   const store = layer ? repository.objects.with(layer) : repository.objects
   const targets = updates.flatMap(({ target }) => (target ? [target.oid] : []))
-  if ((await store.find(idWords(targets))).includes(NOT_FOUND)) return false
+  if ((await unchecked(store).find(idWords(targets))).includes(NOT_FOUND)) return false
   return !layer || linksHold(store, store.layers.length - 1)
 }
 

@@ -1,12 +1,10 @@
 // Names and tokens as requests read them: from KV, and from the directory when KV has none.
 
+import { nameKey, tokenKey } from '../directory/keys.ts'
 import { hashSecret, type Token } from '../directory/token.ts'
 import { askKv } from '../runtime/kv.ts'
 import { Repository } from './repository.ts'
 import type { Storage } from './storage.ts'
-
-export const nameKey = (name: string): string => `name:${name}`
-export const tokenKey = (hash: string): string => `token:${hash}`
 
 /** Called before the directory is asked; it throws to refuse. One object serves every lookup. */
 export type MissGuard = () => Promise<void>

@@ -1,24 +1,24 @@
-import type { Coordinator } from '../coordinator/coordinator.ts'
+import type { CoordinatorClient } from '../coordinator/calls.ts'
 import { HASHES, type HashAlgorithm } from '../format/object-id.ts'
 import type { RefTable } from '../format/ref-table.ts'
 import { ObjectStore } from '../objects/read/object-store.ts'
 import type { Settings } from '../refs/settings.ts'
 import type { RepositoryState, Snapshot } from '../refs/snapshot.ts'
-import type { Remote } from '../runtime/remote.ts'
 import { catchUp, readSnapshot } from './read-snapshot.ts'
 import type { Storage } from './storage.ts'
+import { STORED_REFS } from './unchecked.ts'
 
 /** One snapshot of a repository. A request works from one, so all that it says fits together. */
 export class Repository {
   readonly storage: Storage
   readonly state: RepositoryState
-  readonly refs: RefTable
+  readonly [STORED_REFS]: RefTable
   #objects: ObjectStore | undefined
 
   constructor(storage: Storage, { state, refs }: Snapshot) {
     this.storage = storage
     this.state = state
-    this.refs = refs
+    this[STORED_REFS] = refs
   }
 
   static async open(storage: Storage, id: string, options?: { latest?: boolean }) {
@@ -47,7 +47,7 @@ export class Repository {
     return this.#objects
   }
 
-  get coordinator(): Remote<Coordinator> {
+  get coordinator(): CoordinatorClient {
     return this.storage.coordinator(this.id)
   }
 
@@ -58,7 +58,7 @@ export class Repository {
 
   /** The repository as it is now; this very object if nothing has changed. */
   async latest(): Promise<Repository> {
-    const { state, refs } = this
+    const { state, [STORED_REFS]: refs } = this
     const snapshot = await catchUp(this.storage, this.id, { state, refs })
     return !snapshot || snapshot.state === state ? this : new Repository(this.storage, snapshot)
   }

@@ -5,6 +5,7 @@ import type { Oid } from '../format/object-id.ts'
 import { type RefTable, SYMBOLIC } from '../format/ref-table.ts'
 import type { RefLogEntry } from '../refs/transaction.ts'
 import type { Repository } from './repository.ts'
+import { storedRefs } from './unchecked.ts'
 
 const FIRST_PAGE = 500
 const LARGEST_PAGE = 5000
@@ -32,6 +33,6 @@ export async function formerTips(
 
 /** All that must be kept: an undo can bring back any tip in the log. */
 export const retainedTips = async (repository: Repository): Promise<Oid[]> => [
-  ...currentTips(repository.refs),
+  ...currentTips(storedRefs(repository)),
   ...(await formerTips(repository)),
 ]

@@ -9,14 +9,20 @@ import { TryLater } from './try-later.ts'
 export type Remote<Class> = {
   [Name in Exclude<
     keyof Class,
-    keyof Rpc.DurableObjectBranded | 'alarm' | 'fetch'
+    keyof Rpc.DurableObjectBranded | keyof DurableObject
   >]: Class[Name] extends (...args: infer Args) => infer Result
     ? (...args: Args) => Promise<Awaited<Result>>
     : never
 }
 
-/** The methods that may run twice for one call. The others are never repeated. */
-export type Repeatable<Class> = readonly (keyof Remote<Class>)[]
+/**
+ * For each method that a stub offers, whether it may run twice for one call. A method is either
+ * listed or named as `Internal`, so none is added without the question being answered.
+ */
+export type Calls<Class, Internal extends keyof Class = never> = Record<
+  Exclude<keyof Remote<Class>, Internal>,
+  'repeatable' | 'once'
+>
 
 const isOverloaded = (error: unknown): boolean =>
   error instanceof Error && 'overloaded' in error && error.overloaded === true
@@ -57,12 +63,12 @@ export const remoteOf = <Class>(
 export const remoteObject = <Class>(
   namespace: DurableObjectNamespace,
   name: string,
-  repeatable: Repeatable<Class>,
+  calls: Calls<Class>,
 ): Remote<Class> =>
   remoteOf((method, args) =>
     callObject(namespace, name, {
       method,
       args,
-      isRepeatable: repeatable.some((each) => each === method),
+      isRepeatable: calls[method as keyof Calls<Class>] === 'repeatable',
     }),
   )

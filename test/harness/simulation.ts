@@ -4,7 +4,7 @@
 import { DatabaseSync } from 'node:sqlite'
 import { vi } from 'vitest'
 import { openDeployment } from '../../functions/bindings.ts'
-import { JobRunner } from '../../functions/jobs/job-runner.ts'
+import { JobRunner } from '../../functions/entrypoints.ts'
 import { Coordinator } from '../../storage/coordinator/coordinator.ts'
 import { Directory } from '../../storage/directory/directory.ts'
 import { MemoryAccount } from '../../storage/memory/account.ts'

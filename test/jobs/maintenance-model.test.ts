@@ -1,4 +1,5 @@
 // Random sequences of requests, forks, failures and waits, against a model of what is owed.
+
 import * as fc from 'fast-check'
 import { afterAll, beforeAll, expect, test, vi } from 'vitest'
 import { ADMIN } from '../../functions/access/caller.ts'
@@ -7,6 +8,7 @@ import { updateRefs } from '../../functions/operations/change/update-refs.ts'
 import { forkRepository } from '../../functions/operations/hosting/fork.ts'
 import { isolateCache } from '../../storage/memory/isolate-cache.ts'
 import { layerKeys } from '../../storage/objects/layer.ts'
+import { unchecked } from '../../storage/objects/read/unchecked.ts'
 import { REPACK_LIMITS } from '../../storage/objects/repack/repack.ts'
 import { Repository } from '../../storage/repository/repository.ts'
 import { DAY, HOUR, MINUTE, SECOND } from '../../storage/runtime/time.ts'
@@ -134,7 +136,7 @@ class Modelled {
     for (const { oid, content } of new Set(
       [...this.branches.values(), ...owed].flatMap(({ objects }) => objects),
     )) {
-      const object = await store.findOne(oid)
+      const object = await unchecked(store).findOne(oid)
       expect(
         object !== undefined && content.equals(await store.reader.read(object)),
         `${oid} of ${this.name}`,
@@ -156,7 +158,7 @@ class Modelled {
     expect(files.filter((key) => /packs|scratch/.test(key))).toEqual(
       state.layers.flatMap(layerKeys).sort(),
     )
-    for (const { oid } of this.doomed) expect(await store.findOne(oid)).toBeUndefined()
+    for (const { oid } of this.doomed) expect(await unchecked(store).findOne(oid)).toBeUndefined()
   }
 }
 

@@ -88,7 +88,9 @@ export async function surfaceOf(root: string, server: TestServer) {
       config.matchAll(/^(binding|name|class_name|tag) = .*/gm),
       ([line]) => `wrangler.toml ${line}`,
     ),
-    ...Array.from(entry.matchAll(/^export \{ (\w+) \}/gm), ([, name]) => `export ${name}`),
+    ...Array.from(entry.matchAll(/^export \{ (.+) \}/gm)).flatMap(([, names]) =>
+      names.split(', ').map((name) => `export ${name}`),
+    ),
     ...Object.keys({ ...bin, ...scripts }).map((name) => `package.json ${name}`),
   ])
 }

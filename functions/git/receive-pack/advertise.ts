@@ -2,8 +2,9 @@ import type { ByteString } from '../../../storage/format/bytes.ts'
 import { HASHES } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import type { Ref } from '../../../storage/format/ref-table.ts'
-import type { Visit } from '../../access/open-repository.ts'
+import type { Visit } from '../../access/authorize.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
+import { outerView } from '../../operations/change/update-refs.ts'
 import { pushView } from '../../operations/hosting/first-push.ts'
 import type { Services } from '../../services/services.ts'
 import { refAdvertisement } from '../ref-advertisement.ts'
@@ -19,12 +20,6 @@ const CAPABILITIES = [
   'ofs-delta',
   'push-options',
 ]
-
-/** A push into a namespace may build on the main repository, unless its token is confined. */
-export const outerView = (view: RepositoryView): RepositoryView | undefined =>
-  view.namespace && !view.caller.namespace
-    ? view.with({ namespace: '', service: 'uploadpack' })
-    : undefined
 
 function* pushableRefs(view: RepositoryView): Generator<Ref> {
   for (const { name, oid } of view.refs()) yield { name, oid }

@@ -7,15 +7,12 @@ import {
 } from '../../../storage/format/bytes.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
 import { formatCount, overLimit } from '../../../storage/format/limits.ts'
-import {
-  HASHES,
-  type HashAlgorithm,
-  isObjectFormat,
-  type Oid,
-} from '../../../storage/format/object-id.ts'
+import { HASHES, type HashAlgorithm, isObjectFormat } from '../../../storage/format/object-id.ts'
+import type { Command } from '../../operations/change/ref-rules.ts'
 import { NARROW_WINDOW_BYTES } from '../../services/client.ts'
 import type { RequestLog } from '../../services/request-log.ts'
 import { MAX_PUSH_COMMANDS, MAX_PUSH_OPTION_BYTES, MAX_PUSH_OPTIONS } from '../../wire/limits.ts'
+import { readOid } from '../../wire/object-ids.ts'
 import {
   FLUSH,
   packet,
@@ -26,14 +23,7 @@ import {
   textOf,
 } from '../../wire/pkt-line.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
-import { readCapabilities, readOid } from '../session.ts'
-
-/** One ref to change. An undefined id stands for a ref that does not, or is not to, exist. */
-export interface Command {
-  name: ByteString
-  old: Oid | undefined
-  new: Oid | undefined
-}
+import { readCapabilities } from '../session.ts'
 
 export interface PushRequest {
   capabilities: Map<ByteString, ByteString | undefined>

@@ -10,7 +10,7 @@ import type { ArrivedPack } from '../../../storage/objects/ingest/ingest.ts'
 import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
-import type { Visit } from '../../access/open-repository.ts'
+import type { Visit } from '../../access/authorize.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { explainError } from '../../http/http-error.ts'
 import { Inbox } from '../../http/inbox.ts'
@@ -20,9 +20,9 @@ import { updateRefs, usableObjects } from '../../operations/change/update-refs.t
 import { claimName, openUnclaimed, pushView } from '../../operations/hosting/first-push.ts'
 import type { RequestLog } from '../../services/request-log.ts'
 import type { Services } from '../../services/services.ts'
+import { checkObjectFormat } from '../../wire/object-ids.ts'
 import type { Reply } from '../reply.ts'
 import { reserveParsing } from '../request-lines.ts'
-import { checkObjectFormat } from '../session.ts'
 import {
   emptyPushRequest,
   linesBeforePack,

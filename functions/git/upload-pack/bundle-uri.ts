@@ -1,11 +1,10 @@
 import { quote } from '../../../storage/format/invalid-data.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
-import { formatAddress } from '../../access/open-repository.ts'
+import { formatAddress } from '../../access/address.ts'
 import { FLUSH, packet } from '../../wire/pkt-line.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
-import type { Arguments } from '../capabilities.ts'
 import type { Reply } from '../reply.ts'
-import type { Session } from '../session.ts'
+import type { Arguments, Session } from '../session.ts'
 
 /** The URI needs no signature: for a bundle, unlike a pack, git asks its credential helper. */
 export async function* bundleUriCommand({ services, view }: Session, args: Arguments): Reply {

@@ -1,4 +1,5 @@
 // The `fetch` command of protocol version 2.
+
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
 import type { HashAlgorithm } from '../../../storage/format/object-id.ts'
@@ -20,9 +21,8 @@ import { MAX_WANTS } from '../../wire/limits.ts'
 import { DELIMITER, FLUSH, line, packet, splitLine } from '../../wire/pkt-line.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
 import { DATA, PROGRESS, SIDE_BAND_64K } from '../../wire/sideband.ts'
-import type { Arguments } from '../capabilities.ts'
 import { batched, meanwhile, type Reply } from '../reply.ts'
-import type { Session } from '../session.ts'
+import type { Arguments, Session } from '../session.ts'
 import { sendInSideband } from './send-pack.ts'
 
 export const FETCH_FEATURES = [

@@ -5,9 +5,8 @@ import type { RepositoryView } from '../../access/repository-view.ts'
 import { MAX_REF_PREFIXES } from '../../wire/limits.ts'
 import { FLUSH, line } from '../../wire/pkt-line.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
-import type { Arguments } from '../capabilities.ts'
 import { batched, type Reply } from '../reply.ts'
-import type { Session } from '../session.ts'
+import type { Arguments, Session } from '../session.ts'
 
 const REF_PREFIX = 'ref-prefix '
 

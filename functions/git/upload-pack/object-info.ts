@@ -4,11 +4,11 @@ import { overLimit } from '../../../storage/format/limits.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { planning } from '../../../storage/objects/needs.ts'
 import { MAX_WANTS } from '../../wire/limits.ts'
+import { readOid } from '../../wire/object-ids.ts'
 import { FLUSH, line, splitLine } from '../../wire/pkt-line.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
-import type { Arguments } from '../capabilities.ts'
 import { batched, type Reply } from '../reply.ts'
-import { readOid, type Session } from '../session.ts'
+import type { Arguments, Session } from '../session.ts'
 
 export async function* objectInfoCommand({ view }: Session, args: Arguments): Reply {
   const oids: Oid[] = []

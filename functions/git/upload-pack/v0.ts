@@ -1,4 +1,5 @@
 // Fetching in protocol versions 0 and 1, over stateless HTTP: gitprotocol-pack(5).
+
 import type { ByteReader } from '../../../storage/format/byte-reader.ts'
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
@@ -16,17 +17,13 @@ import {
   isDeepening,
   readFetchLine,
 } from '../../wire/fetch-request.ts'
+import { checkObjectFormat } from '../../wire/object-ids.ts'
 import { FLUSH, line, readLines } from '../../wire/pkt-line.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
 import { SIDE_BAND, SIDE_BAND_64K } from '../../wire/sideband.ts'
 import { refAdvertisement } from '../ref-advertisement.ts'
 import { batched, type Reply } from '../reply.ts'
-import {
-  checkObjectFormat,
-  identityCapabilities,
-  readCapabilities,
-  type Session,
-} from '../session.ts'
+import { identityCapabilities, readCapabilities, type Session } from '../session.ts'
 import { sendBare, sendInSideband } from './send-pack.ts'
 
 const CAPABILITIES = [

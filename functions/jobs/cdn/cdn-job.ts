@@ -1,11 +1,12 @@
 // Keeps the CDN's bucket in step with a repository. A pack is offered only after its copy is
 // complete, and the offer is withdrawn before the copy is deleted.
+
 import type { Bucket } from '../../../storage/bucket/bucket.ts'
-import { packKey } from '../../../storage/bucket/keys.ts'
+import { cdnKey, packKey } from '../../../storage/bucket/keys.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
 import { DAY, MINUTE } from '../../../storage/runtime/time.ts'
 import type { Job, JobContext } from '../job.ts'
-import { cdnKey, copySome, type PartialCopy } from './copy-pack.ts'
+import { copySome, type PartialCopy } from './copy-pack.ts'
 import { findPublicPacks, type PublicPacks, storedPacks } from './public-packs.ts'
 
 /** Stale snapshots and slow clones still use the URI of a pack that maintenance has replaced. */

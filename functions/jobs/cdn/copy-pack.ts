@@ -9,10 +9,6 @@ import { copying } from '../../../storage/objects/needs.ts'
 /** Steps are short, because a removal has to wait for the one that is running. */
 const PARTS_A_STEP = 12
 
-/** Unlike any key of the main bucket, so that naming that one by mistake cannot delete a pack. */
-export const cdnKey = (repository: string, pack: string): string =>
-  `packs/${repository}/${pack}.pack`
-
 export interface PackToCopy {
   memory: MemoryAccount
   from: Bucket

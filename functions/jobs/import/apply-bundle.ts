@@ -11,14 +11,15 @@ import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { storedRefs } from '../../../storage/repository/unchecked.ts'
 import { sleep } from '../../../storage/runtime/time.ts'
 import { isGranted } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import type { Command } from '../../git/receive-pack/push-request.ts'
-import { checkObjectFormat } from '../../git/session.ts'
 import { kindOfMove } from '../../operations/change/ref-log.ts'
+import type { Command } from '../../operations/change/ref-rules.ts'
 import { updateRefs, usableObjects } from '../../operations/change/update-refs.ts'
 import type { ImportOptions, ImportResult } from '../../services/jobs/imports.ts'
+import { checkObjectFormat } from '../../wire/object-ids.ts'
 import { type ImportPlan, missingObjects, noteRefusal, planBatches } from './plan-updates.ts'
 
 interface StoredBundle {
@@ -89,7 +90,7 @@ async function followHead(
 ): Promise<void> {
   const defaultBranch = decodeText(head.slice(HEADS.length))
   if (defaultBranch === repository.settings.defaultBranch) return
-  const isFirst = repository.refs.list(HEADS).next().done
+  const isFirst = storedRefs(repository).list(HEADS).next().done
   if (isFirst || (prune && isGranted(caller, 'admin', repository.name))) {
     await repository.storage.directory().configureRepository(repository.id, { defaultBranch })
   }

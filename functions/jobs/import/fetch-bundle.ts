@@ -15,11 +15,12 @@ import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import { downloading } from '../../../storage/objects/needs.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { checkObjectFormat } from '../../git/session.ts'
 import type { RemoteHttp } from '../../operations/transfer/remote-http.ts'
 import { RemoteRepository } from '../../operations/transfer/remote-repository.ts'
 import { type ImportRecord, partKey } from '../../services/jobs/imports.ts'
+import { checkObjectFormat } from '../../wire/object-ids.ts'
 import { missingObjects, planBatches } from './plan-updates.ts'
 
 const MOST_TIPS_OFFERED = 1024
@@ -30,7 +31,7 @@ const DEEPEST_ANCESTOR_OFFERED = 1024
 /** The commits 1, 2, 4, ... first parents behind a tip. */
 async function someAncestors({ store }: RepositoryView, tip: Oid): Promise<Oid[]> {
   const ancestors: Oid[] = []
-  let [node] = await store.findNodes(idWords([tip]))
+  let [node] = await unchecked(store).findNodes(idWords([tip]))
   for (let depth = 1; node !== NOT_FOUND && depth <= DEEPEST_ANCESTOR_OFFERED; depth++) {
     node = (await store.graph.parents(node))[0] ?? NOT_FOUND
     if (node !== NOT_FOUND && Number.isInteger(Math.log2(depth)))

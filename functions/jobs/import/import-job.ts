@@ -7,23 +7,22 @@ import { randomName } from '../../../storage/format/object-id.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
 import { HOUR, MINUTE } from '../../../storage/runtime/time.ts'
 import { TryLater } from '../../../storage/runtime/try-later.ts'
-import { HttpError } from '../../http/http-error.ts'
 import {
   type ImportProgress,
   type ImportRecord,
   type ImportRequest,
   type ImportStatus,
+  MAX_IMPORTS_A_WRITER,
+  MAX_UNFINISHED_IMPORTS,
   type Mirror,
   partCount,
   partKey,
 } from '../../services/jobs/imports.ts'
+import { Refusal } from '../../services/refusal.ts'
 import type { Job, JobContext } from '../job.ts'
 
 import { runImportStep } from './run-import.ts'
 
-/** For a repository's admins, and as many again for its writers, so that those cannot lock them out. */
-export const MAX_UNFINISHED_IMPORTS = 8
-export const MAX_IMPORTS_A_WRITER = 4
 const FINISHED_IMPORTS_KEPT = 20
 const MAX_ATTEMPTS = 5
 /** Maintenance sweeps scratch files after a day. */
@@ -196,12 +195,12 @@ export class ImportJob implements Job {
       else this.#update(id, { ...changes, attempts: 0, error: undefined })
     } catch (error) {
       if (active.isCancelled) return
-      if (error instanceof InvalidData || (error instanceof HttpError && error.status < 500)) {
+      if (error instanceof InvalidData || (error instanceof Refusal && !error.mayPass)) {
         return await this.#finish(id, { state: 'failed', error: error.message })
       }
       this.#update(id, {
         error:
-          error instanceof HttpError || error instanceof TryLater
+          error instanceof Refusal || error instanceof TryLater
             ? error.message
             : 'the server failed; see its log',
       })

@@ -1,16 +1,17 @@
 // From a source's refs to the pushes that would give the repository the same ones.
+
 import { type ByteString, decodeText, encodeText } from '../../../storage/format/bytes.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import { refSelector } from '../../../storage/format/ref-selection.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
-import { parseAddress } from '../../access/open-repository.ts'
+import { parseAddress } from '../../access/address.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import type { Command } from '../../git/receive-pack/push-request.ts'
-import { HttpError } from '../../http/http-error.ts'
+import type { Command } from '../../operations/change/ref-rules.ts'
 import { refusalsByName } from '../../operations/change/ref-rules.ts'
 import { usableObjects } from '../../operations/change/update-refs.ts'
 import type { ImportOptions, ImportResult } from '../../services/jobs/imports.ts'
+import { Refusal } from '../../services/refusal.ts'
 import { MAX_PUSH_COMMANDS } from '../../wire/limits.ts'
 
 const MOST_REFUSALS_KEPT = 100
@@ -40,7 +41,7 @@ function isNamespace(text: string): boolean {
   try {
     return parseAddress('owner', `repo+${text}`).namespace === text
   } catch (error) {
-    if (error instanceof HttpError) return false
+    if (error instanceof Refusal) return false
     throw error
   }
 }

@@ -2,9 +2,9 @@ import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts
 import { Repository } from '../../../storage/repository/repository.ts'
 import { ADMIN, hasExpired, isGranted } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
-import { HttpError } from '../../http/http-error.ts'
 import { RemoteHttp } from '../../operations/transfer/remote-http.ts'
 import { bundleSpans, type ImportRecord } from '../../services/jobs/imports.ts'
+import { Refusal } from '../../services/refusal.ts'
 import type { JobContext } from '../job.ts'
 import { applyBundle } from './apply-bundle.ts'
 import { fetchBundle } from './fetch-bundle.ts'
@@ -20,11 +20,11 @@ async function openView(
     record.caller === ADMIN.id ? undefined : storage.directory().getToken(record.caller),
   ])
   if (!repository || repository.state.deletedAt)
-    throw new HttpError(404, 'the repository has been deleted')
+    throw new Refusal('missing', 'the repository has been deleted')
   const caller = record.caller === ADMIN.id ? ADMIN : token
   if (!caller || hasExpired(caller) || !isGranted(caller, 'write', repository.name)) {
-    throw new HttpError(
-      403,
+    throw new Refusal(
+      'forbidden',
       `the token that asked for this can no longer write to ${repository.name}`,
     )
   }

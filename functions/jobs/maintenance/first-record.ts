@@ -1,7 +1,7 @@
 // The maintenance record as the first release wrote it, with one rewrite and flags around it.
 
 import { randomName } from '../../../storage/format/object-id.ts'
-import type { Findings } from './integrity.ts'
+import type { Findings } from '../../services/jobs/maintenance.ts'
 import type { MaintenanceRecord, PurgeTask, Tasks } from './record.ts'
 import { EMPTY_RECORD } from './record.ts'
 import type { Rewrite } from './rewrite.ts'

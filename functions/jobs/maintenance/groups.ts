@@ -1,4 +1,5 @@
 // Which objects a repack keeps, and which pack each goes to.
+
 import { Bitset } from '../../../storage/format/bitset.ts'
 import { COMMIT, TAG, TREE } from '../../../storage/format/object.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
@@ -9,6 +10,7 @@ import { selectReachable } from '../../../storage/objects/select/select-objects.
 import { NO_FILTER } from '../../../storage/objects/select/selection.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { currentTips, retainedTips } from '../../../storage/repository/tips.ts'
+import { storedRefs } from '../../../storage/repository/unchecked.ts'
 import { ANONYMOUS } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
 
@@ -47,7 +49,7 @@ export async function fullRepackGroups(
   const tips = cloneTips(repository)
   const history = await selectReachable(store, tips, { ...NO_FILTER, types: [COMMIT, TREE, TAG] })
   const cloned = await selectReachable(store, tips)
-  const reachable = await selectReachable(store, currentTips(repository.refs))
+  const reachable = await selectReachable(store, currentTips(storedRefs(repository)))
   return [
     { content: 'history', objects: history.objects },
     { content: 'blobs', objects: cloned.objects.without(history.objects) },

@@ -11,17 +11,14 @@ import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
 import { INDEX_CHECKSUM, layerBytes } from '../../../storage/objects/layer.ts'
 import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
 import { framePack, storedEntries } from '../../../storage/objects/write/pack-output.ts'
 import { decodeSnapshot, snapshotKey } from '../../../storage/refs/snapshot.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { currentTips } from '../../../storage/repository/tips.ts'
-
-export interface Findings {
-  /** Damage that remains. */
-  problems: string[]
-  repaired: string[]
-}
+import { storedRefs } from '../../../storage/repository/unchecked.ts'
+import type { Findings } from '../../services/jobs/maintenance.ts'
 
 /** Why the file's first `hashed` bytes are not what the list says; undefined if they are. */
 async function damage(
@@ -100,7 +97,10 @@ function isReadable(snapshot: ArrayBuffer | null): boolean {
 
 export async function checkRefs(repository: Repository, findings: Findings): Promise<void> {
   if (findings.problems.length === 0) {
-    const { missing } = await findWants(repository.objects, currentTips(repository.refs))
+    const { missing } = await findWants(
+      unchecked(repository.objects),
+      currentTips(storedRefs(repository)),
+    )
     findings.problems.push(
       ...missing.slice(0, 100).map((oid) => `a ref names ${oid}, which is not stored`),
     )

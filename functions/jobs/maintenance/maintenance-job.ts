@@ -4,11 +4,11 @@
 import { randomName } from '../../../storage/format/object-id.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
 import { HOUR } from '../../../storage/runtime/time.ts'
+import type { MaintenanceStatus } from '../../services/jobs/maintenance.ts'
 import type { Job, JobContext } from '../job.ts'
 import { Notebook } from './notebook.ts'
 import type { TaskName } from './record.ts'
 import { agenda } from './record.ts'
-import type { MaintenanceStatus } from './status.ts'
 import { describeMaintenance } from './status.ts'
 import { newRepack, TaskSteps } from './tasks.ts'
 

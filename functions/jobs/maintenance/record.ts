@@ -2,8 +2,8 @@
 // another's way, and a task's `id` lets a step notice that it has been cancelled meanwhile.
 
 import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
+import type { Findings } from '../../services/jobs/maintenance.ts'
 import type { JobFailure } from '../job.ts'
-import type { Findings } from './integrity.ts'
 import { GRACE } from './loans.ts'
 import type { CloneCost } from './policy.ts'
 import type { Rewrite } from './rewrite.ts'

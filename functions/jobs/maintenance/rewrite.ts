@@ -11,6 +11,7 @@ import { RefTable } from '../../../storage/format/ref-table.ts'
 import { type Layer, layerKeys } from '../../../storage/objects/layer.ts'
 import { repacking } from '../../../storage/objects/needs.ts'
 import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { Repack, type RepackState, repackScratch } from '../../../storage/objects/repack/repack.ts'
 import { linksHold } from '../../../storage/repository/commit.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
@@ -115,7 +116,7 @@ async function commitRewrite(repository: Repository, rewrite: Rewrite): Promise<
     if (!changes) continue
     const store = openStore(repository, [...kept, ...changes.state.layers.slice(old.length)])
     const [targets, ...links] = await Promise.all([
-      store.find(idWords(currentTips(new RefTable(changes.refs)))),
+      unchecked(store).find(idWords(currentTips(new RefTable(changes.refs)))),
       ...store.layers.slice(checkedLayers).map((_, at) => linksHold(store, checkedLayers + at)),
     ])
     if (targets.includes(NOT_FOUND) || links.includes(false)) return 'overtaken'

@@ -1,25 +1,10 @@
 // Maintenance as the API shows it.
-import type { Layer, PackContent } from '../../../storage/objects/layer.ts'
+
+import type { Layer } from '../../../storage/objects/layer.ts'
+import type { MaintenanceStatus } from '../../services/jobs/maintenance.ts'
 import type { JobFailure } from '../job.ts'
-import type { Findings } from './integrity.ts'
 import type { MaintenanceRecord, Tasks } from './record.ts'
 import type { Rewrite } from './rewrite.ts'
-
-export interface MaintenanceStatus {
-  state: 'idle' | 'running'
-  task?: 'merge' | 'repack' | 'purge' | 'integrity'
-  phase?: 'planning' | 'writing' | 'committing' | 'deleting' | 'checking'
-  done?: number
-  total?: number
-  failure?: { message: string; time: string; attempts: number }
-  layers: number
-  packs: { name: string; content: PackContent; bytes: number; objects: number }[]
-  /** Estimates as of the last quiet moment: a full clone's bytes, and how many can come by URI. */
-  cloneBytes: number
-  prebuiltBytes: number
-  repackedAt?: string
-  integrity?: Findings & { time: string }
-}
 
 type Activity = Pick<MaintenanceStatus, 'task' | 'phase' | 'done' | 'total'>
 

@@ -1,6 +1,8 @@
 // What has been, and is still to be, sent to a repository's webhooks.
+
 import type { PushEvent } from '../../../storage/coordinator/push-outbox.ts'
 import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/runtime/time.ts'
+import type { Delivery, Outcome } from '../../services/jobs/webhooks.ts'
 
 export const DELIVERY_SCHEMA = `
   CREATE TABLE deliveries (
@@ -26,28 +28,6 @@ const DELIVERIES_KEPT_FOR = 7 * DAY
 
 const COLUMNS =
   'number, id, webhook, push, createdAt, attempts, lastAttemptAt, nextAttemptAt, status, error'
-
-export interface Outcome {
-  /** Null if the receiver did not answer. */
-  status: number | null
-  /** Null on success. */
-  error: string | null
-}
-
-export interface Delivery extends Outcome {
-  /** Rises with each delivery. */
-  number: number
-  /** The receiver gets it too, and can drop repeats by it. */
-  id: string
-  webhook: string
-  /** Null for a ping. */
-  push: PushEvent | null
-  createdAt: number
-  attempts: number
-  lastAttemptAt: number | null
-  /** Null once it has succeeded or been given up. */
-  nextAttemptAt: number | null
-}
 
 /** When to try again after this many failures; null for never. */
 export const retryTime = (failures: number, now: number): number | null =>

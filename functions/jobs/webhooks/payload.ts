@@ -4,11 +4,14 @@ import { createHash } from 'node:crypto'
 import type { PushEvent, Webhook } from '../../../storage/coordinator/push-outbox.ts'
 import { decodeText, encodeText, KiB } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { browsing } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
+import { storedRefs } from '../../../storage/repository/unchecked.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import { type Identity, readCommits } from '../../operations/browse/commit.ts'
 import { listHistory } from '../../operations/browse/history.ts'
@@ -51,7 +54,7 @@ function describeRepository({ id, name, settings, state }: Repository, origin: s
   }
 }
 
-async function changedPaths(store: ObjectStore, node: number) {
+async function changedPaths(store: ObjectStore, node: NodeNumber) {
   const [parent] = await store.graph.parents(node)
   const { changes } = await diffCommits(store, parent, node, MOST_FILES_A_COMMIT)
   const paths = { added: [] as string[], removed: [] as string[], modified: [] as string[] }
@@ -73,7 +76,7 @@ async function changedPaths(store: ObjectStore, node: number) {
   return paths
 }
 
-async function describeCommits(store: ObjectStore, nodes: number[], url: string) {
+async function describeCommits(store: ObjectStore, nodes: NodeNumber[], url: string) {
   const person = ({ name, email }: Identity) => ({ name, email })
   const described = []
   for (const [at, commit] of (await readCommits(store, nodes)).entries()) {
@@ -93,8 +96,8 @@ async function describeCommits(store: ObjectStore, nodes: number[], url: string)
 }
 
 /** Undefined for a tree or a blob, and for a commit that has been pruned since. */
-async function commitOf(store: ObjectStore, oid?: Oid | null): Promise<number | undefined> {
-  const [found = NOT_FOUND] = oid ? await store.findNodes(idWords([oid])) : []
+async function commitOf(store: ObjectStore, oid?: Oid | null): Promise<NodeNumber | undefined> {
+  const [found = NOT_FOUND] = oid ? await unchecked(store).findNodes(idWords([oid])) : []
   const node = found === NOT_FOUND ? undefined : await store.graph.peel(found)
   return node === undefined || store.graph.isTag(node) ? undefined : node
 }
@@ -106,7 +109,7 @@ async function pushedCommits(repository: Repository, push: PushEvent, url: strin
   if (tip === undefined) return { commits: [], head_commit: null }
   await loadHistoryIndex(store)
   const head = HEADS + encodeText(repository.settings.defaultBranch)
-  const base = push.old ?? (push.name === head ? undefined : repository.refs.get(head))
+  const base = push.old ?? (push.name === head ? undefined : storedRefs(repository).get(head))
   const query = { excluding: await commitOf(store, base), limit: MOST_COMMITS }
   const nodes = push.name.startsWith(TAGS) ? [] : (await listHistory(store.graph, tip, query)).nodes
   const described = await describeCommits(store, nodes.length > 0 ? nodes : [tip], url)

@@ -1,23 +1,14 @@
 // One request to a receiver, with the headers that GitHub sends.
-import { Buffer } from 'node:buffer'
+
 import { createHmac } from 'node:crypto'
-import { unescape as percentDecode } from 'node:querystring'
 import type { Webhook } from '../../../storage/coordinator/push-outbox.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import { addressProblem } from '../../access/address-guard.ts'
+import type { Delivery, Outcome } from '../../services/jobs/webhooks.ts'
+import { splitLogin } from '../../services/url-login.ts'
 import { VERSION } from '../../services/version.ts'
-import type { Delivery, Outcome } from './delivery-log.ts'
 
 const TIMEOUT_SECONDS = 10
-
-/** `fetch` does not turn a URL's user name and password into a header, as curl does. */
-export function splitLogin(address: string): { url: string; authorization?: string } {
-  const url = new URL(address)
-  if (!url.username && !url.password) return { url: url.href }
-  const login = Buffer.from(percentDecode(`${url.username}:${url.password}`)).toString('base64')
-  Object.assign(url, { username: '', password: '' })
-  return { url: url.href, authorization: `Basic ${login}` }
-}
 
 export async function send(
   webhook: Webhook,

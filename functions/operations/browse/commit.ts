@@ -1,5 +1,7 @@
 // Commits and tags as people read them. Nothing here refuses: old histories hold odd headers.
+
 import { asBuffer, fromByteString, KiB, toByteString } from '../../../storage/format/bytes.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { parseCommitLinks } from '../../../storage/format/object.ts'
 import type { HashAlgorithm, Oid } from '../../../storage/format/object-id.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
@@ -89,8 +91,8 @@ function parseCommit(oid: Oid, content: Uint8Array, hash: HashAlgorithm): Commit
 
 async function readNodes<Parsed>(
   store: ObjectStore,
-  nodes: number[],
-  parse: (content: Uint8Array, node: number) => Parsed,
+  nodes: NodeNumber[],
+  parse: (content: Uint8Array, node: NodeNumber) => Parsed,
 ): Promise<Parsed[]> {
   const objects = nodes.map((node) => store.graph.object(node))
   await preload(store, objects)
@@ -102,7 +104,7 @@ async function readNodes<Parsed>(
 }
 
 /** The commits of these nodes, in one batch. */
-export const readCommits = (store: ObjectStore, nodes: number[]): Promise<Commit[]> =>
+export const readCommits = (store: ObjectStore, nodes: NodeNumber[]): Promise<Commit[]> =>
   readNodes(store, nodes, (content, node) =>
     parseCommit(store.graph.oid(node), content, store.hash),
   )
@@ -116,7 +118,7 @@ export interface Summary {
 }
 
 /** One line about each commit or annotated tag. */
-export const readSummaries = (store: ObjectStore, nodes: number[]): Promise<Summary[]> =>
+export const readSummaries = (store: ObjectStore, nodes: NodeNumber[]): Promise<Summary[]> =>
   readNodes(store, nodes, (content, node) => {
     const { identity, message } = parseText(content)
     const subject = message.subject.replace(/-----BEGIN [A-Z ]+-----.*/s, '')

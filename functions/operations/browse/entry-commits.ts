@@ -1,6 +1,8 @@
 import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { idWords } from '../../../storage/format/object-id.ts'
 import { extendPathHash, type TreeEntry } from '../../../storage/format/tree.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { CommitFiles } from './files.ts'
 import { pathHash } from './history-index.ts'
 import { contentAfter, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './last-change.ts'
@@ -13,7 +15,7 @@ export async function entryCommits(
   { store, node }: CommitFiles,
   folder: ByteString,
   entries: TreeEntry[],
-): Promise<number[]> {
+): Promise<NodeNumber[]> {
   const folderHash = pathHash(folder)
   const hashes = entries.map(({ name }) => extendPathHash(folderHash, fromByteString(name)))
   const unknown = new Map(hashes.map((hash) => [hash, UNKNOWN]))
@@ -28,7 +30,7 @@ export async function entryCommits(
       entries[at].kind !== 'submodule' &&
       (guessed[at] === NOTHING || store.oid(guessed[at]) !== entries[at].oid),
   )
-  const objects = await store.find(idWords(wrong.map((at) => entries[at].oid)))
+  const objects = await unchecked(store).find(idWords(wrong.map((at) => entries[at].oid)))
   const contents = new Map(wrong.map((at, place) => [hashes[at], objects[place]]))
   const corrected = await lastChanges(store, node, contents)
   return hashes.map((hash) => (corrected.get(hash) ?? guesses.get(hash))?.node ?? node)

@@ -1,13 +1,16 @@
 // The files of one commit. Going down a path tree by tree would cost four round trips a level, so
 // the index is asked what each level probably is, and all of those are read at once. The trees
 // still decide: a wrong guess costs time and nothing else.
+
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
 import { NODE } from '../../../storage/format/layer-index.ts'
+import type { NodeNumber, ObjectNumber } from '../../../storage/format/numbers.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import { type TreeEntry, treeEntries } from '../../../storage/format/tree.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
-import { HttpError } from '../../http/http-error.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
+import { Refusal } from '../../services/refusal.ts'
 import { joinPath, pathHash, pathHashes, preload, segmentsOf } from './history-index.ts'
 import { type Content, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './last-change.ts'
 
@@ -22,12 +25,12 @@ export interface PathEntry extends TreeEntry {
 
 export interface StoredEntry extends PathEntry {
   /** For `store.reader`. A submodule has none, and gets -1 and size 0. */
-  object: number
+  object: ObjectNumber
   size: number
 }
 
 /** A commit's tree. Any copy will do for reading, which saves looking for the oldest. */
-export async function rootOf(store: ObjectStore, node: number): Promise<number> {
+export async function rootOf(store: ObjectStore, node: NodeNumber): Promise<ObjectNumber> {
   const { layer, firstObject } = store.graph.layerOf(node)
   const link = store.graph.field(node, NODE.root)
   return link < layer.index.objects ? firstObject + link : (await store.graph.roots([node]))[0]
@@ -36,17 +39,21 @@ export async function rootOf(store: ObjectStore, node: number): Promise<number> 
 /** Needs the history index loaded, as it is once a revision has been resolved. */
 export class CommitFiles {
   readonly store: ObjectStore
-  readonly node: number
-  readonly #guessed = new Map<Oid, number>()
+  readonly node: NodeNumber
+  readonly #guessed = new Map<Oid, ObjectNumber>()
   readonly #found = new Map<ByteString, Promise<StoredEntry | undefined>>()
 
-  constructor(store: ObjectStore, node: number) {
+  constructor(store: ObjectStore, node: NodeNumber) {
     this.store = store
     this.node = node
   }
 
   /** What the commit `from` probably has at these path hashes, and `known`, with their index rows loaded. */
-  async #guess(from: number, hashes: number[], known: number[] = []): Promise<number[]> {
+  async #guess(
+    from: NodeNumber,
+    hashes: number[],
+    known: ObjectNumber[] = [],
+  ): Promise<ObjectNumber[]> {
     const { store } = this
     const changes = await lastChanges(store, from, new Map(hashes.map((hash) => [hash, UNKNOWN])))
     const objects = [...known]
@@ -59,10 +66,10 @@ export class CommitFiles {
   }
 
   /** After a wrong guess. That is rare, so it may spend bytes to keep the page's round trips few. */
-  async #lookUp(oid: Oid, [hash, ...below]: number[]): Promise<number> {
+  async #lookUp(oid: Oid, [hash, ...below]: number[]): Promise<ObjectNumber> {
     const { store } = this
     await store.loadSections('objectSlots', 'ids', 'entries')
-    const object = await store.findOne(oid)
+    const object = await unchecked(store).findOne(oid)
     if (object === undefined) throw new Error(`a tree names ${oid}, which is not stored`)
     // The guesses below are likely to be wrong too, so they start again from where this was made.
     await resolveChanges(store, new Set([hash]), 'introduced')
@@ -120,11 +127,11 @@ export class CommitFiles {
     return this.store.oldestCopy(entry.object)
   }
 
-  /** As `find`, but throws a 404. */
+  /** As `find`, but refuses if there is nothing. */
   async require(path: ByteString): Promise<StoredEntry> {
     const entry = await this.find(path)
     if (entry) return entry
-    throw new HttpError(404, `there is no ${quote(path)} at this revision`)
+    throw new Refusal('missing', `there is no ${quote(path)} at this revision`)
   }
 
   /** A folder's entries in Git's order. They are parsed as they are taken: there can be many. */

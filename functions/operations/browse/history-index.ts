@@ -3,6 +3,7 @@
 
 import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
 import { NO_BASE } from '../../../storage/format/layer-index.ts'
+import type { ObjectNumber } from '../../../storage/format/numbers.ts'
 import { extendPathHash, ROOT_PATH_HASH } from '../../../storage/format/tree.ts'
 import { browsing } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
@@ -41,7 +42,7 @@ export const pathHash = (path: ByteString): number => pathHashes(path).at(-1) as
  * Gets objects ready to read in three round trips at most. A delta chain can cross a page of the
  * index at every link, so one that leaves what is loaded brings in all of its layer's entries.
  */
-export async function preload(store: ObjectStore, objects: number[]): Promise<void> {
+export async function preload(store: ObjectStore, objects: ObjectNumber[]): Promise<void> {
   await store.loadEntries(objects)
   const small = objects.filter((object) => !store.reader.isLarge(object))
   const incomplete = new Set<OpenLayer>()

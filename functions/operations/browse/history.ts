@@ -1,5 +1,7 @@
 // Walks of the commit graph. They read no object, and need the history index loaded.
+
 import { Bitset } from '../../../storage/format/bitset.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
 import { NodeQueue } from '../../../storage/objects/select/node-queue.ts'
 import { Reach } from '../../../storage/objects/select/reach.ts'
@@ -10,7 +12,7 @@ export interface PageWindow {
 }
 
 export interface HistoryPage {
-  nodes: number[]
+  nodes: NodeNumber[]
   hasMore: boolean
 }
 
@@ -18,7 +20,7 @@ export interface HistoryPage {
 export class DateQueue {
   readonly #graph: CommitGraph
   readonly #seen: Bitset
-  readonly #oldestFirst: number[] = []
+  readonly #oldestFirst: NodeNumber[] = []
 
   constructor(graph: CommitGraph) {
     this.#graph = graph
@@ -26,7 +28,7 @@ export class DateQueue {
   }
 
   /** False if it has been added before. */
-  add(node: number): boolean {
+  add(node: NodeNumber): boolean {
     if (!this.#seen.claim(node)) return false
     const time = this.#graph.time(node)
     const older = this.#oldestFirst.findLastIndex((queued) => this.#graph.time(queued) < time)
@@ -34,16 +36,16 @@ export class DateQueue {
     return true
   }
 
-  pop(): number | undefined {
+  pop(): NodeNumber | undefined {
     return this.#oldestFirst.pop()
   }
 }
 
 export async function takePage(
-  commits: AsyncIterable<number>,
+  commits: AsyncIterable<NodeNumber>,
   { skip = 0, limit }: PageWindow,
 ): Promise<HistoryPage> {
-  const nodes: number[] = []
+  const nodes: NodeNumber[] = []
   let skipped = 0
   for await (const node of commits) {
     if (skipped++ < skip) continue
@@ -56,11 +58,11 @@ export async function takePage(
 /** A page of `git log <tip>`, without `excluding` and its history. */
 export function listHistory(
   graph: CommitGraph,
-  tip: number,
-  { excluding, ...window }: PageWindow & { excluding?: number },
+  tip: NodeNumber,
+  { excluding, ...window }: PageWindow & { excluding?: NodeNumber },
 ): Promise<HistoryPage> {
   const excluded = excluding === undefined ? undefined : new Reach(graph, [excluding])
-  async function* walk(): AsyncGenerator<number> {
+  async function* walk(): AsyncGenerator<NodeNumber> {
     const queue = new DateQueue(graph)
     queue.add(tip)
     for (let node = queue.pop(); node !== undefined; node = queue.pop()) {
@@ -76,10 +78,10 @@ export function listHistory(
 /** Visits `tip` and its history, children before parents, until `isDone`. */
 export async function descend(
   graph: CommitGraph,
-  tip: number,
-  isDone: (node: number) => boolean | Promise<boolean>,
-  followsOnlyFirst?: (merge: number, firstParent: number) => boolean,
-): Promise<number | undefined> {
+  tip: NodeNumber,
+  isDone: (node: NodeNumber) => boolean | Promise<boolean>,
+  followsOnlyFirst?: (merge: NodeNumber, firstParent: NodeNumber) => boolean,
+): Promise<NodeNumber | undefined> {
   const seen = new Bitset(graph.size)
   const queue = new NodeQueue(graph)
   for (queue.push(tip); queue.generation > 0; ) {
@@ -94,7 +96,11 @@ export async function descend(
 }
 
 /** A best common ancestor; undefined for unrelated histories. */
-export function mergeBase(graph: CommitGraph, a: number, b: number): Promise<number | undefined> {
+export function mergeBase(
+  graph: CommitGraph,
+  a: NodeNumber,
+  b: NodeNumber,
+): Promise<NodeNumber | undefined> {
   const reach = new Reach(graph, [a])
   return descend(graph, b, async (node) => (await reach.missed([node])).length === 0)
 }

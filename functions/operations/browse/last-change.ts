@@ -1,5 +1,7 @@
 // Which commit last changed a path, by the index's lists of changed paths. No tree is read.
+
 import { introducedLink, NO_LINK, NODE } from '../../../storage/format/layer-index.ts'
+import type { Link, NodeNumber, ObjectNumber } from '../../../storage/format/numbers.ts'
 import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
@@ -12,17 +14,17 @@ import {
 import { descend } from './history.ts'
 
 /** What is at a path: the number of an object's oldest copy, NOTHING or UNKNOWN. */
-export type Content = number
+export type Content = ObjectNumber
 export const NOTHING = -1
 export const UNKNOWN = -2
 
 /** A commit in which a path differs from every parent. */
 export interface Change {
-  node: number
+  node: NodeNumber
   layer: OpenLayer
   /** Links in `layer`. A submodule's change has neither. */
-  introduced: number
-  replaced: number
+  introduced: Link
+  replaced: Link
 }
 
 /** Needs the change's link resolved. */
@@ -40,7 +42,7 @@ export async function resolveChanges(
   paths: { has(hash: number): boolean },
   column: Exclude<ChangeColumn, 'paths'>,
 ): Promise<void> {
-  function* links(layer: OpenLayer): Generator<number> {
+  function* links(layer: OpenLayer): Generator<Link> {
     for (let row = 0; row < layer.layer.index.changes; row++) {
       if (paths.has(changeWord(layer, 'paths', row)))
         yield introducedLink(changeWord(layer, column, row))
@@ -50,8 +52,8 @@ export async function resolveChanges(
 }
 
 /** A file that becomes a folder is listed twice: as removed, and as added. */
-function changeAt(store: ObjectStore, node: number, layer: OpenLayer, row: number): Change {
-  const link = (column: ChangeColumn, at: number): number =>
+function changeAt(store: ObjectStore, node: NodeNumber, layer: OpenLayer, row: number): Change {
+  const link = (column: ChangeColumn, at: number): Link =>
     introducedLink(changeWord(layer, column, at))
   const change = {
     node,
@@ -70,7 +72,7 @@ function changeAt(store: ObjectStore, node: number, layer: OpenLayer, row: numbe
 }
 
 /** True for a merge that takes nothing from its other parents, as with `git merge -s ours`. */
-function keepsFirstTree(graph: CommitGraph, node: number, parent: number): boolean {
+function keepsFirstTree(graph: CommitGraph, node: NodeNumber, parent: NodeNumber): boolean {
   return (
     graph.field(node, NODE.root) === graph.field(parent, NODE.root) &&
     graph.layerOf(node) === graph.layerOf(parent)
@@ -83,14 +85,14 @@ function keepsFirstTree(graph: CommitGraph, node: number, parent: number): boole
  */
 export async function lastChanges(
   store: ObjectStore,
-  tip: number,
+  tip: NodeNumber,
   contents: Map<number, Content>,
-  visited?: number[],
+  visited?: NodeNumber[],
 ): Promise<Map<number, Change>> {
   const { graph } = store
   const wanted = new Map(contents)
   const found = new Map<number, Change>()
-  const isDone = (node: number): boolean => {
+  const isDone = (node: NodeNumber): boolean => {
     visited?.push(node)
     forEachChange(store, node, (layer, row) => {
       const hash = changeWord(layer, 'paths', row)

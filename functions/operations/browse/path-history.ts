@@ -1,8 +1,10 @@
 // The history of one file or folder, as `git log -- <path>` simplifies it: at a merge, only the
 // first parent that has the same content is followed. The index does not say which that is, so the
 // content is followed instead, from each change back to the one that made what it replaced.
+
 import { Bitset } from '../../../storage/format/bitset.ts'
 import type { ByteString } from '../../../storage/format/bytes.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { CommitFiles } from './files.ts'
 import { DateQueue, type HistoryPage, listHistory, type PageWindow, takePage } from './history.ts'
@@ -36,7 +38,11 @@ class PathHistory {
     this.#stepsForTwins = store.graph.size * WALKS_FOR_TWINS
   }
 
-  async #newest(tip: number, content: Content, visited: number[]): Promise<Change | undefined> {
+  async #newest(
+    tip: NodeNumber,
+    content: Content,
+    visited: NodeNumber[],
+  ): Promise<Change | undefined> {
     if (this.#barren.has(tip)) return undefined
     const wanted = new Map([[this.#hash, content]])
     const change = (await lastChanges(this.#store, tip, wanted, visited)).get(this.#hash)
@@ -48,9 +54,9 @@ class PathHistory {
    * A parent, on the way down to `change`, that has the same content from elsewhere and stands before
    * the one that leads there. A cherry-pick has one, and so has a change that its own branch undid.
    */
-  async #earlierSource(change: Change, visited: number[]): Promise<number | undefined> {
+  async #earlierSource(change: Change, visited: NodeNumber[]): Promise<NodeNumber | undefined> {
     const { graph } = this.#store
-    const parentsOf = (node: number): number[] => graph.knownParents(node) ?? []
+    const parentsOf = (node: NodeNumber): NodeNumber[] => graph.knownParents(node) ?? []
     const leadsThere = new Set([change.node])
     for (const node of visited.toReversed()) {
       if (parentsOf(node).some((parent) => leadsThere.has(parent))) leadsThere.add(node)
@@ -60,7 +66,7 @@ class PathHistory {
       for (node of parentsOf(node)) {
         if (leadsThere.has(node)) break
         if (this.#stepsForTwins < 0) return undefined
-        const steps: number[] = []
+        const steps: NodeNumber[] = []
         const other = await this.#newest(node, UNKNOWN, steps)
         this.#stepsForTwins -= steps.length
         if ((other ? contentAfter(this.#store, other) : NOTHING) === content) return node
@@ -69,8 +75,8 @@ class PathHistory {
     return undefined
   }
 
-  async #findOrigin(tip: number, content: Content): Promise<Change | undefined> {
-    const visited: number[] = []
+  async #findOrigin(tip: NodeNumber, content: Content): Promise<Change | undefined> {
+    const visited: NodeNumber[] = []
     const change = await this.#newest(tip, content, visited)
     if (!change) return content < 0 ? undefined : this.#origin(tip, UNKNOWN)
     // The index cannot tell modes apart, nor the commits of a submodule.
@@ -80,7 +86,7 @@ class PathHistory {
   }
 
   /** The change to which `tip` owes its content. */
-  async #origin(tip: number, content: Content): Promise<Change | undefined> {
+  async #origin(tip: NodeNumber, content: Content): Promise<Change | undefined> {
     const key = `${tip} ${content}`
     if (!this.#origins.has(key)) {
       const change = await this.#findOrigin(tip, content)
@@ -91,12 +97,12 @@ class PathHistory {
   }
 
   /** The commits, newest first, given what `tip` has at the path. */
-  async *walk(tip: number, content: Content): AsyncGenerator<number> {
+  async *walk(tip: NodeNumber, content: Content): AsyncGenerator<NodeNumber> {
     const store = this.#store
     const paths = new Set([this.#hash])
     const queue = new DateQueue(store.graph)
-    const changes = new Map<number, Change>()
-    const follow = async (node: number, content: Content): Promise<void> => {
+    const changes = new Map<NodeNumber, Change>()
+    const follow = async (node: NodeNumber, content: Content): Promise<void> => {
       const change = await this.#origin(node, content)
       if (change && queue.add(change.node)) changes.set(change.node, change)
     }
@@ -115,10 +121,10 @@ class PathHistory {
 }
 
 /** While the trees say what is at the path, the commits of the likeliest answer are already read. */
-async function readingAhead<Result extends { nodes: number[] }>(
+async function readingAhead<Result extends { nodes: NodeNumber[] }>(
   files: CommitFiles,
   path: ByteString,
-  take: (commits: AsyncGenerator<number>) => Promise<Result>,
+  take: (commits: AsyncGenerator<NodeNumber>) => Promise<Result>,
 ): Promise<Result> {
   const { store, node } = files
   const history = new PathHistory(store, path)
@@ -149,7 +155,7 @@ export async function listPathHistory(
 }
 
 /** The first commit of that list. */
-export async function lastCommitOf(files: CommitFiles, path: ByteString): Promise<number> {
+export async function lastCommitOf(files: CommitFiles, path: ByteString): Promise<NodeNumber> {
   if (!path) return files.node
   const { nodes } = await readingAhead(files, path, async (commits) => {
     const { done, value } = await commits.next()

@@ -4,11 +4,13 @@ import type { ByteString } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
 import { MAX_REF_NAME_BYTES } from '../../../storage/format/limits.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { idWords, type Oid, parseOid } from '../../../storage/format/object-id.ts'
 import { expandRefName } from '../../../storage/format/ref-name.ts'
 import type { Ref } from '../../../storage/format/ref-table.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { HttpError } from '../../http/http-error.ts'
+import { Refusal } from '../../services/refusal.ts'
 import { loadHistoryIndex, segmentsOf } from './history-index.ts'
 
 const ABBREVIATED_ID = /^[0-9a-f]{7,}$/i
@@ -19,14 +21,14 @@ export interface Revision {
   /** The ref that the name stands for, if it does. */
   ref?: Ref
   /** The commit, with tags peeled. */
-  node: number
+  node: NodeNumber
   oid: Oid
 }
 
-const unknownRevision = (name: ByteString): HttpError =>
-  new HttpError(404, `there is no branch, tag or commit ${quote(name)}`)
+const unknownRevision = (name: ByteString): Refusal =>
+  new Refusal('missing', `there is no branch, tag or commit ${quote(name)}`)
 
-async function nodeOfAbbreviation(view: RepositoryView, prefix: string): Promise<number> {
+async function nodeOfAbbreviation(view: RepositoryView, prefix: string): Promise<NodeNumber> {
   const { graph } = view.store
   const [wanted] = idWords([prefix.slice(0, 6).padEnd(8, '0')])
   const matches = new Set<Oid>()
@@ -37,21 +39,21 @@ async function nodeOfAbbreviation(view: RepositoryView, prefix: string): Promise
   const found = await view.visible.findNodes(idWords([...matches]))
   const [node = NOT_FOUND, other] = found.filter((each) => each !== NOT_FOUND)
   if (other === undefined) return node
-  throw new HttpError(400, `several commits begin with ${prefix}; give more of the id`)
+  throw new Refusal('invalid', `several commits begin with ${prefix}; give more of the id`)
 }
 
-async function nodeNamed(view: RepositoryView, name: ByteString): Promise<[number, Ref?]> {
+async function nodeNamed(view: RepositoryView, name: ByteString): Promise<[NodeNumber, Ref?]> {
   const oid = parseOid(name, view.hash)
   if (oid) return [(await view.visible.findNodes(idWords([oid])))[0]]
   const ref = view.refMeant(name)
-  if (ref) return [(await view.store.findNodes(idWords([ref.oid])))[0], ref]
+  if (ref) return [(await unchecked(view.store).findNodes(idWords([ref.oid])))[0], ref]
   if (!ABBREVIATED_ID.test(name)) return [NOT_FOUND]
   return [await nodeOfAbbreviation(view, name.toLowerCase())]
 }
 
 /**
  * A branch, a tag, HEAD, a full ref name or an id of seven digits or more, with any `~n` and `^n`
- * after it. Throws a 404. It loads the history index, which the rest of this folder relies on.
+ * after it. Anything else is refused. It loads the history index, which the rest of this folder relies on.
  */
 export async function resolveRevision(view: RepositoryView, name: ByteString): Promise<Revision> {
   const { graph } = view.store
@@ -62,7 +64,7 @@ export async function resolveRevision(view: RepositoryView, name: ByteString): P
   if (named === NOT_FOUND && !ref) throw unknownRevision(name)
   let node = named === NOT_FOUND ? named : await graph.peel(named)
   if (node === NOT_FOUND || graph.isTag(node)) {
-    throw new HttpError(404, `${quote(base)} names a tree or a file, not a commit`)
+    throw new Refusal('missing', `${quote(base)} names a tree or a file, not a commit`)
   }
   for (const [, operator, digits] of steps.matchAll(/([~^])(\d*)/g)) {
     const count = Number(digits || 1)

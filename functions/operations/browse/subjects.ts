@@ -1,17 +1,18 @@
 // The subjects beside a folder's entries. In a long history their commits lie too far apart to be
 // read in a round trip or two, so the isolate keeps the ones that it has read.
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { isolateCache } from '../../../storage/memory/isolate-cache.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { readSummaries } from './commit.ts'
 
 const LONGEST_KEPT_SUBJECT = 256
 
-const keyOf = ({ repository, graph }: ObjectStore, node: number): string =>
+const keyOf = ({ repository, graph }: ObjectStore, node: NodeNumber): string =>
   `subject:${repository}:${graph.oid(node)}`
 
 /** By node, those that need no read. */
-export function keptSubjects(store: ObjectStore, nodes: number[]): Map<number, string> {
-  const subjects = new Map<number, string>()
+export function keptSubjects(store: ObjectStore, nodes: NodeNumber[]): Map<NodeNumber, string> {
+  const subjects = new Map<NodeNumber, string>()
   for (const node of nodes) {
     const subject = isolateCache.get(keyOf(store, node)) as string | undefined
     if (subject !== undefined) subjects.set(node, subject)
@@ -21,8 +22,8 @@ export function keptSubjects(store: ObjectStore, nodes: number[]): Map<number, s
 
 export async function readSubjects(
   store: ObjectStore,
-  nodes: number[],
-): Promise<Map<number, string>> {
+  nodes: NodeNumber[],
+): Promise<Map<NodeNumber, string>> {
   const subjects = keptSubjects(store, nodes)
   const missing = [...new Set(nodes)].filter((node) => !subjects.has(node))
   for (const [at, summary] of (await readSummaries(store, missing)).entries()) {

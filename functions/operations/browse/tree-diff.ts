@@ -1,8 +1,11 @@
 // Which files differ between two commits. Each level of folders is one batch of reads.
+
 import type { ByteString } from '../../../storage/format/bytes.ts'
+import type { NodeNumber, ObjectNumber } from '../../../storage/format/numbers.ts'
 import { idWords, type Oid, toHex } from '../../../storage/format/object-id.ts'
 import { ABSENT, diffTrees, TreeCursor } from '../../../storage/format/tree.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { type PathEntry, rootOf } from './files.ts'
 import { joinPath, preload } from './history-index.ts'
 
@@ -17,12 +20,23 @@ export interface FileChange {
   after?: PathEntry
 }
 
-/** Object numbers by id, ready to read. */
-export async function preloadByIds(store: ObjectStore, oids: Oid[]): Promise<Map<Oid, number>> {
-  const objects = [...(await store.find(idWords(oids)))]
-  await preload(store, objects)
+async function numbersOf(store: ObjectStore, oids: Oid[]): Promise<Map<Oid, ObjectNumber>> {
+  const objects = await unchecked(store).find(idWords(oids))
   return new Map(oids.map((oid, at) => [oid, objects[at]]))
 }
+
+/** Both sides of each file whose content differs, with their entries loaded. */
+export const changedBlobs = (
+  store: ObjectStore,
+  changes: FileChange[],
+): Promise<Map<Oid, ObjectNumber>> =>
+  numbersOf(
+    store,
+    changes
+      .filter(({ before, after }) => before?.oid !== after?.oid)
+      .flatMap(({ before, after }) => [before, after])
+      .flatMap((entry) => (entry?.kind === 'blob' ? entry.oid : [])),
+  )
 
 function entryAt(cursor: TreeCursor, offset: number, folder: ByteString): PathEntry | undefined {
   if (offset === ABSENT) return undefined
@@ -50,8 +64,8 @@ function pairRenames(changes: FileChange[]): FileChange[] {
 /** Up to `limit` changes, by path. Without `from`, every file of `to` counts as added. */
 export async function diffCommits(
   store: ObjectStore,
-  from: number | undefined,
-  to: number,
+  from: NodeNumber | undefined,
+  to: NodeNumber,
   limit: number,
 ): Promise<{ changes: FileChange[]; truncated: boolean }> {
   const nodes = from === undefined ? [to] : [to, from]
@@ -60,7 +74,7 @@ export async function diffCommits(
   const [after, before] = roots.map((root) => ({ oid: store.oid(root) }))
   let objects = new Map(roots.map((root) => [store.oid(root), root]))
   const read = async (side?: { oid: Oid }): Promise<Uint8Array> =>
-    side ? store.reader.read(objects.get(side.oid) as number) : EMPTY
+    side ? store.reader.read(objects.get(side.oid) as ObjectNumber) : EMPTY
 
   const changes: FileChange[] = []
   let foldersLeft = limit * FOLDERS_A_FILE
@@ -86,7 +100,8 @@ export async function diffCommits(
     }
     level = truncated ? [] : next
     const sides = level.flatMap(({ before, after }) => [before?.oid ?? [], after?.oid ?? []].flat())
-    objects = await preloadByIds(store, sides)
+    objects = await numbersOf(store, sides)
+    await preload(store, [...objects.values()])
   }
   changes.sort((a, b) => (a.path < b.path ? -1 : 1))
   return { changes: pairRenames(changes), truncated }

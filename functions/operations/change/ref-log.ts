@@ -1,6 +1,5 @@
 // Who moved which ref, and putting one back.
 
-import type { RefMove } from '../../../storage/coordinator/push-outbox.ts'
 import { encodeText } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
@@ -8,12 +7,13 @@ import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { planning } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { isAncestor } from '../../../storage/objects/select/reach.ts'
 import { isGuarded } from '../../../storage/refs/protection.ts'
-import type { RefLogEntry, RefLogQuery } from '../../../storage/refs/transaction.ts'
-import { authorize } from '../../access/open-repository.ts'
+import type { RefLogEntry, RefLogQuery, RefMove } from '../../../storage/refs/transaction.ts'
+import { authorize } from '../../access/authorize.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { HttpError } from '../../http/http-error.ts'
+import { Refusal } from '../../services/refusal.ts'
 import { updateRefs } from './update-refs.ts'
 
 export const MOVE_KINDS = ['create', 'update', 'force', 'delete'] as const
@@ -35,7 +35,7 @@ export async function kindOfMove(store: ObjectStore, move: RefMove): Promise<Mov
   if (!move.old) return 'create'
   if (!move.new) return 'delete'
   if (move.name.startsWith(TAGS)) return 'force'
-  const [from, to] = await store.findNodes(idWords([move.old, move.new]))
+  const [from, to] = await unchecked(store).findNodes(idWords([move.old, move.new]))
   const isForward =
     from !== NOT_FOUND && to !== NOT_FOUND && (await isAncestor(store.graph, from, to))
   return isForward ? 'update' : 'force'
@@ -76,7 +76,7 @@ export async function readRefLog(
   const { objects: store } = await view.repository.latest()
   using _memory = await view.repository.storage.memory.reserve(planning(store))
   // One batch of lookups, so that those of each entry find their blocks loaded.
-  await store.findNodes(
+  await unchecked(store).findNodes(
     idWords(shown.flatMap((entry) => [entry.old ?? [], entry.new ?? []].flat())),
   )
   const entries: LoggedMove[] = []
@@ -95,13 +95,13 @@ export interface Undo {
 
 async function entryToUndo(view: RepositoryView, { ref, entry: id }: Undo): Promise<RefLogEntry> {
   if ((ref === undefined) === (id === undefined)) {
-    throw new HttpError(400, 'give either a ref or an entry of the ref log')
+    throw new Refusal('invalid', 'give either a ref or an entry of the ref log')
   }
   const before = id === undefined ? undefined : id + 1
   const [entry] = shownOf(view, await readEntries(view, ref, { before, limit: 1 }))
   if (entry && entry.id === (id ?? entry.id)) return entry
   const what = ref === undefined ? id : `for ${quote(encodeText(ref))}`
-  throw new HttpError(404, `the ref log has no entry ${what}`)
+  throw new Refusal('missing', `the ref log has no entry ${what}`)
 }
 
 const describeValue = (oid: Oid | null): string => (oid ? `at ${oid.slice(0, 12)}` : 'deleted')
@@ -117,16 +117,16 @@ export async function undoRefChange(
   const view = reading.with({ repository: await reading.repository.latest(), service: 'receive' })
   const current = view.with({ service: 'uploadpack' }).ref(name)?.oid ?? null
   const state = `${quote(name)} is ${describeValue(current)}`
-  if (current === entry.old) throw new HttpError(409, `${state} already`)
+  if (current === entry.old) throw new Refusal('conflict', `${state} already`)
   if (current !== entry.new && !undo.force) {
-    throw new HttpError(409, `${state} after a later change; use force to undo that too`)
+    throw new Refusal('conflict', `${state} after a later change; use force to undo that too`)
   }
-  if (entry.old && (await view.store.findOne(entry.old)) === undefined) {
-    throw new HttpError(410, `${entry.old} has been pruned`)
+  if (entry.old && (await unchecked(view.store).findOne(entry.old)) === undefined) {
+    throw new Refusal('gone', `${entry.old} has been pruned`)
   }
   const command = { name, old: current ?? undefined, new: entry.old ?? undefined }
   // No ref may reach the old value any more. The log vouches that the caller could see it.
-  const [refusal] = await updateRefs(view, [command], { finder: view.store })
-  if (refusal) throw new HttpError(409, `${quote(name)} cannot be put back: ${refusal}`)
+  const [refusal] = await updateRefs(view, [command], { finder: unchecked(view.store) })
+  if (refusal) throw new Refusal('conflict', `${quote(name)} cannot be put back: ${refusal}`)
   return { name, old: current, new: entry.old, undone: entry.id }
 }

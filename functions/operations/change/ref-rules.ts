@@ -3,11 +3,18 @@
 import { CONFLICT_REFUSAL } from '../../../storage/coordinator/apply-updates.ts'
 import { type ByteString, decodeText } from '../../../storage/format/bytes.ts'
 import { MAX_REF_NAME_BYTES } from '../../../storage/format/limits.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
 import { isValidRefName, NAMESPACES } from '../../../storage/format/ref-name.ts'
 import type { RefTable } from '../../../storage/format/ref-table.ts'
 import { isProtected, matchesAnyPattern } from '../../../storage/refs/protection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import type { Command } from '../../git/receive-pack/push-request.ts'
+
+/** One ref to change. An undefined id stands for a ref that does not, or is not to, exist. */
+export interface Command {
+  name: ByteString
+  old: Oid | undefined
+  new: Oid | undefined
+}
 
 function refusalByName(view: RepositoryView, { name, new: target }: Command): string | undefined {
   const { writeRefs } = view.caller

@@ -2,36 +2,45 @@
 
 import { ATOMIC_REFUSAL, CONFLICT_REFUSAL } from '../../../storage/coordinator/apply-updates.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { COMMIT, type ObjectType, TAG, TYPE_NAMES } from '../../../storage/format/object.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import type { RefTarget } from '../../../storage/format/ref-table.ts'
 import { RefTable, refLine } from '../../../storage/format/ref-table.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
-import type { ObjectFinder, ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { ObjectFinder } from '../../../storage/objects/read/object-finder.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { searchLayers } from '../../../storage/objects/read/open-layer.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { isAncestor } from '../../../storage/objects/select/reach.ts'
 import { isProtected } from '../../../storage/refs/protection.ts'
 import { commitRefs, discardLayer } from '../../../storage/repository/commit.ts'
 import { actorOf } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { VisibleObjects } from '../../access/visible-objects.ts'
-import { outerView } from '../../git/receive-pack/advertise.ts'
-import type { Command } from '../../git/receive-pack/push-request.ts'
+import type { Command } from './ref-rules.ts'
 import { explainConflict, refusalsByName } from './ref-rules.ts'
+
+/** A push into a namespace may build on the main repository, unless its token is confined. */
+export const outerView = (view: RepositoryView): RepositoryView | undefined =>
+  view.namespace && !view.caller.namespace
+    ? view.with({ namespace: '', service: 'uploadpack' })
+    : undefined
 
 /** The stored objects that a push may name without sending them. */
 export function usableObjects(view: RepositoryView): ObjectFinder {
   const { repository, caller } = view
   const reading = view.with({ service: 'uploadpack' })
-  if (!reading.hidesRefs && !caller.namespace && !repository.borrowsLayers) return view.store
+  if (!reading.hidesRefs && !caller.namespace && !repository.borrowsLayers)
+    return unchecked(view.store)
   // The client leaves out whatever the refs that it was shown for this push reach.
   return new VisibleObjects(repository, [view, reading, outerView(view) ?? []].flat())
 }
 
 interface Target extends RefTarget {
   type: ObjectType
-  node?: number
+  node?: NodeNumber
 }
 
 /** What each id is, if it is in the new layer or may be used. */
@@ -65,7 +74,7 @@ async function findTargets(store: ObjectStore, isNew: boolean, finder: ObjectFin
   return targets
 }
 
-async function peel(store: ObjectStore, tag: number): Promise<RefTarget['peeled']> {
+async function peel(store: ObjectStore, tag: NodeNumber): Promise<RefTarget['peeled']> {
   const end = await store.graph.peel(tag)
   if (!store.graph.isTag(end)) return { oid: store.graph.oid(end), type: COMMIT }
   const [object] = await store.graph.roots([end])
@@ -88,7 +97,7 @@ async function refusalByTarget(
   const isCurrent = old !== undefined && view.ref(name)?.oid === old
   if (!old || old === target.oid || !isProtected(view.protection, name)) return null
   if (name.startsWith(TAGS)) return 'the tag is protected, so it cannot be moved'
-  const [from] = await store.findNodes(idWords([old]))
+  const [from] = await unchecked(store).findNodes(idWords([old]))
   const isFastForward =
     from !== NOT_FOUND &&
     target.node !== undefined &&

@@ -3,20 +3,9 @@ import { randomName } from '../../../storage/format/object-id.ts'
 import { RefTable } from '../../../storage/format/ref-table.ts'
 import { findRepository } from '../../../storage/repository/lookup.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
-import { isGranted } from '../../access/caller.ts'
-import { checkConfinement, notFound, type Visit, visit } from '../../access/open-repository.ts'
+import type { Visit } from '../../access/authorize.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
-import type { AppContext, Services } from '../../services/services.ts'
-
-/** Where a push goes. If the repository is missing, the caller may create it. */
-export async function openDestination(c: AppContext): Promise<Visit> {
-  const destination = await visit(c, 'write')
-  const { caller, address } = destination
-  if (!destination.repository && !isGranted(caller, 'write', address.name))
-    throw notFound(caller, address.name)
-  checkConfinement(caller, address)
-  return destination
-}
+import type { Services } from '../../services/services.ts'
 
 export const pushView = ({ caller, address }: Visit, repository: Repository): RepositoryView =>
   new RepositoryView(repository, caller, address.namespace, 'receive')

@@ -10,10 +10,11 @@ import { formatHideRule, parseHideRule } from '../../../storage/refs/hide-rule.t
 import type { HideRefs, Settings } from '../../../storage/refs/settings.ts'
 import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
+import { storedRefs } from '../../../storage/repository/unchecked.ts'
+import { authorize, notFound } from '../../access/authorize.ts'
 import { isGranted } from '../../access/caller.ts'
-import { authorize, notFound } from '../../access/open-repository.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { HttpError } from '../../http/http-error.ts'
+import { Refusal } from '../../services/refusal.ts'
 import { lfsBorrower } from '../large-files/object-store.ts'
 import { checkCreation, nameTaken } from './lifecycle.ts'
 
@@ -77,10 +78,13 @@ export async function forkRepository(
   const { storage } = known
   const name = checkCreation(caller, typed, settings)
   if (caller.namespace || caller.writeRefs) {
-    throw new HttpError(403, 'a token that is limited to a namespace or to some refs cannot fork')
+    throw new Refusal(
+      'forbidden',
+      'a token that is limited to a namespace or to some refs cannot fork',
+    )
   }
   if ((settings.objectFormat ?? known.hash.name) !== known.hash.name) {
-    throw new HttpError(400, "a fork has its source's objectFormat")
+    throw new Refusal('invalid', "a fork has its source's objectFormat")
   }
 
   // Lending comes before the snapshot is read, so no sweep can take a file that the snapshot lists.
@@ -100,7 +104,9 @@ export async function forkRepository(
     authorize(caller, source, 'read', known.name)
     const lfsLenders = await lfsLendersOf(source)
     const latest = view.with({ repository: source })
-    using _memory = await storage.memory.reserve(holdingRefs(source.refs.bytes, REF_TABLE_COPIES))
+    using _memory = await storage.memory.reserve(
+      holdingRefs(storedRefs(source).bytes, REF_TABLE_COPIES),
+    )
     const fork = {
       name,
       settings: { ...inheritedSettings(latest), ...settings },

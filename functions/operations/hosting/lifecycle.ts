@@ -9,15 +9,16 @@ import type { Settings } from '../../../storage/refs/settings.ts'
 import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
 import { type Caller, requireAdmin, requireGrant } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { HttpError } from '../../http/http-error.ts'
+import { Refusal } from '../../services/refusal.ts'
 import type { Deployment } from '../../services/services.ts'
 
-export const nameTaken = (name: string): HttpError => new HttpError(409, `${name} already exists`)
+export const nameTaken = (name: string): Refusal =>
+  new Refusal('conflict', `${name} already exists`)
 
 /** A name as it was typed, in the form in which it is kept. */
 function checkedName(typed: string): string {
   const problem = nameProblem(typed)
-  if (problem) throw new HttpError(400, problem)
+  if (problem) throw new Refusal('invalid', problem)
   return foldName(typed)
 }
 
@@ -47,14 +48,15 @@ export function changeSettings(
 ): Promise<RepositoryState> {
   requireGrant(caller, 'admin', repository.name)
   if (objectFormat !== repository.hash.name) {
-    throw new HttpError(400, 'objectFormat is fixed at creation')
+    throw new Refusal('invalid', 'objectFormat is fixed at creation')
   }
   return repository.storage.directory().configureRepository(repository.id, settings)
 }
 
 function named(naming: Naming, name: string): RepositoryState {
   if (naming === 'taken') throw nameTaken(name)
-  if (naming === 'missing') throw new HttpError(409, 'the repository has just changed; try again')
+  if (naming === 'missing')
+    throw new Refusal('conflict', 'the repository has just changed; try again')
   return naming
 }
 
@@ -91,10 +93,10 @@ export async function restoreRepository(
   typed?: string,
 ): Promise<RepositoryState> {
   const [deleted] = await listDeleted(deployment, caller, { id, limit: 1 })
-  if (!deleted) throw new HttpError(404, 'no repository with this id can be restored')
+  if (!deleted) throw new Refusal('missing', 'no repository with this id can be restored')
   const name = checkedName(typed ?? deleted.name)
   requireGrant(caller, 'admin', name)
   const naming = await deployment.storage.directory().restoreRepository(id, name)
-  if (naming === 'taken') throw new HttpError(409, `${name} already exists; give another name`)
+  if (naming === 'taken') throw new Refusal('conflict', `${name} already exists; give another name`)
   return named(naming, name)
 }

@@ -1,4 +1,4 @@
-import { z } from '@hono/zod-openapi'
+import { z } from 'zod'
 import { encodeText } from '../../../storage/format/bytes.ts'
 import { HEADS, isValidRefName } from '../../../storage/format/ref-name.ts'
 import { hideRuleProblem } from '../../../storage/refs/hide-rule.ts'

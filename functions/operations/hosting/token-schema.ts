@@ -1,4 +1,4 @@
-import { z } from '@hono/zod-openapi'
+import { z } from 'zod'
 import { ACCESS_LEVELS } from '../../../storage/directory/token.ts'
 import { foldName, isValidScope, namespaceProblem } from '../../../storage/format/names.ts'
 import { HideRules, RefPatterns } from './settings-schema.ts'

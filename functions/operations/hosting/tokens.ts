@@ -1,8 +1,9 @@
 // Issuing and revoking tokens, for the API and the web pages alike.
+
 import { hashSecret, newTokenSecret, type Token } from '../../../storage/directory/token.ts'
 import { randomName } from '../../../storage/format/object-id.ts'
 import { type Caller, isGranted } from '../../access/caller.ts'
-import { HttpError } from '../../http/http-error.ts'
+import { Refusal } from '../../services/refusal.ts'
 import type { Services } from '../../services/services.ts'
 
 const ownScopes = (caller: Caller, { repos }: Pick<Token, 'repos'>): string[] =>
@@ -20,14 +21,17 @@ export async function issueToken(
   asked: Omit<Token, 'id' | 'createdAt'>,
 ) {
   if (ownScopes(caller, asked).length < asked.repos.length)
-    throw new HttpError(403, 'a token cannot grant repositories beyond its own')
+    throw new Refusal('forbidden', 'a token cannot grant repositories beyond its own')
   if (asked.access === 'admin' && (asked.namespace || asked.hideRefs || asked.writeRefs)) {
-    throw new HttpError(400, 'an admin token cannot be limited by namespace, hideRefs or writeRefs')
+    throw new Refusal(
+      'invalid',
+      'an admin token cannot be limited by namespace, hideRefs or writeRefs',
+    )
   }
   const expiresAt = asked.expiresAt ?? caller.expiresAt
   if (expiresAt && caller.expiresAt && Date.parse(expiresAt) > Date.parse(caller.expiresAt)) {
-    throw new HttpError(
-      403,
+    throw new Refusal(
+      'forbidden',
       `a token cannot outlive the one that creates it, which expires at ${caller.expiresAt}`,
     )
   }
@@ -49,7 +53,7 @@ export async function revokeToken(
 ): Promise<void> {
   const token = await storage.directory().getToken(id)
   const own = token ? ownScopes(caller, token) : []
-  if (own.length === 0) throw new HttpError(404, 'there is no such token')
+  if (own.length === 0) throw new Refusal('missing', 'there is no such token')
   // One owner cannot end another's part of a token.
   if (own.length === token?.repos.length) await storage.directory().revokeToken(id)
   else await storage.directory().withdrawScopes(id, own)

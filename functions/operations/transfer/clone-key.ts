@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { bytesOfWords } from '../../../storage/format/bytes.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { annotatedTags } from './include-tags.ts'
 import type { ShallowUpdate } from './shallow.ts'
 import type { Fetch } from './wants.ts'
@@ -10,7 +11,7 @@ import type { Fetch } from './wants.ts'
  */
 export function cloneKey(
   fetch: Fetch,
-  common: number[],
+  common: NodeNumber[],
   { shallow }: ShallowUpdate,
 ): string | undefined {
   const { request, view, wants } = fetch

@@ -2,6 +2,7 @@ import { COMMIT } from '../../../storage/format/object.ts'
 import { idWords } from '../../../storage/format/object-id.ts'
 import { TAGS } from '../../../storage/format/ref-name.ts'
 import type { Ref } from '../../../storage/format/ref-table.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { Selection } from '../../../storage/objects/select/selection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 
@@ -31,16 +32,16 @@ export async function includeTags(view: RepositoryView, selection: Selection): P
     const sent = new Set(selection.nodes.map((node) => graph.oid(node)))
     isSent = ({ peeled }) => sent.has(peeled.oid)
   } else {
-    const nodes = await store.findNodes(targets(ofCommits))
+    const nodes = await unchecked(store).findNodes(targets(ofCommits))
     isSent = (_, at) => selection.objects.has(graph.object(nodes[at]))
   }
-  const others = await store.find(targets(ofOthers))
+  const others = await unchecked(store).find(targets(ofOthers))
   const included = [
     ...ofCommits.filter(isSent),
     ...ofOthers.filter((_, at) => selection.objects.has(others[at])),
   ]
 
-  for (const tag of await store.findNodes(idWords(included.map(({ oid }) => oid)))) {
+  for (const tag of await unchecked(store).findNodes(idWords(included.map(({ oid }) => oid)))) {
     const end = await graph.peel(tag)
     for (let node = tag; graph.isTag(node); [node] = await graph.parents(node)) {
       selection.objects.add(graph.object(node))

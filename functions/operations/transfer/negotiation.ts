@@ -1,3 +1,4 @@
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
 import {
   findMissingNodes,
@@ -8,7 +9,7 @@ import type { Fetch } from './wants.ts'
 
 export interface Negotiation {
   /** The haves to acknowledge and build on. */
-  common: number[]
+  common: NodeNumber[]
   /** More haves would not make the pack much smaller. */
   ready: boolean
 }
@@ -16,7 +17,7 @@ export interface Negotiation {
 /** Each round repeats all that came before, so nothing is kept between them. */
 export async function negotiate(fetch: Fetch): Promise<Negotiation> {
   const { view, claimed } = fetch
-  const hiddenAmong = async (nodes: number[]): Promise<Set<number>> =>
+  const hiddenAmong = async (nodes: NodeNumber[]): Promise<Set<NodeNumber>> =>
     new Set(await view.visible.hiddenNodes(nodes, { orReplaced: false }))
   const hopeful = await compare(fetch, claimed)
   if ((await hiddenAmong(hopeful.common)).size === 0) return hopeful
@@ -28,7 +29,7 @@ export async function negotiate(fetch: Fetch): Promise<Negotiation> {
   )
 }
 
-async function compare(fetch: Fetch, haves: number[]): Promise<Negotiation> {
+async function compare(fetch: Fetch, haves: NodeNumber[]): Promise<Negotiation> {
   if (haves.length === 0) return { common: [], ready: false }
   const { request, view, wants, shallows } = fetch
   const { graph } = view.store
@@ -48,12 +49,12 @@ async function compare(fetch: Fetch, haves: number[]): Promise<Negotiation> {
 /** The lowest generation at which the wants' history joins the client's, or ends. */
 function lowestMeeting(
   graph: CommitGraph,
-  wants: number[],
+  wants: NodeNumber[],
   missing: MissingNodes,
-  cut: Set<number>,
+  cut: Set<NodeNumber>,
 ): number {
   let floor = Number.POSITIVE_INFINITY
-  const meet = (node: number): void => {
+  const meet = (node: NodeNumber): void => {
     floor = Math.min(floor, graph.generation(node))
   }
   wants.forEach(meet)
@@ -64,8 +65,8 @@ function lowestMeeting(
 /** Git's rule: every want leads to a have, or to the parent of one. */
 function eachWantReaches(
   graph: CommitGraph,
-  wants: number[],
-  haves: number[],
+  wants: NodeNumber[],
+  haves: NodeNumber[],
   missing: MissingNodes,
 ) {
   const reaches = new Set(haves)

@@ -1,9 +1,8 @@
-import { packKey } from '../../../storage/bucket/keys.ts'
+import { cdnKey, packKey } from '../../../storage/bucket/keys.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { HOUR, SECOND } from '../../../storage/runtime/time.ts'
 import { sign } from '../../access/signing.ts'
-import { cdnKey } from '../../jobs/cdn/copy-pack.ts'
 import type { Services } from '../../services/services.ts'
 
 /** Git downloads URIs one after another, so the last must outlive all before it. */

@@ -1,9 +1,11 @@
 // Which stored packs a client may download for itself, and what must still go inline.
+
 import type { Bitset } from '../../../storage/format/bitset.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import type { Selected } from '../../../storage/objects/select/selection.ts'
 import { wholePacks, withoutPacks } from '../../../storage/objects/write/plan-pack.ts'
-import type { Session } from '../../git/session.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import type { Services } from '../../services/services.ts'
 import type { FetchRequest } from '../../wire/fetch-request.ts'
 import { type DownloadablePack, packUri } from './pack-location.ts'
 
@@ -12,9 +14,14 @@ export interface PackUri {
   uri: string
 }
 
+interface Asker {
+  services: Services
+  view: RepositoryView
+}
+
 /** A URI for the pack, if it is large enough to be worth one and the client can use it. */
 export async function offerPack(
-  { services, view }: Session,
+  { services, view }: Asker,
   request: FetchRequest,
   pack: DownloadablePack,
 ): Promise<PackUri | undefined> {
@@ -28,13 +35,13 @@ export async function offerPack(
 }
 
 export async function offloadPacks(
-  session: Session,
+  asker: Asker,
   request: FetchRequest,
   selection: Selected,
 ): Promise<{ uris: PackUri[]; inline: Bitset }> {
-  const { store } = session.view
+  const { store } = asker.view
   const whole = request.uriProtocols.length > 0 ? wholePacks(store, selection.objects) : []
-  const offers = await Promise.all(whole.map((pack) => offerPack(session, request, pack)))
+  const offers = await Promise.all(whole.map((pack) => offerPack(asker, request, pack)))
   const uris = offers.filter((offer) => offer !== undefined)
   if (uris.length === 0) return { uris, inline: selection.objects }
   const inline = withoutPacks(

@@ -1,6 +1,7 @@
 // From a finished negotiation to the bytes of a pack, and the URIs of any others.
 
 import type { Chunks } from '../../../storage/format/bytes.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { TREE } from '../../../storage/format/object.ts'
 import { isolateCache } from '../../../storage/memory/isolate-cache.ts'
 import { planning } from '../../../storage/objects/needs.ts'
@@ -29,7 +30,7 @@ export interface PreparedPack {
 export async function preparePack(
   services: Services,
   fetch: Fetch,
-  common: number[],
+  common: NodeNumber[],
   update: ShallowUpdate,
 ): Promise<PreparedPack> {
   const { client } = services
@@ -87,11 +88,15 @@ async function remembered(
   return selection
 }
 
-async function select(fetch: Fetch, common: number[], update: ShallowUpdate): Promise<Selected> {
+async function select(
+  fetch: Fetch,
+  common: NodeNumber[],
+  update: ShallowUpdate,
+): Promise<Selected> {
   const { request, view, wants, shallows } = fetch
   const { graph } = view.store
   // The client holds the commits that it is told to unshallow, and now needs their parents.
-  const deepened: number[] = []
+  const deepened: NodeNumber[] = []
   for (const node of update.unshallow) deepened.push(...(await graph.parents(node)))
   const after = new Set([...shallows, ...update.shallow]).difference(new Set(update.unshallow))
   const readsTrees =

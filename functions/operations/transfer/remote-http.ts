@@ -7,7 +7,8 @@ import { type ByteString, fromByteString, KiB } from '../../../storage/format/by
 import { InvalidData } from '../../../storage/format/invalid-data.ts'
 import { MINUTE } from '../../../storage/runtime/time.ts'
 import { addressProblem } from '../../access/address-guard.ts'
-import { HttpError } from '../../http/http-error.ts'
+import type { Remote } from '../../services/jobs/imports.ts'
+import { Refusal } from '../../services/refusal.ts'
 import { AGENT } from '../../services/version.ts'
 import { fromUrlPath } from '../browse/url-bytes.ts'
 
@@ -17,15 +18,9 @@ const MAX_REDIRECTS = 5
 const LONGEST_SILENCE = 2 * MINUTE
 const CHUNK_BYTES = 256 * KiB
 
-export interface Remote {
-  /** Without credentials, a query or a final slash. */
-  url: string
-  authorization?: string
-}
-
 /** A failure that may pass, so the import tries again. */
-export const unavailable = (problem: string): HttpError =>
-  new HttpError(502, `the source ${problem}`)
+export const unavailable = (problem: string): Refusal =>
+  new Refusal('unreachable', `the source ${problem}`)
 
 /** Credentials may be in the URL too. They are taken out, so that the URL can be shown. */
 export function parseRemote(address: string, username?: string, password?: string): Remote {

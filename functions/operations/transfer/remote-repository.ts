@@ -1,4 +1,5 @@
 // The client's side of a fetch, in protocol versions 2 and 0, with one round of negotiation.
+
 import type { ByteReader } from '../../../storage/format/byte-reader.ts'
 import { type ByteString, encodeText, toByteString } from '../../../storage/format/bytes.ts'
 import { InvalidData, quote } from '../../../storage/format/invalid-data.ts'
@@ -10,7 +11,7 @@ import {
   type Oid,
 } from '../../../storage/format/object-id.ts'
 import { refSelector } from '../../../storage/format/ref-selection.ts'
-import { readOid } from '../../git/session.ts'
+import { readOid } from '../../wire/object-ids.ts'
 import { DELIMITER, FLUSH, line, readPacket, splitLine } from '../../wire/pkt-line.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
 import { type RemoteHttp, unavailable } from './remote-http.ts'

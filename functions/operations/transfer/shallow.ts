@@ -1,8 +1,11 @@
 // Where a shallow client's history is to end.
+
 import { Bitset } from '../../../storage/format/bitset.ts'
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { findMissingNodes } from '../../../storage/objects/select/missing-nodes.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
 import { INFINITE_DEPTH, isDeepening } from '../../wire/fetch-request.ts'
@@ -11,15 +14,15 @@ import type { Fetch } from './wants.ts'
 
 export interface ShallowUpdate {
   /** Commits that the client is to treat as having no parents from now on. */
-  shallow: number[]
+  shallow: NodeNumber[]
   /** The client's shallow commits whose parents it now gets. */
-  unshallow: number[]
+  unshallow: NodeNumber[]
 }
 
 /** The commits to keep: those whose parents are kept as well, and those on the edge. */
 interface Cut {
   inner: Bitset
-  edge: number[]
+  edge: NodeNumber[]
 }
 
 export async function shallowUpdate(fetch: Fetch): Promise<ShallowUpdate> {
@@ -48,23 +51,26 @@ export const shallowLines = (
   ...unshallow.map((node) => `unshallow ${graph.oid(node)}`),
 ]
 
-async function visibleShallows({ view, shallows }: Fetch, orReplaced: boolean): Promise<number[]> {
+async function visibleShallows(
+  { view, shallows }: Fetch,
+  orReplaced: boolean,
+): Promise<NodeNumber[]> {
   const hidden = new Set(await view.visible.hiddenNodes([...shallows], { orReplaced }))
   return [...shallows].filter((node) => !hidden.has(node))
 }
 
-async function commitsOf(graph: CommitGraph, nodes: number[]): Promise<number[]> {
-  const commits = new Set<number>()
+async function commitsOf(graph: CommitGraph, nodes: NodeNumber[]): Promise<NodeNumber[]> {
+  const commits = new Set<NodeNumber>()
   for (const node of nodes) commits.add(await graph.peel(node))
   return [...commits].filter((node) => !graph.isTag(node))
 }
 
 /** A commit's depth is its shortest path from any tip, and a tip is at depth 1. */
-async function cutAtDepth(graph: CommitGraph, tips: number[], depth: number): Promise<Cut> {
+async function cutAtDepth(graph: CommitGraph, tips: NodeNumber[], depth: number): Promise<Cut> {
   const [seen, inner] = [new Bitset(graph.size), new Bitset(graph.size)]
   let level = tips.filter((node) => seen.claim(node))
   for (let at = 1; at < depth && level.length > 0; at++) {
-    const next: number[] = []
+    const next: NodeNumber[] = []
     for (const node of level) {
       inner.add(node)
       for (const parent of graph.knownParents(node) ?? (await graph.parents(node))) {
@@ -76,14 +82,14 @@ async function cutAtDepth(graph: CommitGraph, tips: number[], depth: number): Pr
   return { inner, edge: level }
 }
 
-async function excludedTips({ request, view }: Fetch): Promise<number[]> {
+async function excludedTips({ request, view }: Fetch): Promise<NodeNumber[]> {
   const oids = Array.from(request.excluded, (name) => {
     const refs = view.refsNamed(name)
     if (refs.length === 1) return refs[0].oid
     const problem = refs.length === 0 ? 'is not a ref' : 'is ambiguous'
     throw new ProtocolError(`deepen-not ${quote(name)} ${problem}`)
   })
-  return (await findWants(view.store, oids)).wants.nodes
+  return (await findWants(unchecked(view.store), oids)).wants.nodes
 }
 
 /** For `deepen-since` and `deepen-not`. A walk stops at the first commit that is too old. */
@@ -94,7 +100,7 @@ async function cutByHistory(fetch: Fetch): Promise<Cut> {
   const excluded = await excludedTips(fetch)
   const common =
     excluded.length > 0 ? (await findMissingNodes(graph, tips, excluded)).common : undefined
-  const isKept = (node: number): boolean => graph.time(node) >= since && !common?.has(node)
+  const isKept = (node: NodeNumber): boolean => graph.time(node) >= since && !common?.has(node)
 
   const [seen, inner] = [new Bitset(graph.size), new Bitset(graph.size)]
   const kept = tips.filter((node) => isKept(node) && seen.claim(node))

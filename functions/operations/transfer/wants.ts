@@ -1,12 +1,13 @@
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import type { Ref } from '../../../storage/format/ref-table.ts'
 import type { Reservation } from '../../../storage/memory/account.ts'
 import { planning } from '../../../storage/objects/needs.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { findWants, type Wants } from '../../../storage/objects/select/select-objects.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import type { Session } from '../../git/session.ts'
 import { type FetchRequest, isDeepening } from '../../wire/fetch-request.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
 
@@ -17,15 +18,19 @@ export interface Fetch {
   wants: Wants
   wantedRefs: Ref[]
   /** The client's haves that are stored commits. They may be ones that it may not know of. */
-  claimed: number[]
+  claimed: NodeNumber[]
   /** The client's shallow commits that are stored. */
-  shallows: Set<number>
+  shallows: Set<NodeNumber>
   /** The memory for walking the commit graph. Whoever resolved the fetch disposes of it. */
   planning: Reservation
 }
 
 /** A download can take hours, and once its pack is prepared it needs none of the request's ids. */
-export function releaseRequest({ parsed }: Session, fetch: Fetch, ...lists: unknown[][]): void {
+export function releaseRequest(
+  { parsed }: { parsed?: Disposable },
+  fetch: Fetch,
+  ...lists: unknown[][]
+): void {
   const { request, wants, wantedRefs, claimed, shallows } = fetch
   for (const ids of [request.wants, request.wantedRefs, request.haves, request.shallows, shallows])
     ids.clear()
@@ -63,14 +68,14 @@ async function resolveAt(
     if (!ref) throw new UnknownWant(`unknown ref ${quote(name)}`)
     return ref
   })
-  const commitsAmong = async (oids: Set<Oid>): Promise<number[]> => {
-    const nodes = await store.findNodes(idWords([...oids]))
+  const commitsAmong = async (oids: Set<Oid>): Promise<NodeNumber[]> => {
+    const nodes = await unchecked(store).findNodes(idWords([...oids]))
     return [...nodes].filter((node) => node !== NOT_FOUND && !store.graph.isTag(node))
   }
   if (request.haves.size === 0 && !isDeepening(request)) await store.graph.loadWhole()
   const [named, { wants, missing }, claimed, shallows] = await Promise.all([
-    findWants(store, [...new Set(wantedRefs.map(({ oid }) => oid))]),
-    findWants(store, [...request.wants]),
+    findWants(unchecked(store), [...new Set(wantedRefs.map(({ oid }) => oid))]),
+    findWants(unchecked(store), [...request.wants]),
     commitsAmong(request.haves),
     commitsAmong(request.shallows),
   ])

@@ -3,11 +3,19 @@ import { scratchKey } from '../../../storage/bucket/keys.ts'
 import type { FileSpan } from '../../../storage/bucket/read.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { MAX_PACK_BYTES, MAX_REF_TABLE_BYTES } from '../../../storage/format/limits.ts'
-import type { Remote } from '../../operations/transfer/remote-http.ts'
 
 /** Far below the 100 MB that Cloudflare takes, since a part is held in memory and resent whole. */
 export const IMPORT_PART_BYTES = 8 * MiB
 export const MAX_BUNDLE_BYTES = MAX_PACK_BYTES + MAX_REF_TABLE_BYTES
+/** For a repository's admins, and as many again for its writers, so that those cannot lock them out. */
+export const MAX_UNFINISHED_IMPORTS = 8
+export const MAX_IMPORTS_A_WRITER = 4
+
+export interface Remote {
+  /** Without credentials, a query or a final slash. */
+  url: string
+  authorization?: string
+}
 
 export interface ImportOptions {
   /** Patterns of the refs to take. */
@@ -78,6 +86,17 @@ export interface Mirror {
   refs: string[]
   intervalMinutes: number
   nextSyncAt: number
+}
+
+export interface ImportCalls {
+  list(): ImportStatus[]
+  find(id: string): Promise<ImportStatus | undefined>
+  start(request: ImportRequest): Promise<ImportStatus | undefined>
+  addPart(id: string, number: number): Promise<ImportStatus | undefined>
+  cancel(id: string): Promise<ImportStatus | undefined>
+  mirror(): Mirror | undefined
+  setMirror(mirror?: Omit<Mirror, 'nextSyncAt'>): Promise<void>
+  syncMirror(): Promise<ImportStatus | undefined>
 }
 
 export const partCount = (bytes: number): number => Math.ceil(bytes / IMPORT_PART_BYTES)

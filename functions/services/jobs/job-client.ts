@@ -1,19 +1,23 @@
-import {
-  type JobName,
-  jobRunnerName,
-  type StorageBindings,
-  wakeJob,
-} from '../../../storage/repository/storage.ts'
+import type { JobName } from '../../../storage/coordinator/wake.ts'
+import { jobRunnerName, wakeJob } from '../../../storage/coordinator/wake.ts'
+import type { StorageBindings } from '../../../storage/runtime/bindings.ts'
 import type { Remote } from '../../../storage/runtime/remote.ts'
 import { callObject, remoteOf } from '../../../storage/runtime/remote.ts'
-import type { JOBS } from '../../jobs/jobs.ts'
+import type { ImportCalls } from './imports.ts'
+import type { MaintenanceCalls } from './maintenance.ts'
+import type { WebhookCalls } from './webhooks.ts'
+
+/** What may be asked of each job. Nothing outside functions/jobs imports a job itself. */
+export interface JobCalls {
+  maintenance: MaintenanceCalls
+  cdn: { purge(): Promise<void> }
+  import: ImportCalls
+  lfs: object
+  webhooks: WebhookCalls
+}
 
 /** A job's own methods, called in its runner. `wake` asks for a step. */
-export type JobClient<Name extends JobName> = Remote<
-  Omit<InstanceType<(typeof JOBS)[Name]>, 'step' | 'wake'>
-> & {
-  wake(): Promise<void>
-}
+export type JobClient<Name extends JobName> = Remote<JobCalls[Name]> & { wake(): Promise<void> }
 
 /** The methods that may run twice for one call. */
 const REPEATABLE: { [Name in JobName]: (keyof JobClient<Name>)[] } = {

@@ -1,6 +1,6 @@
+import type { AppContext } from '../../http/context.ts'
 import { createRepository } from '../../operations/hosting/lifecycle.ts'
 import { SettingsSchema } from '../../operations/hosting/settings-schema.ts'
-import type { AppContext } from '../../services/services.ts'
 import { Choice, Field, PostForm, Problem } from '../forms.tsx'
 import { page } from '../layout.tsx'
 import { BasicFields } from './settings.tsx'

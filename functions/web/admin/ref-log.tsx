@@ -1,7 +1,7 @@
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
 import { HttpError } from '../../http/http-error.ts'
 import { type LoggedMove, readRefLog, undoRefChange } from '../../operations/change/ref-log.ts'
-import type { AppContext } from '../../services/services.ts'
 import { PostForm, submittedView } from '../forms.tsx'
 import type { Html } from '../html.ts'
 import { withQuery } from '../links.ts'

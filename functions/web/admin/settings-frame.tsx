@@ -1,7 +1,7 @@
 import type { Child } from 'hono/jsx'
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
 import type { HttpError } from '../../http/http-error.ts'
-import type { AppContext } from '../../services/services.ts'
 import { Problem } from '../forms.tsx'
 import { page } from '../layout.tsx'
 import { repositoryUrl } from '../links.ts'

@@ -1,7 +1,7 @@
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
 import { HttpError } from '../../http/http-error.ts'
 import { changeSettings, renameRepository } from '../../operations/hosting/lifecycle.ts'
-import type { AppContext } from '../../services/services.ts'
 import { Choice, Field, type Fields, PostForm, submittedView } from '../forms.tsx'
 import type { Html } from '../html.ts'
 import { Notice } from '../parts/widgets.tsx'

@@ -1,7 +1,7 @@
 import type { z } from 'zod'
 import { type Caller, requireAdmin } from '../../access/caller.ts'
+import type { AppContext } from '../../http/context.ts'
 import { HttpError } from '../../http/http-error.ts'
-import type { AppContext } from '../../services/services.ts'
 import { type Fields, fieldsOf, orRefusal } from '../forms.tsx'
 import { visitorOf } from '../session.ts'
 

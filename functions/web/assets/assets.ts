@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { Hono } from 'hono'
-import type { AppEnv } from '../../services/services.ts'
+import type { AppEnv } from '../../http/context.ts'
 import { ICONS } from '../parts/icon.tsx'
 import { CODE_STYLES } from './code-styles.ts'
 import { PAGE_STYLES } from './page-styles.ts'

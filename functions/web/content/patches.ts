@@ -2,14 +2,15 @@
 
 import { type StructuredPatchHunk as RawHunk, structuredPatch } from 'diff'
 import { KiB, MiB } from '../../../storage/format/bytes.ts'
-import { idWords } from '../../../storage/format/object-id.ts'
+import type { ObjectNumber } from '../../../storage/format/numbers.ts'
 import { inflating } from '../../../storage/objects/needs.ts'
 import { SMALL_CACHE_BYTES } from '../../../storage/objects/read/object-reader.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { PathEntry } from '../../operations/browse/files.ts'
+import { preload } from '../../operations/browse/history-index.ts'
 import { isBinary, readableText } from '../../operations/browse/text.ts'
-import { type FileChange, preloadByIds } from '../../operations/browse/tree-diff.ts'
+import { changedBlobs, type FileChange } from '../../operations/browse/tree-diff.ts'
 import { escapeHtml } from '../html.ts'
 import { type Highlighter, languageOf, loadHighlighter, splitLines } from './highlight.ts'
 
@@ -47,7 +48,7 @@ type Sides = [before: string, after: string]
 
 class PatchMaker {
   readonly #store: ObjectStore
-  readonly #objects: Map<string, number>
+  readonly #objects: Map<string, ObjectNumber>
   readonly #highlight: Highlighter
   readonly #room = {
     compared: MAX_COMPARED_PAGE_BYTES,
@@ -55,20 +56,22 @@ class PatchMaker {
     characters: MAX_PAGE_CHARACTERS,
   }
 
-  constructor(store: ObjectStore, objects: Map<string, number>, highlight: Highlighter) {
+  constructor(store: ObjectStore, objects: Map<string, ObjectNumber>, highlight: Highlighter) {
     this.#store = store
     this.#objects = objects
     this.#highlight = highlight
   }
 
   #sizeOf(entry?: PathEntry): number {
-    return entry?.kind === 'blob' ? this.#store.sizeOf(this.#objects.get(entry.oid) as number) : 0
+    return entry?.kind === 'blob'
+      ? this.#store.sizeOf(this.#objects.get(entry.oid) as ObjectNumber)
+      : 0
   }
 
   /** Undefined for a binary file. */
   async #textOf(entry?: PathEntry): Promise<string | undefined> {
     if (entry?.kind !== 'blob') return entry ? `Subproject commit ${entry.oid}\n` : ''
-    const content = await this.#store.reader.read(this.#objects.get(entry.oid) as number)
+    const content = await this.#store.reader.read(this.#objects.get(entry.oid) as ObjectNumber)
     return isBinary(content) ? undefined : readableText(content)
   }
 
@@ -135,16 +138,14 @@ export async function makePatches(
   changes: FileChange[],
 ): Promise<Patch[]> {
   const store = repository.objects
-  const oids = changes
-    .filter(({ before, after }) => before?.oid !== after?.oid)
-    .flatMap(({ before, after }) => [before, after])
-    .flatMap((entry) => (entry?.kind === 'blob' ? entry.oid : []))
-  const sizes = Array.from(await store.find(idWords(oids)), (object) => store.sizeOf(object))
+  const objects = await changedBlobs(store, changes)
+  const sizes = Array.from(objects.values(), (object) => store.sizeOf(object))
   const bytes = sizes.reduce((sum, size) => sum + (size > MAX_COMPARED_FILE_BYTES ? 0 : size), 0)
   const isLarge = bytes > SMALL_CACHE_BYTES
   using _memory = isLarge ? await repository.storage.memory.reserve(inflating(store, 0)) : undefined
   if (isLarge) store.useLargeCache()
-  const maker = new PatchMaker(store, await preloadByIds(store, oids), await loadHighlighter())
+  await preload(store, [...objects.values()])
+  const maker = new PatchMaker(store, objects, await loadHighlighter())
   const patches: Patch[] = []
   for (const change of changes) patches.push(await maker.make(change))
   return patches

@@ -13,6 +13,7 @@ import { searching } from '../../../storage/objects/needs.ts'
 import { isGuarded, isProtected } from '../../../storage/refs/protection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { rangeHeader } from '../../http/byte-range.ts'
+import type { AppContext } from '../../http/context.ts'
 import { HttpError } from '../../http/http-error.ts'
 import { streamedResponse } from '../../http/streamed-response.ts'
 import { readCommits } from '../../operations/browse/commit.ts'
@@ -26,7 +27,6 @@ import { MAX_ARCHIVE_ENTRIES, planArchive } from '../../operations/transfer/arch
 import { tar } from '../../operations/transfer/archive/tar.ts'
 import { zip } from '../../operations/transfer/archive/zip.ts'
 import { resumable } from '../../services/resumable.ts'
-import type { AppContext } from '../../services/services.ts'
 import { cacheHeaders, isUnchanged } from './revalidation.ts'
 
 /** A copy is held until it is complete, since the cache wants to know the length. */

@@ -1,5 +1,5 @@
+import type { AppContext } from '../../http/context.ts'
 import type { Revision } from '../../operations/browse/revision.ts'
-import type { AppContext } from '../../services/services.ts'
 
 const YEAR_SECONDS = 365 * 24 * 60 * 60
 

@@ -1,11 +1,12 @@
 // Whatever is at a path: the repository's front page, a folder, a file or a submodule.
+
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
 import { readCommits } from '../../operations/browse/commit.ts'
 import { CommitFiles, type StoredEntry } from '../../operations/browse/files.ts'
 import { lastCommitOf } from '../../operations/browse/path-history.ts'
 import { subjectOf } from '../../operations/browse/url-bytes.ts'
-import type { AppContext } from '../../services/services.ts'
 import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
 import { repositoryUrl, urlOf } from '../links.ts'

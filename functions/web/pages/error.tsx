@@ -1,7 +1,7 @@
 import { secretOf } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
 import { explainError } from '../../http/http-error.ts'
-import type { AppContext } from '../../services/services.ts'
 import { page, signInUrl } from '../layout.tsx'
 import { repositoryUrl, withQuery } from '../links.ts'
 import { sentence } from '../parts/wording.tsx'

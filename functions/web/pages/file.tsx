@@ -2,6 +2,7 @@ import { raw } from 'hono/html'
 import type { Child } from 'hono/jsx'
 import { formatBytes, KiB, MiB, toByteString } from '../../../storage/format/bytes.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
+import type { AppContext } from '../../http/context.ts'
 import {
   type CommitFiles,
   isExecutable,
@@ -15,7 +16,6 @@ import {
   readableText,
 } from '../../operations/browse/text.ts'
 import { POINTER_BYTES, parsePointer } from '../../operations/large-files/pointer.ts'
-import type { AppContext } from '../../services/services.ts'
 import { languageOf, linesAsHtml, loadHighlighter, splitLines } from '../content/highlight.ts'
 import { resolvePath } from '../content/relative-path.ts'
 import { submodulePage, submoduleUrls } from '../content/submodules.ts'

@@ -1,6 +1,7 @@
 import { toByteString } from '../../../storage/format/bytes.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
+import type { AppContext } from '../../http/context.ts'
 import { entryCommits } from '../../operations/browse/entry-commits.ts'
 import {
   type CommitFiles,
@@ -10,7 +11,6 @@ import {
 } from '../../operations/browse/files.ts'
 import { keptSubjects, readSubjects } from '../../operations/browse/subjects.ts'
 import { isBinary, readableText } from '../../operations/browse/text.ts'
-import type { AppContext } from '../../services/services.ts'
 import { resolvePath } from '../content/relative-path.ts'
 import type { Html } from '../html.ts'
 import { urlOf, withQuery } from '../links.ts'

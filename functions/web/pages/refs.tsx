@@ -1,13 +1,17 @@
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
-import { idWords } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
 import { readSummaries, type Summary } from '../../operations/browse/commit.ts'
-import { type DatedRef, MAX_SORTED_REFS, recentRefs } from '../../operations/browse/recent-refs.ts'
+import {
+  type DatedRef,
+  MAX_SORTED_REFS,
+  nodesOfRefs,
+  recentRefs,
+} from '../../operations/browse/recent-refs.ts'
 import { shortRefName } from '../../operations/browse/revision.ts'
-import type { AppContext } from '../../services/services.ts'
 import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
 import { repositoryUrl, urlOf, withQuery } from '../links.ts'
@@ -64,7 +68,7 @@ export const refsPage =
     const number = numberIn(c, 'page') ?? 1
     const { refs, truncated } = await recentRefs(view, tab === 'Tags' ? TAGS : HEADS, filter)
     const shown = refs.slice((number - 1) * REFS_A_PAGE, number * REFS_A_PAGE)
-    const nodes = [...(await view.store.findNodes(idWords(shown.map(({ oid }) => oid))))]
+    const nodes = await nodesOfRefs(view, shown)
     const readable = nodes.filter((node) => node !== NOT_FOUND)
     const summaries = await readSummaries(view.store, readable)
     return page(

@@ -1,6 +1,6 @@
 import { identify } from '../../access/caller.ts'
+import type { AppContext } from '../../http/context.ts'
 import { HttpError } from '../../http/http-error.ts'
-import type { AppContext } from '../../services/services.ts'
 import { Field, fieldsOf, orRefusal, PostForm, Problem } from '../forms.tsx'
 import { page } from '../layout.tsx'
 import { localPath } from '../links.ts'

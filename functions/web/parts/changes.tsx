@@ -1,5 +1,7 @@
 // What differs between two commits: a list of the files, then each file's patch.
+
 import { raw } from 'hono/html'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { diffCommits } from '../../operations/browse/tree-diff.ts'
 import { type Hunk, MAX_DIFF_FILES, makePatches, type Patch } from '../content/patches.ts'
@@ -71,14 +73,14 @@ function FilePatch({ patch, id, url }: { patch: Patch; id: string; url: string }
 /** `from` and `to` are nodes. Without `from`, everything is new. */
 export async function changesBetween(
   view: RepositoryView,
-  from: number | undefined,
-  to: number,
+  from: NodeNumber | undefined,
+  to: NodeNumber,
 ): Promise<Html> {
   const { store } = view
   const { changes, truncated } = await diffCommits(store, from, to, MAX_DIFF_FILES)
   const patches = await makePatches(view, changes)
   const fileUrl = ({ after, path }: Patch): string =>
-    urlOf(view, 'blob', store.graph.oid(after ? to : (from as number)), path)
+    urlOf(view, 'blob', store.graph.oid(after ? to : (from as NodeNumber)), path)
   const isCut = truncated || patches.some(({ omitted }) => omitted && omitted !== 'binary')
   return (
     <>

@@ -1,8 +1,10 @@
 // Where a page is: the revision, with a menu of others, and the path.
+
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
 import { segmentsOf } from '../../operations/browse/history-index.ts'
 import { recentRefs } from '../../operations/browse/recent-refs.ts'
 import {
@@ -11,7 +13,6 @@ import {
   shortRefName,
 } from '../../operations/browse/revision.ts'
 import { subjectOf } from '../../operations/browse/url-bytes.ts'
-import type { AppContext } from '../../services/services.ts'
 import type { Html } from '../html.ts'
 import { linkName, repositoryUrl, urlOf } from '../links.ts'
 import { Icon } from './icon.tsx'

@@ -1,10 +1,12 @@
 // A stored pack must be readable alone, so a thin one is written again with its bases at the end.
+
 import { createHash } from 'node:crypto'
 import type { FileWriter } from '../../bucket/file-writer.ts'
 import { streamSpan } from '../../bucket/read.ts'
 import { type Chunks, formatBytes } from '../../format/bytes.ts'
 import { entryInfo, NO_BASE } from '../../format/layer-index.ts'
 import { MAX_PACK_BYTES, overLimit } from '../../format/limits.ts'
+import type { IncomingNumber } from '../../format/numbers.ts'
 import { type Oid, toHex } from '../../format/object-id.ts'
 import { packBody, packHeader } from '../../format/pack-entry.ts'
 import { WordList } from '../../format/word-list.ts'
@@ -24,7 +26,7 @@ export function checkPackSize(bytes: number): void {
 /** Writes the completed pack to `writer`, which the caller finishes. */
 export async function completePack(
   pack: IncomingPack,
-  borrowed: number[],
+  borrowed: IncomingNumber[],
   writer: FileWriter,
 ): Promise<CompletedPack> {
   const { bucket, hash } = pack.store

@@ -1,6 +1,8 @@
 // Comparing a commit with its parent needs the parent's trees, and finding each from the one above
 // takes three round trips a level. Instead, the index guesses them all at once from their paths.
+
 import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
+import type { Link, ObjectNumber, Position } from '../../format/numbers.ts'
 import { TREE } from '../../format/object.ts'
 import { readId } from '../../format/object-id.ts'
 import { ROOT_PATH_HASH, TreeCursor } from '../../format/tree.ts'
@@ -14,8 +16,8 @@ async function sentFolders(pack: IncomingPack, roots: Iterable<number>): Promise
   const { hash } = pack.store
   const id = new Uint32Array(hash.words)
   const pathOf = new Map<number, number>()
-  const isSentTree = (link: number): boolean =>
-    link >= 0 && link < pack.count && pack.type(link) === TREE
+  const isSentTree = (link: Link): boolean =>
+    link >= 0 && link < pack.count && pack.type(link as Position) === TREE
   for (const root of roots) if (isSentTree(root)) pathOf.set(root, ROOT_PATH_HASH)
   for (const [tree, path] of pathOf) {
     const entry = new TreeCursor(await pack.reader.read(tree), hash)
@@ -31,7 +33,7 @@ async function sentFolders(pack: IncomingPack, roots: Iterable<number>): Promise
 /** Stored trees that are likely to be needed, already read. A wrong guess costs only its bytes. */
 export class FolderHints {
   readonly #ids: IdTable
-  readonly #objects: number[] = []
+  readonly #objects: ObjectNumber[] = []
 
   constructor({ store, seed }: IncomingPack) {
     this.#ids = new IdTable(store.hash.words, 0, seed)
@@ -41,7 +43,7 @@ export class FolderHints {
     const { store } = pack
     const paths = await sentFolders(pack, roots)
     await store.loadSections('folders')
-    const guesses: number[] = []
+    const guesses: ObjectNumber[] = []
     for (const { index, start, firstObject, layer } of store.layers.toReversed()) {
       for (let at = start.folders; at < start.folders + layer.index.folders * 2; at += 2) {
         if (paths.delete(index.word(at))) guesses.push(firstObject + index.word(at + 1))
@@ -53,7 +55,7 @@ export class FolderHints {
   }
 
   /** The stored tree with this id, if it was guessed. */
-  find(id: Uint32Array): number | undefined {
+  find(id: Uint32Array): ObjectNumber | undefined {
     return this.#objects[this.#ids.find(id)]
   }
 }

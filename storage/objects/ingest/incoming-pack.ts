@@ -17,6 +17,7 @@ import {
   MAX_PARSED_OBJECT_BYTES,
   overLimit,
 } from '../../format/limits.ts'
+import type { IncomingNumber, Position } from '../../format/numbers.ts'
 import {
   BLOB,
   COMMIT,
@@ -45,11 +46,8 @@ export function checkObjectSize(type: ObjectType, size: number): void {
   throw overLimit(`a ${noun} is ${formatBytes(size)}`, `${limit / MiB} MiB`, advice)
 }
 
-/**
- * What is known of a pack while it is indexed. Its entries are numbered by position, and the
- * store's objects, on which thin deltas build, from `count` on.
- */
-export class IncomingPack implements EntrySource {
+/** What is known of a pack while it is indexed. */
+export class IncomingPack implements EntrySource<IncomingNumber> {
   readonly store: ObjectStore
   readonly file: PackFile
   readonly count: number
@@ -64,7 +62,7 @@ export class IncomingPack implements EntrySource {
   /** The ids that unresolved REF_DELTAs name, and pairs of such a delta and its row here. */
   readonly awaitedIds: IdTable
   readonly awaiting = new WordList()
-  readonly reader: ObjectReader
+  readonly reader: ObjectReader<IncomingNumber>
   checksum: Oid = ''
   ordered = true
   readonly #depths: Uint16Array
@@ -86,57 +84,57 @@ export class IncomingPack implements EntrySource {
     this.#idBytes = bytesOfWords(this.#id)
   }
 
-  hasEntry(object: number): boolean {
+  hasEntry(object: IncomingNumber): boolean {
     return object < this.count || this.store.hasEntry(object - this.count)
   }
 
-  loadEntries(objects: Iterable<number>): Promise<void> {
+  loadEntries(objects: Iterable<IncomingNumber>): Promise<void> {
     const stored = [...objects].filter((object) => object >= this.count)
     return this.store.loadEntries(stored.map((object) => object - this.count))
   }
 
-  type(object: number): ObjectType {
+  type(object: IncomingNumber): ObjectType {
     return object < this.count
       ? (infoType(this.entries[object * ENTRY_WORDS + ENTRY.info]) as ObjectType)
       : this.store.type(object - this.count)
   }
 
-  sizeOf(object: number): number {
+  sizeOf(object: IncomingNumber): number {
     return object < this.count
       ? this.entries[object * ENTRY_WORDS + ENTRY.size]
       : this.store.sizeOf(object - this.count)
   }
 
-  base(object: number): number {
+  base(object: IncomingNumber): IncomingNumber {
     if (object < this.count) return infoBase(this.entries[object * ENTRY_WORDS + ENTRY.info])
     const base = this.store.base(object - this.count)
     return base === NO_BASE ? NO_BASE : base + this.count
   }
 
-  offset(position: number): number {
+  offset(position: Position): number {
     return this.entries[position * ENTRY_WORDS + ENTRY.offset]
   }
 
-  span(object: number): EntrySpan {
+  span(object: IncomingNumber): EntrySpan {
     if (object >= this.count) return this.store.span(object - this.count)
     const { file } = this
-    const offset = this.offset(object)
+    const offset = this.offset(object as Position)
     const end =
       object + 1 < this.count ? this.offset(object + 1) : file.bytes - this.store.hash.bytes
     return { file, offset, length: end - offset }
   }
 
-  oid(position: number): Oid {
+  oid(position: Position): Oid {
     return oidOf(this.ids.id(position))
   }
 
   /** `type` is 0 for a delta whose base is not resolved. */
-  describe(position: number, type: number, base: number): void {
-    this.entries[position * ENTRY_WORDS + ENTRY.info] = entryInfo(type, base)
+  describe(position: Position, type: number, base: IncomingNumber): void {
+    this.entries[position * ENTRY_WORDS + ENTRY.info] = entryInfo(type, base as Position)
   }
 
   /** Gives a delta its resolved base, and so its type. */
-  attach(position: number, base: number): void {
+  attach(position: Position, base: IncomingNumber): void {
     const depth = (base < this.count ? this.#depths[base] : 0) + 1
     if (depth > MAX_DELTA_DEPTH) throw overLimit('a delta chain is too deep', MAX_DELTA_DEPTH)
     this.#depths[position] = depth
@@ -145,7 +143,7 @@ export class IncomingPack implements EntrySource {
   }
 
   /** Takes note of an entry whose content is known. */
-  add(position: number, content: Uint8Array): void {
+  add(position: Position, content: Uint8Array): void {
     const type = this.type(position)
     this.identify(position, hashObject(this.store.hash, type, content))
     this.reader.remember(position, content)
@@ -153,7 +151,7 @@ export class IncomingPack implements EntrySource {
       this.explain(position, () => this.#record(position, content))
   }
 
-  identify(position: number, digest: ByteString): void {
+  identify(position: Position, digest: ByteString): void {
     const bytes = this.#idBytes
     for (let at = 0; at < bytes.length; at++) bytes[at] = digest.charCodeAt(at)
     if (!this.ids.set(position, this.#id))
@@ -162,7 +160,7 @@ export class IncomingPack implements EntrySource {
   }
 
   /** Runs a parser, and names the object in any complaint that it makes. */
-  explain<Result>(position: number, parse: () => Result): Result {
+  explain<Result>(position: Position, parse: () => Result): Result {
     try {
       return parse()
     } catch (cause) {
@@ -172,7 +170,7 @@ export class IncomingPack implements EntrySource {
     }
   }
 
-  #record(position: number, content: Uint8Array): void {
+  #record(position: Position, content: Uint8Array): void {
     const { hash } = this.store
     this.recordStarts.push(this.records.length)
     if (this.type(position) === TAG) {

@@ -1,10 +1,13 @@
 // The third pass: links commits and tags to what they name, and lists each commit's changes.
+
 import { release } from '../../format/bytes.ts'
 import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
 import { NO_LINK } from '../../format/layer-index.ts'
+import type { NodeLink, NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import { COMMIT, type ObjectType, TAG } from '../../format/object.ts'
 import { WordList } from '../../format/word-list.ts'
-import type { ObjectFinder } from '../read/object-store.ts'
+import type { ObjectFinder } from '../read/object-finder.ts'
+import { unchecked } from '../read/unchecked.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'
 import { MOST_HINTED_OBJECTS } from './folder-hints.ts'
 import { type IncomingPack, RECORD } from './incoming-pack.ts'
@@ -13,7 +16,7 @@ import type { Progress } from './resolve-deltas.ts'
 import type { TreeChanges } from './tree-changes.ts'
 
 /** A commit's or tag's links as the first pass recorded them. */
-function readRecord(pack: IncomingPack, node: number) {
+function readRecord(pack: IncomingPack, node: NodeLink) {
   const { words } = pack.store.hash
   const record = pack.records.words.subarray(pack.recordStarts.words[node])
   const id = (at: number): Uint32Array =>
@@ -31,7 +34,7 @@ function readRecord(pack: IncomingPack, node: number) {
 }
 
 /** The stored commits' trees, with their ids and entries loaded. */
-async function loadRoots(pack: IncomingPack, nodes: number[]): Promise<number[]> {
+async function loadRoots(pack: IncomingPack, nodes: NodeNumber[]): Promise<ObjectNumber[]> {
   const roots = await pack.store.graph.roots(nodes)
   const present = roots.filter((root) => root >= 0)
   await Promise.all([pack.store.loadIds(present), pack.store.loadEntries(present)])
@@ -50,7 +53,7 @@ export async function warmParents(pack: IncomingPack): Promise<void> {
     }
   }
   await Promise.all([
-    pack.store.findNodes(ids.view()),
+    unchecked(pack.store).findNodes(ids.view()),
     ids.length > 0 && pack.count <= MOST_HINTED_OBJECTS && pack.store.loadSections('folders'),
   ])
 }
@@ -92,15 +95,15 @@ class PackGraph {
     release(pack.records.words.buffer)
   }
 
-  #outerNode(id: Uint32Array, type: ObjectType): number {
+  #outerNode(id: Uint32Array, type: ObjectType): NodeLink {
     const row = this.outer.intern(id)
     if (row === this.outerTypes.length) this.outerTypes.push(type)
     checkType(id, this.outerTypes.words[row] as ObjectType, type)
     return this.count + row
   }
 
-  parents(node: number): number[] {
-    const parents: number[] = []
+  parents(node: NodeLink): NodeLink[] {
+    const parents: NodeLink[] = []
     for (let at = this.#parentStarts[node]; at < this.#parentStarts[node + 1]; at++) {
       parents.push(this.#parents.words[at])
     }
@@ -157,7 +160,7 @@ export async function indexNodes(
 
   const nodes = new NodeTable(store.hash.words, graph.count)
   const roots = graph.roots.view()
-  const isTag = (node: number): boolean => pack.type(graph.positions[node]) === TAG
+  const isTag = (node: NodeLink): boolean => pack.type(graph.positions[node]) === TAG
   for (let from = 0; from < order.length; from += COMMITS_A_BATCH) {
     const batch = [...order.subarray(from, from + COMMITS_A_BATCH)]
     let firstChange = changes.paths.length

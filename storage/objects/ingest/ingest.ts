@@ -9,13 +9,16 @@ import { KiB, MiB } from '../../format/bytes.ts'
 import { buildSlots, NOT_FOUND } from '../../format/id-table.ts'
 import { INDEX_VERSION, type IndexSections, recentFolders } from '../../format/layer-index.ts'
 import { formatCount, MAX_OBJECTS, overLimit } from '../../format/limits.ts'
+import type { IncomingNumber } from '../../format/numbers.ts'
 import { randomName } from '../../format/object-id.ts'
 import { PACK_HEADER_BYTES, parsePackHeader } from '../../format/pack-entry.ts'
 import { WordList } from '../../format/word-list.ts'
 import type { MemoryAccount } from '../../memory/account.ts'
 import type { Layer, StoredPack } from '../layer.ts'
 import { indexing } from '../needs.ts'
-import type { ObjectFinder, ObjectStore } from '../read/object-store.ts'
+import type { ObjectFinder } from '../read/object-finder.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import { unchecked } from '../read/unchecked.ts'
 import { writeIndex } from '../write/write-index.ts'
 import { checkPackSize, completePack } from './complete-pack.ts'
 import { IncomingPack } from './incoming-pack.ts'
@@ -65,7 +68,7 @@ async function readCount(store: ObjectStore, input: ByteReader): Promise<number>
 export async function ingestPack(
   store: ObjectStore,
   arrived: ArrivedPack,
-  { memory, finder = store, progress = () => {} }: IngestOptions,
+  { memory, finder = unchecked(store), progress = () => {} }: IngestOptions,
 ): Promise<Layer | undefined> {
   const { bucket, repository } = store
   const name = arrived.name ?? randomName()
@@ -115,7 +118,7 @@ async function storeLayer(
   await using writer = new FileWriter(bucket, packKey(repository, name))
   const [, copies, completed] = await Promise.all([
     links.verify(),
-    store.size > 0 ? store.find(pack.ids.view()) : [],
+    store.size > 0 ? unchecked(store).find(pack.ids.view()) : [],
     borrowed.length > 0 ? completePack(pack, borrowed, writer) : undefined,
   ])
   pack.reader.clear()
@@ -175,7 +178,7 @@ async function storeLayer(
 }
 
 /** After this the pack's entries can no longer be read through the store's objects. */
-function moveDeltasToAppended(pack: IncomingPack, borrowed: number[]): void {
+function moveDeltasToAppended(pack: IncomingPack, borrowed: IncomingNumber[]): void {
   const positions = new Map(borrowed.map((object, at) => [pack.count + object, pack.count + at]))
   const pairs = pack.awaiting.view()
   for (let at = 0; at < pairs.length; at += 2) {

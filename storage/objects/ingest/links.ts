@@ -1,10 +1,11 @@
 import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import { MAX_OBJECTS, overLimit } from '../../format/limits.ts'
+import type { IncomingNumber, Link, ObjectNumber, Position } from '../../format/numbers.ts'
 import { type ObjectType, TREE, TYPE_NAMES } from '../../format/object.ts'
 import { oidOf } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
-import type { ObjectFinder } from '../read/object-store.ts'
+import type { ObjectFinder } from '../read/object-finder.ts'
 import { FolderHints } from './folder-hints.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 
@@ -41,7 +42,7 @@ export class Links {
   }
 
   /** A link to something that is known to exist, because a parent commit has it. */
-  to(id: Uint32Array): number {
+  to(id: Uint32Array): Link {
     const position = this.#pack.ids.find(id)
     if (position !== NOT_FOUND) return position
     const row = this.outer.intern(id)
@@ -54,17 +55,17 @@ export class Links {
   }
 
   /** A link to a stored object whose id is loaded. */
-  toStored(object: number): number {
+  toStored(object: ObjectNumber): Link {
     const link = this.to(this.#pack.store.id(object))
     if (link >= this.#firstOuter) this.#stored.words[link - this.#firstOuter] = object + 1
     return link
   }
 
   /** A link to something that must exist and have this type, which `verify` settles. */
-  require(id: Uint32Array, type: ObjectType): number {
+  require(id: Uint32Array, type: ObjectType): Link {
     const link = this.to(id)
     if (link < this.#firstOuter) {
-      checkType(id, this.#pack.type(link), type)
+      checkType(id, this.#pack.type(link as Position), type)
     } else {
       const row = link - this.#firstOuter
       checkType(id, (this.#required.words[row] || type) as ObjectType, type)
@@ -86,7 +87,7 @@ export class Links {
   }
 
   /** The numbers by which the pack's reader knows these trees. */
-  async locateTrees(links: number[]): Promise<number[]> {
+  async locateTrees(links: Link[]): Promise<IncomingNumber[]> {
     const pack = this.#pack
     const rows = links.map((link) => link - this.#firstOuter)
     const unknown = rows.filter((row) => row >= 0 && this.#stored.words[row] === 0)

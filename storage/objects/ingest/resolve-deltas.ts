@@ -1,13 +1,15 @@
 // The second pass: deltas whose base came later, had left the cache, or is not in the pack at all.
+
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { MAX_DELTA_DEPTH } from '../../format/limits.ts'
+import type { IncomingNumber, Position } from '../../format/numbers.ts'
 import { objectHasher } from '../../format/object.ts'
 import { oidAt } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
 import { breathe } from '../../runtime/time.ts'
-import type { ObjectFinder } from '../read/object-store.ts'
+import type { ObjectFinder } from '../read/object-finder.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 
 export type Progress = (phase: string, done: number, total: number) => void
@@ -30,7 +32,7 @@ class Waiters {
     for (let at = 0; at < pairs.length; at += 2) this.#add(pairs[at], pack.count + pairs[at + 1])
   }
 
-  #add(position: number, list: number): void {
+  #add(position: Position, list: number): void {
     this.#next[position] = this.#first[list]
     this.#first[list] = position
   }
@@ -43,7 +45,7 @@ class Waiters {
   }
 
   /** Removes and returns the deltas that wait for a position. */
-  takeAt(position: number): number[] {
+  takeAt(position: Position): number[] {
     return this.#take(position)
   }
 
@@ -53,7 +55,7 @@ class Waiters {
   }
 }
 
-async function resolveOne(pack: IncomingPack, position: number): Promise<void> {
+async function resolveOne(pack: IncomingPack, position: Position): Promise<void> {
   if (!pack.reader.isLarge(position)) return pack.add(position, await pack.reader.read(position))
   const hasher = objectHasher(pack.store.hash, pack.type(position), pack.sizeOf(position))
   for await (const chunk of pack.reader.stream(position)) hasher.update(chunk)
@@ -68,7 +70,7 @@ export async function resolveDeltas(
   const total = pack.count - pack.ids.size
   if (total === 0) return
   const waiters = new Waiters(pack)
-  const waitersById = (position: number): number[] => {
+  const waitersById = (position: Position): number[] => {
     const deltas = waiters.takeById(pack.awaitedIds.find(pack.ids.id(position)))
     for (const delta of deltas) pack.describe(delta, 0, position)
     return deltas
@@ -126,8 +128,8 @@ export async function resolveDeltas(
  * The stored objects that the pack's deltas build on. One that the pack turned out to hold as well
  * is not among them: its deltas are moved to the pack's own copy.
  */
-export function borrowedBases(pack: IncomingPack): number[] {
-  const borrowed = new Set<number>()
+export function borrowedBases(pack: IncomingPack): IncomingNumber[] {
+  const borrowed = new Set<IncomingNumber>()
   const pairs = pack.awaiting.view()
   for (let at = 0; at < pairs.length; at += 2) {
     const delta = pairs[at]

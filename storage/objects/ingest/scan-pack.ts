@@ -14,6 +14,7 @@ import {
   MAX_INFLATED_BYTES,
   overLimit,
 } from '../../format/limits.ts'
+import type { Position } from '../../format/numbers.ts'
 import { BLOB, objectHasher } from '../../format/object.ts'
 import { readId } from '../../format/object-id.ts'
 import {
@@ -76,7 +77,7 @@ function positionAt(pack: IncomingPack, offset: number, before: number): number 
 }
 
 /** A delta's base, or NO_BASE if it is an id that has not been seen. */
-function baseOf(pack: IncomingPack, position: number, header: EntryHeader, bytes: Uint8Array) {
+function baseOf(pack: IncomingPack, position: Position, header: EntryHeader, bytes: Uint8Array) {
   if (header.type === OFS_DELTA) {
     return positionAt(pack, pack.offset(position) - header.distance, position)
   }

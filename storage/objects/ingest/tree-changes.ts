@@ -1,10 +1,12 @@
 // For each commit, the paths at which it differs from every parent. Uniting these lists over a set
 // of commits gives their objects without reading a tree. Making them also checks every link: an
 // entry that a parent shares was checked with that parent.
+
 import { Bitset } from '../../format/bitset.ts'
 import type { ByteString } from '../../format/bytes.ts'
 import { IS_ATTRIBUTES, IS_TREE, introducedWord, NO_LINK } from '../../format/layer-index.ts'
 import { MAX_CHANGES, MAX_TREE_DEPTH, overLimit } from '../../format/limits.ts'
+import type { Link, Position } from '../../format/numbers.ts'
 import { BLOB, TREE } from '../../format/object.ts'
 import { readId } from '../../format/object-id.ts'
 import { ABSENT, diffTrees, ROOT_PATH_HASH, TreeCursor } from '../../format/tree.ts'
@@ -23,8 +25,8 @@ const FOLDERS_A_READ = 4096
 
 /** A commit's tree, and its parents'. */
 export interface Roots {
-  tree: number
-  before: number[]
+  tree: Link
+  before: Link[]
 }
 
 interface Folder extends Roots {
@@ -82,7 +84,7 @@ export class TreeChanges {
     this.#id = new Uint32Array(pack.store.hash.words)
   }
 
-  #record(commit: number, introduced: number, replaced: number, path: number): void {
+  #record(commit: number, introduced: Link, replaced: Link, path: number): void {
     if (this.paths.length === MAX_CHANGES) {
       throw overLimit('the commits change too many paths', MAX_CHANGES, 'push fewer at a time')
     }
@@ -136,7 +138,7 @@ export class TreeChanges {
   /** Each folder with its own tree's content, and then its parents'. */
   async *#read(folders: Folder[]): AsyncGenerator<[Folder, Uint8Array[]]> {
     const { reader } = this.#pack
-    const treesOf = ({ tree, before }: Folder): number[] =>
+    const treesOf = ({ tree, before }: Folder): Link[] =>
       tree === NO_LINK ? before : [tree, ...before]
     const objects = await this.#links.locateTrees(folders.flatMap(treesOf))
     let [at, fetched] = [0, 0]
@@ -176,7 +178,7 @@ export class TreeChanges {
     const { hash } = pack.store
     const { commit } = folder
     const [after, ...before] = contents.length === 1 ? [contents[0], EMPTY] : contents
-    const [pairs, ...otherPairs] = pack.explain(folder.tree, () =>
+    const [pairs, ...otherPairs] = pack.explain(folder.tree as Position, () =>
       before.map((content) => diffTrees(after, content, hash)),
     )
     const others = otherPairs.map(pairsToMap)
@@ -213,13 +215,13 @@ export class TreeChanges {
     }
   }
 
-  #linkAt(cursor: TreeCursor, offset: number): number {
+  #linkAt(cursor: TreeCursor, offset: number): Link {
     cursor.seek(offset)
     if (cursor.kind === 'submodule') return NO_LINK
     return this.#links.to(readId(cursor.bytes, cursor.idAt, this.#id))
   }
 
-  #require({ kind, bytes, idAt }: TreeCursor): number {
+  #require({ kind, bytes, idAt }: TreeCursor): Link {
     if (kind === 'submodule') return NO_LINK
     return this.#links.require(readId(bytes, idAt, this.#id), kind === 'tree' ? TREE : BLOB)
   }
@@ -233,7 +235,7 @@ export class TreeChanges {
     }
     for await (const [position, content] of pack.reader.readAll(trees)) {
       const entry = new TreeCursor(content, pack.store.hash)
-      while (pack.explain(position, () => entry.next())) this.#require(entry)
+      while (pack.explain(position as Position, () => entry.next())) this.#require(entry)
     }
   }
 }

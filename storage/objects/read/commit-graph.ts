@@ -1,19 +1,28 @@
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { MORE_PARENTS, NO_LINK, NODE, NODE_FIELDS } from '../../format/layer-index.ts'
+import type { Link, NodeLink, NodeNumber, ObjectNumber } from '../../format/numbers.ts'
+import type { HashAlgorithm } from '../../format/object-id.ts'
 import { type Oid, oidOf } from '../../format/object-id.ts'
 import type { WordRange } from './index-reader.ts'
-import type { ObjectStore } from './object-store.ts'
 import { type OpenLayer, searchLayers } from './open-layer.ts'
 
 /** A walk's first miss reads this many rows ahead, and each later one four times as many. */
 const FIRST_READ_AHEAD_ROWS = 512
+
+/** What the graph needs of the store that it belongs to. */
+interface LayeredObjects {
+  hash: HashAlgorithm
+  layers: OpenLayer[]
+  resolve(layer: OpenLayer, links: Iterable<Link>): Promise<void>
+  target(layer: OpenLayer, link: Link): ObjectNumber
+}
 
 /**
  * Commits and tags, called nodes; a tag's one parent is the commit or tag that it names. Whoever
  * holds a node's number can read its row at once. Its parents may need a read.
  */
 export class CommitGraph {
-  readonly #store: ObjectStore
+  readonly #store: LayeredObjects
   readonly #idWords: number
   readonly #stride: number
   /** For the node links that may leave a layer, where they lead. */
@@ -21,7 +30,7 @@ export class CommitGraph {
   #readAhead = FIRST_READ_AHEAD_ROWS
   readonly size: number
 
-  constructor(store: ObjectStore) {
+  constructor(store: LayeredObjects) {
     this.#store = store
     this.#idWords = store.hash.words
     this.#stride = store.hash.words + NODE_FIELDS
@@ -32,54 +41,54 @@ export class CommitGraph {
     this.#targets.clear()
   }
 
-  layerOf(node: number): OpenLayer {
+  layerOf(node: NodeNumber): OpenLayer {
     const { layers } = this.#store
     let at = 0
     while (at + 1 < layers.length && layers[at + 1].firstNode <= node) at++
     return layers[at]
   }
 
-  #rowAt(layer: OpenLayer, node: number): number {
+  #rowAt(layer: OpenLayer, node: NodeNumber): number {
     return layer.start.nodes + (node - layer.firstNode) * this.#stride
   }
 
   /** One of the NODE fields of the node's row. */
-  field(node: number, field: number): number {
+  field(node: NodeNumber, field: number): number {
     const layer = this.layerOf(node)
     return layer.index.word(this.#rowAt(layer, node) + this.#idWords + field)
   }
 
   /** Higher than that of every node this one reaches. */
-  generation(node: number): number {
+  generation(node: NodeNumber): number {
     return this.field(node, NODE.generation)
   }
 
-  time(node: number): number {
+  time(node: NodeNumber): number {
     return this.field(node, NODE.time)
   }
 
-  isTag(node: number): boolean {
+  isTag(node: NodeNumber): boolean {
     return (this.field(node, NODE.object) & 1) === 1
   }
 
   /** The node's own object number. */
-  object(node: number): number {
+  object(node: NodeNumber): ObjectNumber {
     return this.layerOf(node).firstObject + (this.field(node, NODE.object) >>> 1)
   }
 
-  id(node: number): Uint32Array {
+  id(node: NodeNumber): Uint32Array {
     const layer = this.layerOf(node)
     return layer.index.copy(this.#rowAt(layer, node), this.#idWords)
   }
 
-  oid(node: number): Oid {
+  oid(node: NodeNumber): Oid {
     return oidOf(this.id(node))
   }
 
   /** Each commit's tree, or the tree or blob that a tag names; -1 for other tags. */
-  async roots(nodes: readonly number[]): Promise<number[]> {
+  async roots(nodes: readonly NodeNumber[]): Promise<ObjectNumber[]> {
     const store = this.#store
-    const linkOf = (node: number): number => this.field(node, NODE.root)
+    const linkOf = (node: NodeNumber): Link => this.field(node, NODE.root)
     const byLayer = Map.groupBy(nodes, (node) => this.layerOf(node))
     await Promise.all([...byLayer].map(([layer, own]) => store.resolve(layer, own.map(linkOf))))
     return nodes.map((node) =>
@@ -88,11 +97,12 @@ export class CommitGraph {
   }
 
   /** The parents if no read is needed. Walks say `knownParents(node) ?? await parents(node)`. */
-  knownParents(node: number): number[] | undefined {
+  knownParents(node: NodeNumber): NodeNumber[] | undefined {
     const layer = this.layerOf(node)
-    const parents = this.#links(layer, node)
+    // Each link is replaced, in place, by the node that it leads to.
+    const parents: number[] | undefined = this.#links(layer, node)
     for (let at = 0; parents && at < parents.length; at++) {
-      const link = parents[at]
+      const link: NodeLink = parents[at]
       if (link < layer.layer.index.nodes && layer.rivals.length === 0) {
         parents[at] = layer.firstNode + link
         if (!layer.index.has(layer.start.nodes + link * this.#stride, this.#stride))
@@ -106,12 +116,12 @@ export class CommitGraph {
     return parents
   }
 
-  async parents(node: number): Promise<number[]> {
+  async parents(node: NodeNumber): Promise<NodeNumber[]> {
     const known = this.knownParents(node)
     if (known) return known
     const layer = this.layerOf(node)
     if (!this.#links(layer, node)) await layer.index.loadSections('parents')
-    const links = this.#links(layer, node) as number[]
+    const links = this.#links(layer, node) as NodeLink[]
     const inner = links.filter((link) => link < layer.layer.index.nodes)
     // Rows run from the newest generation down, so a walk will want those that follow.
     const ahead = inner.map((link): WordRange => {
@@ -123,10 +133,10 @@ export class CommitGraph {
       layer.index.load(ahead),
       (inner.length < links.length || layer.rivals.length > 0) && this.#resolveLinks(layer),
     ])
-    return this.knownParents(node) as number[]
+    return this.knownParents(node) as NodeNumber[]
   }
 
-  #links(layer: OpenLayer, node: number): number[] | undefined {
+  #links(layer: OpenLayer, node: NodeNumber): NodeLink[] | undefined {
     const { index } = layer
     const row = this.#rowAt(layer, node) + this.#idWords
     const first = index.word(row + NODE.firstParent)
@@ -165,7 +175,7 @@ export class CommitGraph {
   }
 
   /** Follows tags down. The result is still a tag if the chain ends at a tree or blob. */
-  async peel(node: number): Promise<number> {
+  async peel(node: NodeNumber): Promise<NodeNumber> {
     let at = node
     while (this.isTag(at)) {
       const [target] = this.knownParents(at) ?? (await this.parents(at))

@@ -1,4 +1,5 @@
 // An index whose bytes have rotted may give errors, but must not hang a request or exhaust memory.
+
 import * as fc from 'fast-check'
 import { beforeAll, expect, test, vi } from 'vitest'
 import { blob, commit, pack, refDelta, tag, tree } from '../../../test/harness/handmade.ts'
@@ -11,6 +12,7 @@ import { selectObjects, selectReachable } from '../select/select-objects.ts'
 import { planPack } from '../write/plan-pack.ts'
 import { IndexReader } from './index-reader.ts'
 import { ObjectStore } from './object-store.ts'
+import { unchecked } from './unchecked.ts'
 
 const [a, b, c] = ['a', 'b', 'c'].map((ending) => blob(`shared text ${ending}`))
 const inner = tree({ c })
@@ -38,7 +40,7 @@ const QUESTIONS = {
     return (await selectReachable(store, [tags[1].oid])).objects.count()
   },
   async fetch(store: ObjectStore) {
-    const [want, have] = await store.findNodes(idWords([octopus.oid, sides[1].oid]))
+    const [want, have] = await unchecked(store).findNodes(idWords([octopus.oid, sides[1].oid]))
     const selection = await selectObjects(store, {
       wants: { nodes: [want], objects: [] },
       haves: [have],
@@ -46,12 +48,12 @@ const QUESTIONS = {
     return (await planPack(store, selection, { offsetDeltas: true, thin: true })).count
   },
   async peel(store: ObjectStore) {
-    const [node] = await store.findNodes(idWords([tags[1].oid]))
+    const [node] = await unchecked(store).findNodes(idWords([tags[1].oid]))
     return store.graph.oid(await store.graph.peel(node))
   },
   async read(store: ObjectStore) {
     let count = 0
-    for await (const _ of store.reader.readAll(await store.find(idWords(oids)))) count++
+    for await (const _ of store.reader.readAll(await unchecked(store).find(idWords(oids)))) count++
     return count
   },
 }

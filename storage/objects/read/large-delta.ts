@@ -1,5 +1,6 @@
 // Deltas whose base or result does not fit in memory. A delta copies from anywhere in its base, and
 // a zlib stream cannot be entered in the middle, so a large base is first written out inflated.
+
 import type { Bucket } from '../../bucket/bucket.ts'
 import { writeFile } from '../../bucket/file-writer.ts'
 import { copyKey, scratchPeriod } from '../../bucket/keys.ts'
@@ -15,7 +16,7 @@ import {
   wrongResultSize,
 } from '../../format/delta.ts'
 import type { EntrySpan } from './entry-cursor.ts'
-import type { ReaderPlace } from './object-reader.ts'
+import type { ReaderPlace } from './reader-place.ts'
 
 const WINDOW_BYTES = 4 * MiB
 const MOST_COPIES_A_WINDOW = 32_768

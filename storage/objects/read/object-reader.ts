@@ -1,10 +1,10 @@
-import type { Bucket } from '../../bucket/bucket.ts'
 import { streamSpan } from '../../bucket/read.ts'
 import { ByteReader } from '../../format/byte-reader.ts'
 import { type Allocator, type Chunks, collect, MiB } from '../../format/bytes.ts'
 import { applyDelta } from '../../format/delta.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { IN_MEMORY_BLOB_BYTES, MAX_DELTA_DEPTH } from '../../format/limits.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
 import { BLOB, type ObjectType } from '../../format/object.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { LONGEST_ENTRY_HEADER, parseEntryHeader } from '../../format/pack-entry.ts'
@@ -14,22 +14,17 @@ import { EntryCache, LONGEST_CACHED_ENTRY } from './entry-cache.ts'
 import type { EntrySpan } from './entry-cursor.ts'
 import { applyLargeDelta, type DeltaBase, spillBase } from './large-delta.ts'
 import { ObjectCache } from './object-cache.ts'
+import type { ReaderPlace } from './reader-place.ts'
 
 /** Numbered pack entries: those of a store, or those of a pack that is still being indexed. */
-export interface EntrySource {
-  hasEntry(object: number): boolean
-  loadEntries(objects: Iterable<number>): Promise<void>
-  type(object: number): ObjectType
+export interface EntrySource<Key extends number = ObjectNumber> {
+  hasEntry(object: Key): boolean
+  loadEntries(objects: Iterable<Key>): Promise<void>
+  type(object: Key): ObjectType
   /** The object's size, not the delta's. */
-  sizeOf(object: number): number
-  base(object: number): number
-  span(object: number): EntrySpan
-}
-
-export interface ReaderPlace {
-  bucket: Bucket
-  hash: HashAlgorithm
-  repository: string
+  sizeOf(object: Key): number
+  base(object: Key): Key
+  span(object: Key): EntrySpan
 }
 
 /** For inflated objects. Compressed entries get half as much again. */
@@ -64,27 +59,31 @@ export async function* inflateEntry(
 }
 
 /** Turns pack entries into objects. Reading in batches is what keeps round trips few. */
-export class ObjectReader {
-  readonly #source: EntrySource
+export class ObjectReader<Key extends number = ObjectNumber> {
+  readonly #source: EntrySource<Key>
   readonly #place: ReaderPlace
   readonly #objects: ObjectCache
   readonly #entries: EntryCache
   readonly #batchBytes: number
 
-  constructor(source: EntrySource, place: ReaderPlace, cacheBytes: number) {
+  constructor(source: EntrySource<Key>, place: ReaderPlace, cacheBytes: number) {
     this.#source = source
     this.#place = place
     this.#objects = new ObjectCache(cacheBytes)
-    this.#entries = new EntryCache(place.bucket, (object) => source.span(object), cacheBytes / 2)
+    this.#entries = new EntryCache(
+      place.bucket,
+      (object) => source.span(object as Key),
+      cacheBytes / 2,
+    )
     this.#batchBytes = cacheBytes / 4
   }
 
   /** Too large to hold. The entry must be loaded. */
-  isLarge(object: number): boolean {
+  isLarge(object: Key): boolean {
     return this.#source.sizeOf(object) > IN_MEMORY_BLOB_BYTES && this.#source.type(object) === BLOB
   }
 
-  cached(object: number): Uint8Array | undefined {
+  cached(object: Key): Uint8Array | undefined {
     return this.#objects.get(object)
   }
 
@@ -93,16 +92,16 @@ export class ObjectReader {
     return this.#objects.allocate
   }
 
-  remember(object: number, content: Uint8Array): void {
+  remember(object: Key, content: Uint8Array): void {
     if (!this.#objects.has(object)) this.#objects.set(object, content)
   }
 
   /** Loads the entries of these objects and of every delta base beneath them. */
-  async loadChains(objects: Iterable<number>): Promise<void> {
+  async loadChains(objects: Iterable<Key>): Promise<void> {
     const source = this.#source
-    const loaded = new Set<number>()
+    const loaded = new Set<Key>()
     for (let frontier = objects; ; ) {
-      const unloaded: number[] = []
+      const unloaded: Key[] = []
       for (let at of frontier) {
         for (; at !== NO_BASE && !loaded.has(at); at = source.base(at)) {
           if (!source.hasEntry(at)) {
@@ -122,17 +121,13 @@ export class ObjectReader {
    * Reads the pack bytes for as many of `objects`, from `start` on, as the cache has room for.
    * Returns where it stopped. With `chains` off, it reads each object's own entry alone.
    */
-  async prefetch(objects: ArrayLike<number>, start = 0, chains = true): Promise<number> {
+  async prefetch(objects: ArrayLike<Key>, start = 0, chains = true): Promise<number> {
     const source = this.#source
-    const ahead = Array.prototype.slice.call(
-      objects,
-      start,
-      start + MOST_OBJECTS_A_BATCH,
-    ) as number[]
+    const ahead = Array.prototype.slice.call(objects, start, start + MOST_OBJECTS_A_BATCH) as Key[]
     const trustsCache = chains && ahead.length <= SHORT_BATCH
-    const isNeeded = (object: number): boolean => !(trustsCache && this.#objects.has(object))
+    const isNeeded = (object: Key): boolean => !(trustsCache && this.#objects.has(object))
     await (chains ? this.loadChains(ahead.filter(isNeeded)) : source.loadEntries(ahead))
-    const wanted = new Set<number>()
+    const wanted = new Set<Key>()
     let bytes = 0
     let taken = 0
     for (; taken < ahead.length && bytes < this.#batchBytes; taken++) {
@@ -140,7 +135,7 @@ export class ObjectReader {
         const { length } = source.span(at)
         bytes += length > LONGEST_CACHED_ENTRY ? 0 : length + ENTRY_OVERHEAD
         wanted.add(at)
-        at = chains ? source.base(at) : NO_BASE
+        at = chains ? source.base(at) : (NO_BASE as Key)
       }
     }
     if (wanted.size > 0) await this.#entries.load(wanted)
@@ -148,7 +143,7 @@ export class ObjectReader {
   }
 
   /** Each object's content, in the order given. None may be too large to hold. */
-  async *readAll(objects: ArrayLike<number>): AsyncGenerator<[number, Uint8Array]> {
+  async *readAll(objects: ArrayLike<Key>): AsyncGenerator<[Key, Uint8Array]> {
     for (let at = 0, fetched = 0; at < objects.length; at++) {
       if (at === fetched) fetched = await this.prefetch(objects, at)
       yield [objects[at], await this.read(objects[at])]
@@ -156,9 +151,9 @@ export class ObjectReader {
   }
 
   /** The content of an object that is not large. The caller must not change it. */
-  async read(object: number): Promise<Uint8Array> {
+  async read(object: Key): Promise<Uint8Array> {
     const source = this.#source
-    const chain: number[] = []
+    const chain: Key[] = []
     let content: Uint8Array | undefined
     for (let at = object; at !== NO_BASE; at = source.base(at)) {
       content = this.#objects.get(at)
@@ -185,12 +180,12 @@ export class ObjectReader {
   }
 
   /** An entry as it is stored, header included. For entries small enough to hold. */
-  async storedEntry(object: number): Promise<Uint8Array> {
+  async storedEntry(object: Key): Promise<Uint8Array> {
     return this.#entries.peek(object) ?? this.#entries.read(object)
   }
 
   /** An entry of any size as it is stored. */
-  streamEntry(object: number): Chunks {
+  streamEntry(object: Key): Chunks {
     const { file, offset, length } = this.#source.span(object)
     return file.data
       ? [file.data.subarray(offset, offset + length)]
@@ -198,13 +193,13 @@ export class ObjectReader {
   }
 
   /** The content of an object of any size. */
-  async *stream(object: number): AsyncGenerator<Uint8Array> {
+  async *stream(object: Key): AsyncGenerator<Uint8Array> {
     if (!this.#source.hasEntry(object)) await this.#source.loadEntries([object])
     if (this.isLarge(object)) yield* this.#streamChain(object)
     else yield await this.read(object)
   }
 
-  async *#streamChain(object: number): AsyncGenerator<Uint8Array> {
+  async *#streamChain(object: Key): AsyncGenerator<Uint8Array> {
     const source = this.#source
     const below = source.base(object)
     if (below === NO_BASE) return yield* this.#inflateStream(object)
@@ -216,7 +211,7 @@ export class ObjectReader {
     yield* applyLargeDelta(this.#place.bucket, base, this.#inflateStream(object))
   }
 
-  #inflateStream(object: number): AsyncGenerator<Uint8Array> {
+  #inflateStream(object: Key): AsyncGenerator<Uint8Array> {
     return inflateEntry(this.streamEntry(object), this.#place.hash)
   }
 

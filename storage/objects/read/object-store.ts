@@ -8,8 +8,9 @@ import {
   NO_LINK,
   type Section,
 } from '../../format/layer-index.ts'
+import type { Link, ObjectNumber } from '../../format/numbers.ts'
 import type { ObjectType } from '../../format/object.ts'
-import { type HashAlgorithm, idWords, type Oid, oidAt, oidOf } from '../../format/object-id.ts'
+import { type HashAlgorithm, type Oid, oidAt, oidOf } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
 import { countObjects, type Layer } from '../layer.ts'
 import { CommitGraph } from './commit-graph.ts'
@@ -22,19 +23,12 @@ import {
 } from './object-reader.ts'
 import { OpenLayer, type OpenPack, searchLayers } from './open-layer.ts'
 
-/** Looks ids up in batches. The answer for an id that cannot be had is NOT_FOUND. */
-export interface ObjectFinder {
-  /** Object numbers, with their entries and ids loaded. */
-  find(ids: Uint32Array): Promise<Int32Array>
-  /** Node numbers: commits and tags only. */
-  findNodes(ids: Uint32Array): Promise<Int32Array>
-}
-
 /**
  * One snapshot's objects, for one request. An object is known by its number: its place among the
  * entries of all layers. Where layers overlap, only the oldest copy's number is ever handed out.
+ * It cannot turn an id into a number: an ObjectFinder does that, and may check who is asking.
  */
-export class ObjectStore implements EntrySource, ObjectFinder {
+export class ObjectStore implements EntrySource {
   readonly bucket: Bucket
   readonly hash: HashAlgorithm
   readonly repository: string
@@ -89,26 +83,13 @@ export class ObjectStore implements EntrySource, ObjectFinder {
     return this.layers.flatMap((layer) => layer.packs)
   }
 
-  find(ids: Uint32Array): Promise<Int32Array> {
-    return searchLayers(this.layers, 'objects', ids, this.hash)
-  }
-
-  findNodes(ids: Uint32Array): Promise<Int32Array> {
-    return searchLayers(this.layers, 'nodes', ids, this.hash)
-  }
-
-  async findOne(oid: Oid): Promise<number | undefined> {
-    const [object] = await this.find(idWords([oid]))
-    return object < 0 ? undefined : object
-  }
-
-  layerOf(object: number): OpenLayer {
+  layerOf(object: ObjectNumber): OpenLayer {
     let at = 0
     while (at + 1 < this.layers.length && this.layers[at + 1].firstObject <= object) at++
     return this.layers[at]
   }
 
-  packOf(object: number): OpenPack {
+  packOf(object: ObjectNumber): OpenPack {
     const { packs } = this.layerOf(object)
     let at = 0
     while (at + 1 < packs.length && packs[at + 1].first <= object) at++
@@ -117,7 +98,7 @@ export class ObjectStore implements EntrySource, ObjectFinder {
 
   /** Runs `load` once for each layer, in parallel, on the positions of its share of `objects`. */
   async #byLayer(
-    objects: Iterable<number>,
+    objects: Iterable<ObjectNumber>,
     load: (layer: OpenLayer, positions: Uint32Array) => Promise<void>,
   ): Promise<void> {
     const shares = new Map<OpenLayer, WordList>()
@@ -139,36 +120,36 @@ export class ObjectStore implements EntrySource, ObjectFinder {
   }
 
   /** Makes `type`, `sizeOf`, `base` and `span` available. */
-  loadEntries(objects: Iterable<number>): Promise<void> {
+  loadEntries(objects: Iterable<ObjectNumber>): Promise<void> {
     return this.#byLayer(objects, (layer, positions) => layer.loadEntries(positions))
   }
 
   /** Makes `id` and `oid` available. */
-  loadIds(objects: Iterable<number>): Promise<void> {
+  loadIds(objects: Iterable<ObjectNumber>): Promise<void> {
     return this.#byLayer(objects, (layer, positions) => layer.loadIds(positions))
   }
 
-  hasEntry(object: number): boolean {
+  hasEntry(object: ObjectNumber): boolean {
     const { index, start, firstObject } = this.layerOf(object)
     const at = start.entries + (object - firstObject) * ENTRY_WORDS
     return index.has(at, Math.min(ENTRY_WORDS + 1, index.layout.words - at))
   }
 
-  #entryWord(object: number, field: number): number {
+  #entryWord(object: ObjectNumber, field: number): number {
     const { index, start, firstObject } = this.layerOf(object)
     return index.word(start.entries + (object - firstObject) * ENTRY_WORDS + field)
   }
 
-  type(object: number): ObjectType {
+  type(object: ObjectNumber): ObjectType {
     return infoType(this.#entryWord(object, ENTRY.info)) as ObjectType
   }
 
-  sizeOf(object: number): number {
+  sizeOf(object: ObjectNumber): number {
     return this.#entryWord(object, ENTRY.size)
   }
 
   /** The entry that this one is a delta against, in the same pack. It may not be the oldest copy. */
-  base(object: number): number {
+  base(object: ObjectNumber): ObjectNumber {
     const position = infoBase(this.#entryWord(object, ENTRY.info))
     if (position === NO_BASE) return NO_BASE
     const { layer, firstObject } = this.layerOf(object)
@@ -176,7 +157,7 @@ export class ObjectStore implements EntrySource, ObjectFinder {
     return firstObject + position
   }
 
-  span(object: number): EntrySpan {
+  span(object: ObjectNumber): EntrySpan {
     const file = this.packOf(object)
     const offset = this.#entryWord(object, ENTRY.offset)
     const isLast = object === file.first + file.objects - 1
@@ -184,13 +165,13 @@ export class ObjectStore implements EntrySource, ObjectFinder {
     return { file, offset, length: end - offset }
   }
 
-  id(object: number, into?: Uint32Array<ArrayBuffer>, at?: number): Uint32Array {
+  id(object: ObjectNumber, into?: Uint32Array<ArrayBuffer>, at?: number): Uint32Array {
     const { index, start, firstObject } = this.layerOf(object)
     const { words } = this.hash
     return index.copy(start.ids + (object - firstObject) * words, words, into, at)
   }
 
-  oid(object: number): Oid {
+  oid(object: ObjectNumber): Oid {
     return oidOf(this.id(object))
   }
 
@@ -200,7 +181,7 @@ export class ObjectStore implements EntrySource, ObjectFinder {
   }
 
   /** Looks up those of a layer's links that may lead into another layer, for `target`. */
-  async resolve(open: OpenLayer, links: Iterable<number>): Promise<void> {
+  async resolve(open: OpenLayer, links: Iterable<Link>): Promise<void> {
     if (this.isSelfContained(open)) return
     const { objects, appended, outerObjects } = open.layer.index
     const targets = this.#targets.get(open) ?? new Int32Array(objects + outerObjects)
@@ -212,7 +193,7 @@ export class ObjectStore implements EntrySource, ObjectFinder {
       else if (open.rivals.length > 0) own.push(link)
     }
     const { words } = this.hash
-    const idAt = (link: number): number =>
+    const idAt = (link: Link): number =>
       link < objects
         ? open.start.ids + link * words
         : open.start.outerObjects + (link - objects) * words
@@ -234,17 +215,17 @@ export class ObjectStore implements EntrySource, ObjectFinder {
   }
 
   /** The object that a resolved link leads to. */
-  target(open: OpenLayer, link: number): number {
+  target(open: OpenLayer, link: Link): ObjectNumber {
     const resolved = this.#targets.get(open)?.[link]
     return resolved ? resolved - 1 : open.firstObject + link
   }
 
   /** Prepares `oldestCopy` for these entries. */
-  loadOldestCopies(objects: Iterable<number>): Promise<void> {
+  loadOldestCopies(objects: Iterable<ObjectNumber>): Promise<void> {
     return this.#byLayer(objects, (layer, positions) => this.resolve(layer, positions))
   }
 
-  oldestCopy(object: number): number {
+  oldestCopy(object: ObjectNumber): ObjectNumber {
     const layer = this.layerOf(object)
     return this.target(layer, object - layer.firstObject)
   }

@@ -2,6 +2,7 @@ import type { Bucket } from '../../bucket/bucket.ts'
 import { indexKey, packKey } from '../../bucket/keys.ts'
 import { homeSlot, NOT_FOUND, SLOT_WORDS } from '../../format/id-table.ts'
 import { ENTRY_WORDS, indexLayout, NODE_FIELDS, type Section } from '../../format/layer-index.ts'
+import type { Position } from '../../format/numbers.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import type { Layer, StoredPack } from '../layer.ts'
 import { IndexReader } from './index-reader.ts'
@@ -55,11 +56,11 @@ export class OpenLayer {
   }
 
   /** An entry ends where the next begins, so each row is loaded with the word after it. */
-  loadEntries(positions: Iterable<number>): Promise<void> {
+  loadEntries(positions: Iterable<Position>): Promise<void> {
     return this.index.loadRows('entries', ENTRY_WORDS, positions, ENTRY_WORDS + 1)
   }
 
-  loadIds(positions: Iterable<number>): Promise<void> {
+  loadIds(positions: Iterable<Position>): Promise<void> {
     return this.index.loadRows('ids', this.#hash.words, positions)
   }
 

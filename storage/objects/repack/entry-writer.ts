@@ -1,8 +1,10 @@
 // Carries out a repack's plan, one object at a time.
+
 import { Bitset } from '../../format/bitset.ts'
 import { type Chunks, release } from '../../format/bytes.ts'
 import { DeltaEncoder } from '../../format/delta-encoder.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
+import type { ObjectNumber, Position } from '../../format/numbers.ts'
 import { BLOB, TREE } from '../../format/object.ts'
 import { entryHeader, parseEntryHeader } from '../../format/pack-entry.ts'
 import { deflate, THOROUGH } from '../../format/zlib.ts'
@@ -59,17 +61,17 @@ export class EntryWriter implements Disposable {
     release(this.#positions.buffer)
   }
 
-  #baseAt(position: number): number {
+  #baseAt(position: Position): number {
     return this.#rows[position * 2 + 1] - 1
   }
 
-  #noteDepth(position: number): void {
+  #noteDepth(position: Position): void {
     const base = this.#baseAt(position)
     this.#depths[position] = base === NO_BASE ? 0 : this.#depths[base] + 1
   }
 
   /** The entry for `position`, which lies at `offset` in a pack whose first position is `packStart`. */
-  async entry(position: number, offset: number, packStart: number): Promise<Chunks> {
+  async entry(position: Position, offset: number, packStart: number): Promise<Chunks> {
     const store = this.#store
     const { order, instructions } = this.#plan
     const [object, word] = [order[position], instructions[position]]
@@ -100,7 +102,7 @@ export class EntryWriter implements Disposable {
   }
 
   /** A run of copies needs only their entries. Where there are searches, whole chains are needed. */
-  async #readAhead(position: number): Promise<void> {
+  async #readAhead(position: Position): Promise<void> {
     const { order, instructions } = this.#plan
     const searches = instructions
       .subarray(position, position + SEARCH_LOOKAHEAD)
@@ -108,7 +110,7 @@ export class EntryWriter implements Disposable {
     this.#fetched = await this.#store.reader.prefetch(order, position, searches)
   }
 
-  async #copyDelta(object: number, form: { distance: number }): Promise<Chunks> {
+  async #copyDelta(object: ObjectNumber, form: { distance: number }): Promise<Chunks> {
     const { reader, hash } = this.#store
     const reheaded = (entry: Uint8Array): Uint8Array[] => {
       const stored = parseEntryHeader(entry, hash)
@@ -135,7 +137,7 @@ export class EntryWriter implements Disposable {
     return at
   }
 
-  async #search(position: number, preferred: number, packStart: number) {
+  async #search(position: Position, preferred: number, packStart: number) {
     const store = this.#store
     const { reader } = store
     const { order, instructions } = this.#plan

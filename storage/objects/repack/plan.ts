@@ -1,8 +1,10 @@
 // The order of a repack's objects, and what to do with each. Deltas that a client or an earlier
 // repack chose are kept; only objects where two layers meet are searched for a new base.
+
 import type { Bitset } from '../../format/bitset.ts'
 import { MiB, release } from '../../format/bytes.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
 import { BLOB, TREE } from '../../format/object.ts'
 import { WordList } from '../../format/word-list.ts'
 import type { PackContent } from '../layer.ts'
@@ -108,7 +110,7 @@ function layersToRedo(store: ObjectStore, layers: OpenLayer[]): Set<OpenLayer> {
 function keptBase(
   store: ObjectStore,
   group: Bitset,
-  object: number,
+  object: ObjectNumber,
   redone: Set<OpenLayer>,
 ): number {
   const stored = store.base(object)
@@ -122,7 +124,7 @@ function keptBase(
 
 function rootAction(
   store: ObjectStore,
-  object: number,
+  object: ObjectNumber,
   successor: number,
   redone: Set<OpenLayer>,
 ): number {

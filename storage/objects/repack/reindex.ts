@@ -1,5 +1,6 @@
 // The index of a repacked layer. Objects keep their ids and links, so it is the old indexes
 // renumbered: no tree is read and nothing is hashed.
+
 import { release } from '../../format/bytes.ts'
 import { buildSlots, IdTable, randomSeed } from '../../format/id-table.ts'
 import {
@@ -14,6 +15,7 @@ import {
   NODE,
   recentFolders,
 } from '../../format/layer-index.ts'
+import type { Link, NodeLink, NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import { WordList } from '../../format/word-list.ts'
 import { breathe } from '../../runtime/time.ts'
 import type { ObjectStore } from '../read/object-store.ts'
@@ -93,17 +95,17 @@ async function renumberGraph(
   await loadChanges(store, ordered, ['introduced', 'replaced', 'paths'])
   const roots = await graph.roots(ordered)
 
-  const outer = new Map<number, number>()
-  function link(object: number): number {
+  const outer = new Map<ObjectNumber, Link>()
+  function link(object: ObjectNumber): Link {
     if (object < 0) return NO_LINK
     if (positions[object] >= 0) return positions[object]
     if (object >= layers[0].firstObject)
       throw new Error('a repack would drop an object that is still named')
     if (!outer.has(object)) outer.set(object, objects + outer.size)
-    return outer.get(object) as number
+    return outer.get(object) as Link
   }
   const outerNodes = new IdTable(hash.words, 0, seed)
-  function nodeLink(node: number): number {
+  function nodeLink(node: NodeNumber): NodeLink {
     if (rowOf[node] >= 0) return rowOf[node]
     if (node >= layers[0].firstNode)
       throw new Error('a repack would drop a commit that is still named')

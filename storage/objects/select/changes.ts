@@ -1,5 +1,7 @@
 // Reading the lists that the index keeps of each commit's changed paths.
+
 import { introducedLink, NO_LINK, NODE } from '../../format/layer-index.ts'
+import type { Link, NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import type { WordRange } from '../read/index-reader.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import type { OpenLayer } from '../read/open-layer.ts'
@@ -10,7 +12,7 @@ export type ChangeColumn = 'introduced' | 'replaced' | 'paths'
 /** Calls `visit` with the row of each of a commit's changes. */
 export function forEachChange(
   store: ObjectStore,
-  node: number,
+  node: NodeNumber,
   visit: (layer: OpenLayer, row: number) => void,
 ): void {
   const layer = store.graph.layerOf(node)
@@ -23,7 +25,7 @@ export const changeWord = (layer: OpenLayer, column: ChangeColumn, row: number):
   layer.index.word(layer.start[column] + row)
 
 /** The object that a change introduced or replaced; -1 if there is none. */
-export function changedObject(store: ObjectStore, layer: OpenLayer, word: number): number {
+export function changedObject(store: ObjectStore, layer: OpenLayer, word: number): ObjectNumber {
   const link = introducedLink(word)
   return link === NO_LINK ? -1 : store.target(layer, link)
 }
@@ -31,7 +33,7 @@ export function changedObject(store: ObjectStore, layer: OpenLayer, word: number
 /** Loads these columns of the commits' changes, and with `resolve`, what their links lead to. */
 export async function loadChanges(
   store: ObjectStore,
-  nodes: readonly number[],
+  nodes: readonly NodeNumber[],
   columns: ChangeColumn[],
   resolve = true,
 ): Promise<void> {
@@ -45,7 +47,7 @@ export async function loadChanges(
         for (const column of wanted) yield [layer.start[column] + first, count]
       }
     }
-    function* links(): Generator<number> {
+    function* links(): Generator<Link> {
       for (const [start, count] of ranges(columns.filter((column) => column !== 'paths'))) {
         for (let at = start; at < start + count; at++) yield introducedLink(layer.index.word(at))
       }

@@ -1,26 +1,27 @@
 import { Bitset } from '../../format/bitset.ts'
+import type { NodeNumber } from '../../format/numbers.ts'
 import type { CommitGraph } from '../read/commit-graph.ts'
 import { NodeQueue } from './node-queue.ts'
 
 /** Commits whose parents a shallow client lacks: before this fetch, and once it is done. */
 export interface Grafts {
-  before: ReadonlySet<number>
-  after: ReadonlySet<number>
+  before: ReadonlySet<NodeNumber>
+  after: ReadonlySet<NodeNumber>
 }
 
 export const NO_GRAFTS: Grafts = { before: new Set(), after: new Set() }
 
 export interface MissingNodes {
   /** What the wants reach and the haves do not. Newest generation first, if there were haves. */
-  nodes: number[]
+  nodes: NodeNumber[]
   /** Nodes that the haves reach, at least as far down as `nodes` and their parents. */
   common: Bitset
 }
 
 export async function findMissingNodes(
   graph: CommitGraph,
-  wants: number[],
-  haves: number[],
+  wants: NodeNumber[],
+  haves: NodeNumber[],
   grafts: Grafts = NO_GRAFTS,
 ): Promise<MissingNodes> {
   const seen = new Bitset(graph.size)
@@ -39,7 +40,7 @@ export async function findMissingNodes(
   // Both sides descend together, so a node's side is settled by the time it leaves the queue.
   const queue = new NodeQueue(graph)
   let wanted = 0
-  const visit = (node: number, isCommon: boolean): void => {
+  const visit = (node: NodeNumber, isCommon: boolean): void => {
     const isNew = seen.claim(node)
     if (isNew) queue.push(node)
     if (!isCommon) wanted += Number(isNew)
@@ -47,7 +48,7 @@ export async function findMissingNodes(
   }
   for (const node of haves) visit(node, true)
   for (const node of wants) visit(node, false)
-  const nodes: number[] = []
+  const nodes: NodeNumber[] = []
   while (wanted > 0) {
     const node = queue.pop()
     const isCommon = common.has(node)

@@ -1,3 +1,4 @@
+import type { NodeNumber } from '../../format/numbers.ts'
 import type { CommitGraph } from '../read/commit-graph.ts'
 
 /** A generation and a node are packed into one number, which sorts by both. */
@@ -18,7 +19,7 @@ export class NodeQueue {
     return Math.floor((this.#heap[0] ?? 0) / NODES_A_GENERATION)
   }
 
-  push(node: number): void {
+  push(node: NodeNumber): void {
     const heap = this.#heap
     const key = this.#graph.generation(node) * NODES_A_GENERATION + node
     let at = heap.length
@@ -26,7 +27,7 @@ export class NodeQueue {
     heap[at] = key
   }
 
-  pop(): number {
+  pop(): NodeNumber {
     const heap = this.#heap
     const top = heap[0]
     const key = heap.pop() as number

@@ -1,4 +1,5 @@
 import { Bitset } from '../../format/bitset.ts'
+import type { NodeNumber } from '../../format/numbers.ts'
 import type { CommitGraph } from '../read/commit-graph.ts'
 import { NodeQueue } from './node-queue.ts'
 
@@ -8,26 +9,26 @@ export class Reach {
   readonly #reached: Bitset
   readonly #queue: NodeQueue
 
-  constructor(graph: CommitGraph, tips: Iterable<number> = []) {
+  constructor(graph: CommitGraph, tips: Iterable<NodeNumber> = []) {
     this.#graph = graph
     this.#reached = new Bitset(graph.size)
     this.#queue = new NodeQueue(graph)
     this.add(tips)
   }
 
-  add(tips: Iterable<number>): void {
+  add(tips: Iterable<NodeNumber>): void {
     for (const tip of tips) if (this.#reached.claim(tip)) this.#queue.push(tip)
   }
 
   /** True if the walk so far has come to `node`. */
-  hasReached(node: number): boolean {
+  hasReached(node: NodeNumber): boolean {
     return this.#reached.has(node)
   }
 
   /** Those of `nodes` that the tips do not reach. */
-  async missed(nodes: number[]): Promise<number[]> {
+  async missed(nodes: NodeNumber[]): Promise<NodeNumber[]> {
     const graph = this.#graph
-    const missed: number[] = []
+    const missed: NodeNumber[] = []
     for (const node of nodes) {
       const floor = graph.generation(node)
       while (!this.#reached.has(node) && this.#queue.generation > floor) {
@@ -41,6 +42,6 @@ export class Reach {
 }
 
 /** True if `ancestor` is `descendant` or in its history. */
-export async function isAncestor(graph: CommitGraph, ancestor: number, descendant: number) {
+export async function isAncestor(graph: CommitGraph, ancestor: NodeNumber, descendant: NodeNumber) {
   return (await new Reach(graph, [descendant]).missed([ancestor])).length === 0
 }

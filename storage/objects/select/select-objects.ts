@@ -1,8 +1,11 @@
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { IS_ATTRIBUTES, IS_TREE, introducedDepth, NODE } from '../../format/layer-index.ts'
+import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import { COMMIT, TREE } from '../../format/object.ts'
 import { idWords, type Oid } from '../../format/object-id.ts'
-import type { ObjectFinder, ObjectStore } from '../read/object-store.ts'
+import type { ObjectFinder } from '../read/object-finder.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import { unchecked } from '../read/unchecked.ts'
 import { changedObject, changeWord, forEachChange, loadChanges } from './changes.ts'
 import { findMissingNodes, type Grafts, NO_GRAFTS } from './missing-nodes.ts'
 import { NO_FILTER, type ObjectFilter, Selection } from './selection.ts'
@@ -13,14 +16,14 @@ const MOST_COMPARED_CHANGES = 100_000
 
 /** Things asked for by id: commits and tags as nodes, trees and blobs as object numbers. */
 export interface Wants {
-  nodes: number[]
-  objects: number[]
+  nodes: NodeNumber[]
+  objects: ObjectNumber[]
 }
 
 export interface SelectRequest {
   wants: Wants
   /** Commits that the receiver has, with all that they reach down to its grafts. */
-  haves?: number[]
+  haves?: NodeNumber[]
   grafts?: Grafts
   filter?: ObjectFilter
 }
@@ -42,7 +45,7 @@ export async function selectReachable(
   filter = NO_FILTER,
 ): Promise<Selection> {
   await store.graph.loadWhole()
-  return selectObjects(store, { wants: (await findWants(store, oids)).wants, filter })
+  return selectObjects(store, { wants: (await findWants(unchecked(store), oids)).wants, filter })
 }
 
 export async function selectObjects(
@@ -84,16 +87,16 @@ export async function selectObjects(
 async function selectWholeTrees(
   store: ObjectStore,
   selection: Selection,
-  commits: number[],
-  haves: number[],
+  commits: NodeNumber[],
+  haves: NodeNumber[],
 ): Promise<void> {
   if (commits.length === 0) return
   const { graph } = store
-  const distance = (node: number): number =>
+  const distance = (node: NodeNumber): number =>
     Math.abs(graph.generation(node) - graph.generation(commits[0]))
   const nearest = haves.toSorted((a, b) => distance(a) - distance(b)).slice(0, 1)
   const roots = await graph.roots([...commits, ...nearest])
-  const held = nearest.length > 0 ? (roots.pop() as number) : -1
+  const held = nearest.length > 0 ? (roots.pop() as ObjectNumber) : -1
   if (held >= 0) selection.held.add(held)
   for (const root of roots) {
     selection.offer(root, true, 0)
@@ -111,7 +114,7 @@ async function selectWholeTrees(
 async function selectChanges(
   store: ObjectStore,
   selection: Selection,
-  commits: number[],
+  commits: NodeNumber[],
   mayCompare: boolean,
 ): Promise<void> {
   const changes = commits.reduce((sum, node) => sum + store.graph.field(node, NODE.changeCount), 0)
@@ -141,7 +144,7 @@ async function selectChanges(
 }
 
 /** Trees and blobs that were asked for, or that a tag names. As in Git, their children are at depth 0. */
-async function selectNamed(store: ObjectStore, selection: Selection, objects: number[]) {
+async function selectNamed(store: ObjectStore, selection: Selection, objects: ObjectNumber[]) {
   if (objects.length === 0) return
   await store.loadEntries(objects)
   for (const object of objects) selection.objects.add(object)

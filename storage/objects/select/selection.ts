@@ -1,5 +1,6 @@
 import { Bitset } from '../../format/bitset.ts'
 import { DEEPEST_RECORDED } from '../../format/layer-index.ts'
+import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import { BLOB, COMMIT, type ObjectType, TAG, TREE } from '../../format/object.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 
@@ -25,13 +26,13 @@ export type Selected = Pick<Selection, 'objects' | 'held' | 'earlier' | 'attribu
 export class Selection {
   readonly objects: Bitset
   /** The commits and tags among them, as nodes. */
-  nodes: number[] = []
+  nodes: NodeNumber[] = []
   /** Trees and blobs that the receiver is sure to have. */
   readonly held: Bitset
   /** For a selected object, one that the receiver holds at the same path. */
-  readonly earlier = new Map<number, number>()
+  readonly earlier = new Map<ObjectNumber, ObjectNumber>()
   /** Selected blobs named `.gitattributes`. */
-  readonly attributes = new Set<number>()
+  readonly attributes = new Set<ObjectNumber>()
   readonly filter: ObjectFilter
   readonly takesTrees: boolean
   readonly takesBlobs: boolean
@@ -55,7 +56,7 @@ export class Selection {
   }
 
   /** Selects a tree or blob found `depth` levels below a commit, if the filter lets it through. */
-  offer(object: number, isTree: boolean, depth: number): void {
+  offer(object: ObjectNumber, isTree: boolean, depth: number): void {
     this.met.add(object)
     if (depth >= this.filter.treeDepth || this.held.has(object)) return
     if (isTree ? this.takesTrees : this.takesBlobs) {

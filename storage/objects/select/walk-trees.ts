@@ -1,10 +1,13 @@
 // The one part of a fetch that reads trees: for commits whose parents are not sent, and for trees
 // that are asked for by id. It goes level by level, so that each level is one batch of reads.
+
 import { Bitset } from '../../format/bitset.ts'
 import { IdTable } from '../../format/id-table.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
 import { readId } from '../../format/object-id.ts'
 import { ABSENT, diffTrees, TreeCursor } from '../../format/tree.ts'
 import type { ObjectStore } from '../read/object-store.ts'
+import { unchecked } from '../read/unchecked.ts'
 import type { Selection } from './selection.ts'
 
 const NONE = -1
@@ -13,7 +16,7 @@ const EMPTY = new Uint8Array(0)
 const IDS_A_BATCH = 32_768
 
 /** A tree to send, and the one that the receiver has at its path, or -1. */
-export type TreePair = [tree: number, held: number]
+export type TreePair = [tree: ObjectNumber, held: ObjectNumber]
 
 interface Child {
   row: number
@@ -53,10 +56,10 @@ async function walkLevel(
   const next: TreePair[] = []
   let ids = new IdTable(hash.words, 0, store.layers[0].layer.index.seed)
   let children: Child[] = []
-  let offered = new Set<number>()
+  let offered = new Set<ObjectNumber>()
 
   async function offerChildren(): Promise<void> {
-    const objects = await store.find(ids.view())
+    const objects = await unchecked(store).find(ids.view())
     for (const { row, heldRow, isTree, isAttributes } of children) {
       const [object, held] = [objects[row], heldRow === NONE ? NONE : objects[heldRow]]
       if (object < 0) throw new Error('a stored tree names an object that no layer holds')

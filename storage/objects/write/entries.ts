@@ -7,10 +7,10 @@ import { deflate, deflateChunks, type Effort, releaseResult } from '../../format
 import type { EntrySource, ObjectReader } from '../read/object-reader.ts'
 
 /** The object as an entry that needs no base. One that is stored so is not compressed again. */
-export async function* wholeEntry(
-  source: EntrySource,
-  reader: ObjectReader,
-  object: number,
+export async function* wholeEntry<Key extends number>(
+  source: EntrySource<Key>,
+  reader: ObjectReader<Key>,
+  object: NoInfer<Key>,
   effort?: Effort,
 ): AsyncGenerator<Uint8Array> {
   const isLarge = reader.isLarge(object)

@@ -1,15 +1,16 @@
 import { MORE_PARENTS, NO_LINK, NODE, NODE_FIELDS } from '../../format/layer-index.ts'
+import type { Link, NodeLink, Position } from '../../format/numbers.ts'
 import { WordList } from '../../format/word-list.ts'
 import { NODES_A_GENERATION } from '../select/node-queue.ts'
 
 export interface NodeRow {
   id: Uint32Array
-  position: number
+  position: Position
   isTag: boolean
-  root: number
+  root: Link
   generation: number
   time: number
-  parents: number[]
+  parents: NodeLink[]
   firstChange: number
   changeCount: number
 }

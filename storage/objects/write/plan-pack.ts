@@ -3,6 +3,7 @@
 import { Bitset } from '../../format/bitset.ts'
 import { MiB } from '../../format/bytes.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
 import { WordList } from '../../format/word-list.ts'
 import { SMALL_CACHE_BYTES } from '../read/object-reader.ts'
 import type { ObjectStore } from '../read/object-store.ts'
@@ -114,11 +115,11 @@ async function findRelatives(
 ): Promise<void> {
   const { loose, objects, bases } = plan
   await store.reader.loadChains(places.map((at) => loose[at]))
-  const lastOfRoot = new Map<number, number>()
+  const lastOfRoot = new Map<ObjectNumber, ObjectNumber>()
   for (const at of places) {
     const object = loose[at]
     if (store.reader.isLarge(object)) continue
-    const isSent = (other: number): boolean => other < object && objects.has(other)
+    const isSent = (other: ObjectNumber): boolean => other < object && objects.has(other)
     let link = store.base(object)
     while (!isSent(link) && store.hasEntry(link) && store.base(link) !== NO_BASE)
       link = store.base(link)

@@ -3,6 +3,7 @@ import { streamSpan } from '../../bucket/read.ts'
 import type { Chunks } from '../../format/bytes.ts'
 import { bytesOfWords, KiB, release } from '../../format/bytes.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
 import {
   type EntryForm,
   entryHeader,
@@ -143,7 +144,7 @@ class LooseEntries {
       : { baseId: bytesOfWords(this.#store.id(base)) }
   }
 
-  #offsetOf(object: number, before: number): number {
+  #offsetOf(object: ObjectNumber, before: number): number {
     const { loose } = this.#plan
     // Numbers rise by at least one a place, which usually leaves a range of one or two.
     let [low, high] = [Math.max(0, before - (loose[before] - object)), before]

@@ -1,4 +1,5 @@
 // Lists what an archive will hold before its first byte is sent, so that a refusal is a clear one.
+
 import {
   type ByteString,
   formatBytes,
@@ -8,10 +9,12 @@ import {
 } from '../../../../storage/format/bytes.ts'
 import { quote } from '../../../../storage/format/invalid-data.ts'
 import { formatCount } from '../../../../storage/format/limits.ts'
+import type { NodeNumber, ObjectNumber } from '../../../../storage/format/numbers.ts'
 import { idWords, type Oid } from '../../../../storage/format/object-id.ts'
 import { type TreeEntry, treeEntries } from '../../../../storage/format/tree.ts'
 import type { ObjectStore } from '../../../../storage/objects/read/object-store.ts'
-import { HttpError } from '../../../http/http-error.ts'
+import { unchecked } from '../../../../storage/objects/read/unchecked.ts'
+import { Refusal } from '../../../services/refusal.ts'
 import { isExecutable, isSymlink, rootOf } from '../../browse/files.ts'
 import { joinPath, preload } from '../../browse/history-index.ts'
 import { AttributeRules } from './attributes.ts'
@@ -34,18 +37,18 @@ export interface PlannedEntry {
   path: ByteString
   kind: 'folder' | 'file' | 'executable' | 'symlink'
   /** -1 for a folder. */
-  object: number
+  object: ObjectNumber
   conversions?: Conversions
 }
 
 interface Folder {
   path: ByteString
-  object: number
+  object: ObjectNumber
   rules: AttributeRules
 }
 
-const refusal = (reason: string): HttpError =>
-  new HttpError(422, `no archive can be made of this commit: ${reason}; clone it instead`)
+const refusal = (reason: string): Refusal =>
+  new Refusal('unsuitable', `no archive can be made of this commit: ${reason}; clone it instead`)
 
 function kindOf(entry: TreeEntry): PlannedEntry['kind'] {
   if (entry.kind !== 'blob') return 'folder'
@@ -75,7 +78,7 @@ class Planner {
       owners.push(folder)
       oids.push(file.oid)
     }
-    const objects = await this.#store.find(idWords(oids))
+    const objects = await unchecked(this.#store).find(idWords(oids))
     if (objects.some((object) => this.#store.sizeOf(object) > MAX_ATTRIBUTES_BYTES)) {
       throw refusal(`a .gitattributes file is over ${formatBytes(MAX_ATTRIBUTES_BYTES)}`)
     }
@@ -114,7 +117,7 @@ class Planner {
     await preload(this.#store, trees)
     await this.#addAttributes(folders)
     const next: Folder[] = []
-    const [unlocated, oids]: [{ object: number }[], Oid[]] = [[], []]
+    const [unlocated, oids]: [{ object: ObjectNumber }[], Oid[]] = [[], []]
     let at = 0
     for await (const [, content] of reader.readAll(trees)) {
       const { path: parent, rules } = folders[at++]
@@ -133,11 +136,11 @@ class Planner {
         const conversions = kind === 'symlink' ? undefined : conversionsFor(attributes)
         if (kind === 'folder') next.push({ path, object: -1, rules })
         else this.entries.push({ path, kind, object: -1, conversions })
-        unlocated.push((kind === 'folder' ? next : this.entries).at(-1) as { object: number })
+        unlocated.push((kind === 'folder' ? next : this.entries).at(-1) as { object: ObjectNumber })
         oids.push(entry.oid)
       }
     }
-    const objects = await this.#store.find(idWords(oids))
+    const objects = await unchecked(this.#store).find(idWords(oids))
     objects.forEach((object, at) => {
       unlocated[at].object = object
     })
@@ -146,7 +149,7 @@ class Planner {
 }
 
 /** The files and folders of a commit that `git archive` would write, in its order. */
-export async function planArchive(store: ObjectStore, node: number): Promise<PlannedEntry[]> {
+export async function planArchive(store: ObjectStore, node: NodeNumber): Promise<PlannedEntry[]> {
   const planner = new Planner(store)
   let level = [{ path: '', object: await rootOf(store, node), rules: new AttributeRules() }]
   while (level.length > 0) level = await planner.addLevel(level)

@@ -1,0 +1,56 @@
+// Everything that may be asked of a coordinator. Each concern lists its own part.
+
+import type { StorageBindings } from '../runtime/bindings.ts'
+import type { Calls, Remote } from '../runtime/remote.ts'
+import { remoteObject } from '../runtime/remote.ts'
+import { FILE_CALLS, type FileLedger } from './file-ledger.ts'
+import { IDENTITY_CALLS, type IdentityKeeper } from './identity.ts'
+import { LOCK_CALLS, type LockStore } from './lock-store.ts'
+import { type PushOutbox, WEBHOOK_CALLS } from './push-outbox.ts'
+import { REF_CALLS, type RefKeeper } from './ref-keeper.ts'
+
+export const CALLS_BY_CONCERN = {
+  identity: IDENTITY_CALLS,
+  refs: REF_CALLS,
+  files: FILE_CALLS,
+  locks: LOCK_CALLS,
+  webhooks: WEBHOOK_CALLS,
+}
+
+export interface Concerns {
+  identity: IdentityKeeper
+  refs: RefKeeper
+  files: FileLedger
+  locks: LockStore
+  webhooks: PushOutbox
+}
+
+type Offered<Name extends keyof Concerns> = Pick<
+  Concerns[Name],
+  keyof Concerns[Name] & keyof (typeof CALLS_BY_CONCERN)[Name]
+>
+
+/** What concerns the whole object. */
+export interface OwnCalls {
+  /** Writes the snapshot to KV again, from the database. */
+  republish(): Promise<void>
+  /** The last step in the life of a deleted repository. */
+  destroy(): Promise<void>
+}
+
+type AllCalls = OwnCalls &
+  Offered<'identity'> &
+  Offered<'refs'> &
+  Offered<'files'> &
+  Offered<'locks'> &
+  Offered<'webhooks'>
+
+export type CoordinatorClient = Remote<AllCalls>
+
+const CALLS: Calls<AllCalls> = Object.assign(
+  { republish: 'repeatable', destroy: 'repeatable' },
+  ...Object.values(CALLS_BY_CONCERN),
+)
+
+export const coordinatorOf = (bindings: StorageBindings, id: string): CoordinatorClient =>
+  remoteObject<AllCalls>(bindings.COORDINATOR, id, CALLS)

@@ -1,0 +1,91 @@
+// A repository's beginning, its name and its settings.
+
+import type { ByteString } from '../format/bytes.ts'
+import { RefTable } from '../format/ref-table.ts'
+import type { Layer } from '../objects/layer.ts'
+import type { Settings } from '../refs/settings.ts'
+import { DEFAULT_SETTINGS } from '../refs/settings.ts'
+import type { RepositoryState } from '../refs/snapshot.ts'
+import type { Calls } from '../runtime/remote.ts'
+import type { RefStore } from './ref-store.ts'
+import type { Root, RootRecord } from './root.ts'
+
+export interface NewRepository {
+  id: string
+  name: string
+  settings: Partial<Settings>
+  /** For a fork: the layers it borrows, and its refs as sorted lines. */
+  layers?: Layer[]
+  refs?: ByteString
+  lfsLenders?: string[]
+  isUnclaimed?: boolean
+}
+
+export const IDENTITY_CALLS: Calls<IdentityKeeper> = {
+  create: 'repeatable',
+  configure: 'repeatable',
+  setIdentity: 'repeatable',
+}
+
+export class IdentityKeeper {
+  readonly #root: Root
+  readonly #refs: RefStore
+
+  constructor(root: Root, refs: RefStore) {
+    this.#root = root
+    this.#refs = refs
+  }
+
+  /** If the repository exists, it is only claimed, so an interrupted creation can be repeated. */
+  async create({
+    id,
+    name,
+    settings,
+    layers = [],
+    refs = '',
+    lfsLenders,
+    isUnclaimed,
+  }: NewRepository): Promise<RepositoryState> {
+    if (this.#root.state?.isUnclaimed && !isUnclaimed) {
+      return this.#root.change(({ state }) => delete state.isUnclaimed)
+    }
+    if (this.#root.state) return this.#root.state
+    const state: RepositoryState = {
+      id,
+      name,
+      // Versions are also layers' sequence numbers, which must go on rising in a fork.
+      version: layers.at(-1)?.sequence ?? 0,
+      createdAt: Date.now(),
+      settings: { ...DEFAULT_SETTINGS, ...settings },
+      layers,
+      prunes: 0,
+      cdnPacks: [],
+      lfsLenders,
+      isUnclaimed,
+    }
+    const empty: RootRecord = {
+      state,
+      totals: { count: 0, bytes: refs.length },
+      horizon: 0,
+      sweptBefore: 0,
+    }
+    return this.#root.change((root) => {
+      for (const [ref, value] of new RefTable(refs).list()) {
+        this.#refs.set(ref, value, root.state.version)
+        root.totals.count++
+      }
+    }, empty)
+  }
+
+  configure(settings: Partial<Omit<Settings, 'objectFormat'>>): Promise<RepositoryState> {
+    return this.#root.change((root) => Object.assign(root.state.settings, settings))
+  }
+
+  /** The directory decides names; this copy lets a reader notice a stale one from KV. */
+  setIdentity(name: string, deletedAt?: number): Promise<RepositoryState> {
+    return this.#root.change(({ state }) => {
+      if (state.name !== name || (state.deletedAt && !deletedAt)) state.renamedAt = Date.now()
+      Object.assign(state, { name, deletedAt })
+    })
+  }
+}

@@ -1,0 +1,122 @@
+// Refs: their transactions, their log, and what has changed since a reader last looked.
+
+import type { Changes } from '../refs/snapshot.ts'
+import type { CommitResult, RefLogEntry, RefLogQuery, Transaction } from '../refs/transaction.ts'
+import type { Calls } from '../runtime/remote.ts'
+import { DAY, MINUTE } from '../runtime/time.ts'
+import { ATOMIC_REFUSAL, RefUpdater } from './apply-updates.ts'
+import type { PushOutbox } from './push-outbox.ts'
+import type { RefStore } from './ref-store.ts'
+import type { Root } from './root.ts'
+
+export const RESULTS_SCHEMA =
+  'CREATE TABLE results (id TEXT PRIMARY KEY, time INTEGER NOT NULL, refusals TEXT NOT NULL);'
+
+/** A commit that is sent again within this time gets its first answer. */
+const RESULTS_KEPT_FOR = 10 * MINUTE
+
+export const REF_CALLS: Calls<RefKeeper, 'forgetOldResults'> = {
+  changesSince: 'repeatable',
+  commit: 'repeatable',
+  readLog: 'repeatable',
+  expireLog: 'repeatable',
+  dropLog: 'repeatable',
+  closeToOldPushes: 'repeatable',
+}
+
+class Rollback extends Error {}
+
+export class RefKeeper {
+  readonly #sql: SqlStorage
+  readonly #kv: SyncKvStorage
+  readonly #root: Root
+  readonly #refs: RefStore
+  readonly #outbox: PushOutbox
+
+  constructor({ sql, kv }: DurableObjectStorage, root: Root, refs: RefStore, outbox: PushOutbox) {
+    this.#sql = sql
+    this.#kv = kv
+    this.#root = root
+    this.#refs = refs
+    this.#outbox = outbox
+  }
+
+  /** Undefined if nothing has changed, and null if there is no such repository. */
+  changesSince(version: number): Changes | undefined | null {
+    if (!this.#root.state) return null
+    if (this.#root.state.version === version) return undefined
+    const { state, horizon } = this.#root.current
+    const complete = version === 0 || version < horizon || version > state.version
+    return { state, complete, refs: this.#refs.lines(complete ? 0 : version) }
+  }
+
+  async commit(transaction: Transaction): Promise<CommitResult> {
+    const { id, updates, layer } = transaction
+    const sql = this.#sql
+    const done = (refusals: (string | null)[]): CommitResult => ({ outcome: 'done', refusals })
+    const [earlier] = sql.exec<{ refusals: string }>(
+      'SELECT refusals FROM results WHERE id = ?',
+      id,
+    )
+    if (earlier) {
+      const refused: Record<number, string> = JSON.parse(earlier.refusals)
+      return done(updates.map((_, at) => refused[at] ?? null))
+    }
+    const { state, sweptBefore } = this.#root.current
+    if (state.deletedAt) return done(updates.map(() => 'the repository has been deleted'))
+    if (layer && transaction.startedAt < sweptBefore) return { outcome: 'swept' }
+    if (transaction.prunes !== state.prunes) return { outcome: 'pruned' }
+
+    let refusals: (string | null)[] = []
+    try {
+      await this.#root.change((root) => {
+        const updater = new RefUpdater(this.#refs, root.state, root.totals, transaction)
+        refusals = updater.apply()
+        const refused = refusals.flatMap((reason, at) => (reason ? [[at, reason]] : []))
+        if (transaction.atomic ? refused.length > 0 : refused.length === updates.length) {
+          throw new Rollback()
+        }
+        this.#outbox.queue(transaction, updater.moves)
+        root.state.pushedAt = Date.now()
+        if (layer) root.state.layers.push({ ...layer, sequence: root.state.version })
+        const result = JSON.stringify(Object.fromEntries(refused))
+        sql.exec('INSERT INTO results VALUES (?, ?, ?)', id, Date.now(), result)
+      })
+    } catch (error) {
+      if (!(error instanceof Rollback)) throw error
+      return done(refusals.map((reason) => reason ?? ATOMIC_REFUSAL))
+    }
+    return done(refusals)
+  }
+
+  forgetOldResults(): void {
+    this.#sql.exec('DELETE FROM results WHERE time < ?', Date.now() - RESULTS_KEPT_FOR)
+  }
+
+  readLog(query: RefLogQuery): RefLogEntry[] {
+    return this.#refs.readLog(query)
+  }
+
+  /** Drops log entries from before `time`, and returns how many. */
+  expireLog(time: number): number {
+    return this.#refs.expireLog(time)
+  }
+
+  /** Drops the log up to and including this entry. */
+  dropLog(throughId: number): void {
+    this.#refs.dropLog(throughId)
+  }
+
+  /** From now on, a push that began before `orphansBefore` is refused, as its files may be deleted. */
+  closeToOldPushes(orphansBefore: number): void {
+    const { state, sweptBefore } = this.#root.current
+    const stale = this.#kv.get<{ version: number; time: number }>('lastSweep')
+    if (!stale || stale.time < Date.now() - DAY) {
+      const horizon = stale?.version ?? 0
+      this.#root.note({ horizon })
+      this.#refs.forgetDeletions(horizon)
+      this.#kv.put('lastSweep', { version: state.version, time: Date.now() })
+    }
+    this.#root.note({ sweptBefore: Math.max(sweptBefore, orphansBefore) })
+  }
+}

@@ -1,0 +1,60 @@
+import type { RepositoryState } from '../refs/snapshot.ts'
+import { withDefaults } from '../refs/snapshot.ts'
+import type { RefTotals } from './apply-updates.ts'
+
+/** The coordinator's one record: the state that readers get, and its own bookkeeping. */
+export interface RootRecord {
+  state: RepositoryState
+  totals: RefTotals
+  /** Deletions up to this version are forgotten, so a reader that far behind gets every ref. */
+  horizon: number
+  /** Unlisted files from before this time may have been deleted. */
+  sweptBefore: number
+}
+
+/** What every concern that changes the state goes through. */
+export class Root {
+  readonly #storage: DurableObjectStorage
+  readonly #changed: () => Promise<void>
+  #record: RootRecord | undefined
+
+  constructor(storage: DurableObjectStorage, changed: () => Promise<void>) {
+    this.#storage = storage
+    this.#changed = changed
+    const record = storage.kv.get<RootRecord>('root')
+    this.#record = record && { ...record, state: withDefaults(record.state) }
+  }
+
+  /** Undefined if there is no such repository. */
+  get state(): RepositoryState | undefined {
+    return this.#record?.state
+  }
+
+  get current(): RootRecord {
+    if (!this.#record) throw new Error('the repository does not exist')
+    return this.#record
+  }
+
+  /** Runs `edit` on the next version's record. If it throws, nothing has changed. */
+  async change(edit: (record: RootRecord) => void, from = this.current): Promise<RepositoryState> {
+    const record = structuredClone(from)
+    record.state.version++
+    this.#storage.transactionSync(() => {
+      edit(record)
+      this.#storage.kv.put('root', record)
+    })
+    this.#record = record
+    await this.#changed()
+    return record.state
+  }
+
+  /** For bookkeeping that no reader sees, and that so needs no new version. */
+  note(fields: Partial<Pick<RootRecord, 'horizon' | 'sweptBefore'>>): void {
+    this.#storage.kv.put('root', Object.assign(this.current, fields))
+  }
+
+  async destroy(): Promise<void> {
+    this.#record = undefined
+    await this.#storage.deleteAll()
+  }
+}

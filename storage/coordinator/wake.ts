@@ -1,0 +1,25 @@
+import type { RepositoryState } from '../refs/snapshot.ts'
+import type { StorageBindings } from '../runtime/bindings.ts'
+import { callObject } from '../runtime/remote.ts'
+
+/** Each kind of job has a runner of its own for each repository, so that none waits for another. */
+export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks' | 'lfs'
+
+export const jobRunnerName = (repository: string, job: JobName): string => `${repository}:${job}`
+
+export async function wakeJob(
+  bindings: StorageBindings,
+  repository: string,
+  job: JobName,
+): Promise<void> {
+  const call = { method: 'wake', args: [repository, job], isRepeatable: true }
+  await callObject(bindings.JOBS, jobRunnerName(repository, job), call)
+}
+
+/** Wakes the jobs that follow a repository's state. */
+export async function wakeJobs(bindings: StorageBindings, state: RepositoryState): Promise<void> {
+  await Promise.all([
+    wakeJob(bindings, state.id, 'maintenance'),
+    (bindings.CDN_BUCKET || bindings.S3_CDN_BUCKET) && wakeJob(bindings, state.id, 'cdn'),
+  ])
+}
