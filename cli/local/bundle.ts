@@ -2,10 +2,30 @@
 // separate modules, the API, the pages and the S3 SDK are compiled only when they are first imported.
 import { rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
+import type { Plugin } from 'esbuild'
 import { PROJECT_ROOT } from './wrangler.ts'
 
 /** Where `main` in wrangler.toml expects the modules. */
 export const BUNDLE_FOLDER = 'dist'
+
+/** Importing `file?built` gives the text of that stylesheet or script, built for browsers. */
+const browserFiles: Plugin = {
+  name: 'browser-files',
+  setup({ onLoad, esbuild }) {
+    onLoad({ filter: /[\\/]assets[\\/]/ }, async ({ path, suffix }) => {
+      if (suffix !== '?built') return undefined
+      const { outputFiles } = await esbuild.build({
+        entryPoints: [path],
+        bundle: true,
+        write: false,
+        format: 'esm',
+        target: 'es2022',
+        minifyWhitespace: true,
+      })
+      return { contents: outputFiles[0].text, loader: 'text' }
+    })
+  },
+}
 
 /** Replaces `folder` with the Worker's modules, and returns the path of the main one. */
 export async function bundleWorker(folder: string, entry = 'functions/index.ts'): Promise<string> {
@@ -26,6 +46,7 @@ export async function bundleWorker(folder: string, entry = 'functions/index.ts')
     // As in tsconfig.json, which esbuild ignores when the package lies under node_modules.
     jsx: 'automatic',
     jsxImportSource: 'hono/jsx',
+    plugins: [browserFiles],
   })
   return join(folder, `${basename(entry, '.ts')}.js`)
 }

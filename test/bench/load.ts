@@ -6,7 +6,7 @@ import { SlowClient } from '../harness/slow-clients.ts'
 import { fetchTransfer, payloadOf, prepareDownloads, UPLOADS } from '../harness/transfers.ts'
 import { Workspace } from '../harness/workspace.ts'
 import { median, timed } from './requests.ts'
-import type { Scene } from './scale-cases.ts'
+import type { Scene } from './scene.ts'
 
 const [DOWNLOADS, SENDERS] = [100, 16]
 const ROUNDS = 15

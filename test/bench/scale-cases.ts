@@ -11,14 +11,7 @@ import type { Workspace } from '../harness/workspace.ts'
 import { flakyStorage, slowClients } from './load.ts'
 import { describeCosts, historyAgreement, pageCosts } from './pages.ts'
 import { fetchOf, lsRefs, median, replay, timed } from './requests.ts'
-
-export interface Scene {
-  w: Workspace
-  /** A real repository's path, or a generated one's. */
-  source(): Promise<string>
-  /** Runs `work` on a cold isolate. What it returns is printed beside the figures. */
-  measure(step: string, work: () => Promise<unknown>): Promise<void>
-}
+import type { Scene } from './scene.ts'
 
 const HOUR = 3_600_000
 const run = (w: Workspace, script: string) => w.run(script, { timeout: HOUR })

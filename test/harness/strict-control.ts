@@ -1,11 +1,10 @@
-import type { TestServer } from './server.ts'
 import type { Fault, Report } from './strict/invocation.ts'
 
 /** Steers a server that runs test/harness/strict/worker.ts. */
 export class StrictControl {
-  readonly #server: TestServer
+  readonly #server
 
-  constructor(server: TestServer) {
+  constructor(server) {
     this.#server = server
   }
 

@@ -2,9 +2,8 @@ import { createHash } from 'node:crypto'
 import { Hono } from 'hono'
 import type { AppEnv } from '../../http/context.ts'
 import { ICONS } from '../parts/icon.tsx'
-import { CODE_STYLES } from './code-styles.ts'
-import { PAGE_STYLES } from './page-styles.ts'
-import { SCRIPT } from './script.ts'
+import SCRIPT from './browser/packlane.ts?built'
+import STYLES from './packlane.css?built'
 
 const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path d="${ICONS.logo}" fill="none" stroke="#0f9488" stroke-width="1.5" stroke-linejoin="round"/></svg>`
 /** Every revision has every file, so a crawler that followed these would never finish. */
@@ -19,7 +18,7 @@ function asset(name: string, type: string, body: string) {
 }
 
 export const ASSETS = {
-  stylesheet: asset('packlane.css', 'text/css; charset=utf-8', PAGE_STYLES + CODE_STYLES),
+  stylesheet: asset('packlane.css', 'text/css; charset=utf-8', STYLES),
   script: asset('packlane.js', 'text/javascript; charset=utf-8', SCRIPT),
   icon: asset('icon.svg', 'image/svg+xml', ICON),
 }

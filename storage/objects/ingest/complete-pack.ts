@@ -6,7 +6,7 @@ import { streamSpan } from '../../bucket/read.ts'
 import { type Chunks, formatBytes } from '../../format/bytes.ts'
 import { entryInfo, NO_BASE } from '../../format/layer-index.ts'
 import { MAX_PACK_BYTES, overLimit } from '../../format/limits.ts'
-import type { IncomingNumber } from '../../format/numbers.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
 import { type Oid, toHex } from '../../format/object-id.ts'
 import { packBody, packHeader } from '../../format/pack-entry.ts'
 import { WordList } from '../../format/word-list.ts'
@@ -26,7 +26,7 @@ export function checkPackSize(bytes: number): void {
 /** Writes the completed pack to `writer`, which the caller finishes. */
 export async function completePack(
   pack: IncomingPack,
-  borrowed: IncomingNumber[],
+  borrowed: ObjectNumber[],
   writer: FileWriter,
 ): Promise<CompletedPack> {
   const { bucket, hash } = pack.store

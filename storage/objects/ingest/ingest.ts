@@ -9,7 +9,7 @@ import { KiB, MiB } from '../../format/bytes.ts'
 import { buildSlots, NOT_FOUND } from '../../format/id-table.ts'
 import { INDEX_VERSION, type IndexSections, recentFolders } from '../../format/layer-index.ts'
 import { formatCount, MAX_OBJECTS, overLimit } from '../../format/limits.ts'
-import type { IncomingNumber } from '../../format/numbers.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
 import { randomName } from '../../format/object-id.ts'
 import { PACK_HEADER_BYTES, parsePackHeader } from '../../format/pack-entry.ts'
 import { WordList } from '../../format/word-list.ts'
@@ -178,7 +178,7 @@ async function storeLayer(
 }
 
 /** After this the pack's entries can no longer be read through the store's objects. */
-function moveDeltasToAppended(pack: IncomingPack, borrowed: IncomingNumber[]): void {
+function moveDeltasToAppended(pack: IncomingPack, borrowed: ObjectNumber[]): void {
   const positions = new Map(borrowed.map((object, at) => [pack.count + object, pack.count + at]))
   const pairs = pack.awaiting.view()
   for (let at = 0; at < pairs.length; at += 2) {

@@ -4,7 +4,7 @@ import { NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { MAX_DELTA_DEPTH } from '../../format/limits.ts'
-import type { IncomingNumber, Position } from '../../format/numbers.ts'
+import type { ObjectNumber, Position } from '../../format/numbers.ts'
 import { objectHasher } from '../../format/object.ts'
 import { oidAt } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
@@ -128,8 +128,8 @@ export async function resolveDeltas(
  * The stored objects that the pack's deltas build on. One that the pack turned out to hold as well
  * is not among them: its deltas are moved to the pack's own copy.
  */
-export function borrowedBases(pack: IncomingPack): IncomingNumber[] {
-  const borrowed = new Set<IncomingNumber>()
+export function borrowedBases(pack: IncomingPack): ObjectNumber[] {
+  const borrowed = new Set<ObjectNumber>()
   const pairs = pack.awaiting.view()
   for (let at = 0; at < pairs.length; at += 2) {
     const delta = pairs[at]
