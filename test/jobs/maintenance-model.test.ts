@@ -18,6 +18,7 @@ import { forAll } from '../harness/property.ts'
 import { Simulation } from '../harness/simulation.ts'
 
 vi.mock('cloudflare:workers', () => ({
+  WorkerEntrypoint: class {},
   DurableObject: class {
     constructor(ctx, env) {
       Object.assign(this, { ctx, env })
