@@ -6,7 +6,9 @@ import {
   type Grant,
   isTokenSecret,
 } from '../../storage/directory/token.ts'
+import type { ByteString } from '../../storage/format/bytes.ts'
 import { scopeCovers } from '../../storage/format/names.ts'
+import { matchesAnyPattern } from '../../storage/refs/protection.ts'
 import { findToken } from '../../storage/repository/lookup.ts'
 import { Refusal } from '../services/refusal.ts'
 import type { Services } from '../services/services.ts'
@@ -96,7 +98,9 @@ export function requireAdmin(caller: Caller, refusal: string): Caller {
 /** How the ref log names a caller. */
 export const actorOf = ({ id, name }: Caller): string => (id === name ? name : `${name} (${id})`)
 
-/** For what is of use only to a token that can go on to change a ref. */
-export function requireSomeRef({ writeRefs }: Caller): void {
+/** For what is of use only to a token that can go on to change a ref: this one, if it is known. */
+export function requireSomeRef({ writeRefs }: Caller, ref?: ByteString): void {
   if (writeRefs?.length === 0) throw new Refusal('forbidden', 'this token may change no ref')
+  if (writeRefs && ref && !matchesAnyPattern(writeRefs, ref))
+    throw new Refusal('forbidden', `this token may only change ${writeRefs.join(', ')}`)
 }

@@ -129,13 +129,20 @@ class Pump {
     client.relieve = undefined
     const key = copyKey(client.repository, 'replies', randomName())
     await using file = new FileWriter(storage.bucket, key)
-    await file.write(this.#unsent)
+    using held = new DisposableStack()
+    const write = (chunk: Uint8Array): Promise<void> => {
+      // As a window, because it must not count as the work that this is waiting to see ended.
+      if (file.size <= DOWNLOAD_SEAT_BYTES && file.size + chunk.length > DOWNLOAD_SEAT_BYTES)
+        held.use(client.memory.declare({ share: 'windows', bytes: PART_BYTES }))
+      return file.write(chunk)
+    }
+    await write(this.#unsent)
     this.#unsent = NOTHING
     client.isBehind = true
     while (client.memory.isWorking) {
       const { done, value } = await this.#source.next()
       if (client.isGone) throw new ClientGone()
-      if (!done) await file.write(value)
+      if (!done) await write(value)
       else break
     }
     client.isBehind = false
@@ -143,10 +150,6 @@ class Pump {
       this.#backlog = copyOf(file.unsent ?? NOTHING)
       return
     }
-    using _lastPart = client.memory.declare({
-      share: 'buffers',
-      bytes: Math.min(file.size, PART_BYTES),
-    })
     this.#backlog = { key, offset: 0, length: file.size }
     await file.finish()
   }

@@ -1,7 +1,7 @@
 // The batch API: for each object, where to send it or fetch it from. git-lfs's docs/api/batch.md.
 
 import { z } from 'zod'
-import { formatBytes } from '../../storage/format/bytes.ts'
+import { encodeText, formatBytes } from '../../storage/format/bytes.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import type { Repository } from '../../storage/repository/repository.ts'
 import { formatAddress } from '../access/address.ts'
@@ -29,6 +29,11 @@ const Batch = z.object({
   operation: z.enum(['download', 'upload']),
   transfers: z.array(z.string()).nullish(),
   hash_algo: z.string().nullish(),
+  // Only a hint, so one of another shape is no error.
+  ref: z
+    .object({ name: z.string().startsWith('refs/') })
+    .optional()
+    .catch(undefined),
   objects: z.array(z.object({ oid: z.string().max(200), size: z.number() })),
 })
 
@@ -87,11 +92,11 @@ async function upload(repository: Repository, object: LfsObject, route: Route): 
   return { actions: { upload: direct, verify: route(`verify/${staged}`) } }
 }
 
-async function openFor(c: AppContext, operation: 'download' | 'upload') {
+async function openFor(c: AppContext, operation: 'download' | 'upload', ref?: string) {
   if (operation === 'download') return openView(c)
   // git-lfs uploads before git pushes, so it may be the first to need the repository.
   const { address, repository, caller } = await openDestination(c)
-  if (!repository) requireSomeRef(caller)
+  if (!repository) requireSomeRef(caller, ref && encodeText(ref))
   return {
     repository: repository ?? (await claimName(c.env, address.name, 'sha1')),
     namespace: address.namespace,
@@ -99,7 +104,7 @@ async function openFor(c: AppContext, operation: 'download' | 'upload') {
 }
 
 export async function batch(c: AppContext): Promise<Response> {
-  const { operation, transfers, hash_algo, objects } = await readLfsBody(c, Batch)
+  const { operation, transfers, hash_algo, ref, objects } = await readLfsBody(c, Batch)
   c.env.log.fields.command = `lfs ${operation} batch`
   if (objects.length > MAX_BATCH_OBJECTS) {
     throw new HttpError(413, `the batch is over the limit of ${MAX_BATCH_OBJECTS} objects`)
@@ -109,7 +114,7 @@ export async function batch(c: AppContext): Promise<Response> {
   }
   if (hash_algo && hash_algo !== 'sha256') throw new HttpError(409, 'objects are named by sha256')
 
-  const { repository, namespace } = await openFor(c, operation)
+  const { repository, namespace } = await openFor(c, operation, ref?.name)
   const address = formatAddress({ name: repository.name, namespace })
   const authorization = c.req.header('authorization')
   const route: Route = (path) => ({

@@ -4,7 +4,7 @@ import { FULL_WINDOW } from '../../storage/bucket/read.ts'
 import { KiB, MiB } from '../../storage/format/bytes.ts'
 import type { Reservation } from '../../storage/memory/account.ts'
 import { ClientGone, type MemoryAccount } from '../../storage/memory/account.ts'
-import { MINUTE } from '../../storage/runtime/time.ts'
+import { MINUTE, SECOND } from '../../storage/runtime/time.ts'
 
 /** What a slow transfer moves at a time. */
 export const NARROW_WINDOW_BYTES = 32 * KiB
@@ -26,6 +26,8 @@ const WIDE_WINDOWS = [
   { bytes: 128 * KiB, leaving: 0 },
 ]
 const LONGEST_STALL = 5 * MINUTE
+/** For a short transfer that turned out slow, and found no seat. */
+const LONGEST_UNSEATED_STALL = 10 * SECOND
 /** For memory. Git and browsers are told to try again after this. */
 export const LONGEST_WAIT = 1 * MINUTE
 
@@ -111,12 +113,13 @@ export class Client implements Disposable {
       if (isSettled) return { result: await transfer, wasSlow: waited >= PATIENCE }
       if (this.isGone) throw new ClientGone()
       waited += tick
-      if (waited > LONGEST_STALL) {
+      const isOverdue = waited > LONGEST_UNSEATED_STALL
+      if (waited === PATIENCE || isOverdue) {
+        this.#seat ??= this.memory.reserveAtOnce({ share: 'seats', bytes: DOWNLOAD_SEAT_BYTES })
+      }
+      if (waited > LONGEST_STALL || (isOverdue && !this.#seat)) {
         this.leave()
         throw new ClientGone()
-      }
-      if (waited >= PATIENCE) {
-        this.#seat ??= this.memory.declare({ share: 'seats', bytes: DOWNLOAD_SEAT_BYTES })
       }
       if (!this.memory.isWorking) continue
       this.#workWaited += tick

@@ -1,4 +1,4 @@
-import { type Chunks, MiB, release } from '../format/bytes.ts'
+import { type Chunks, KiB, MiB, release } from '../format/bytes.ts'
 import { randomName } from '../format/object-id.ts'
 import type { Bucket, Upload, UploadedPart } from './bucket.ts'
 import { uploadNoteKey } from './keys.ts'
@@ -59,7 +59,9 @@ export class FileWriter implements AsyncDisposable {
 
   #reserve(bytes: number): void {
     if (bytes <= this.#buffer.length) return
-    const grown = new Uint8Array(Math.min(this.partBytes, Math.max(bytes, this.#buffer.length * 4)))
+    // Quickly while it is small. A large one should not be mostly empty.
+    const larger = this.#buffer.length * (this.#buffer.length < 256 * KiB ? 4 : 2)
+    const grown = new Uint8Array(Math.min(this.partBytes, Math.max(bytes, larger)))
     grown.set(this.#buffer.subarray(0, this.#buffered))
     release(this.#buffer.buffer)
     this.#buffer = grown

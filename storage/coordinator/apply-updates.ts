@@ -5,7 +5,7 @@ import { formatCount, MAX_REF_TABLE_BYTES, MAX_REFS } from '../format/limits.ts'
 import { HEADS } from '../format/ref-name.ts'
 import { encodeTarget, type RefValue, refLine, SYMBOLIC } from '../format/ref-table.ts'
 import type { Protection } from '../refs/protection.ts'
-import { takesOver } from '../refs/protection.ts'
+import { isOvershadowed, takesOver } from '../refs/protection.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
 import type { RefMove, RefUpdate, Transaction } from '../refs/transaction.ts'
 import { oidOfValue, type RefStore } from './ref-store.ts'
@@ -20,6 +20,8 @@ export const ATOMIC_REFUSAL = 'atomic push failed'
 export const CONFLICT_REFUSAL = 'another ref is in the way, and a ref cannot also be a folder'
 const TAKEOVER_REFUSAL =
   'its short name would take over URLs of a protected ref or the default branch; choose another'
+const OVERSHADOWED_REFUSAL =
+  'a protected ref whose name continues this one has some of its URLs; choose another, or have an admin delete that'
 
 /** Applies one transaction's updates to `refs`, `state` and `totals`, at the state's version. */
 export class RefUpdater {
@@ -27,7 +29,7 @@ export class RefUpdater {
   readonly #state: RepositoryState
   readonly #totals: RefTotals
   readonly #transaction: Transaction
-  readonly #created = new Set<ByteString>()
+  readonly #arrivals: Set<ByteString>
   /** Undefined if there were no refs, so that there is none to take over. */
   #protection: Protection | undefined
   #hadBranches = false
@@ -39,6 +41,7 @@ export class RefUpdater {
     this.#state = state
     this.#totals = totals
     this.#transaction = transaction
+    this.#arrivals = new Set(transaction.companions)
   }
 
   /** Returns each update's refusal, or null. The caller rolls back if an atomic one has any. */
@@ -79,7 +82,7 @@ export class RefUpdater {
     const refusal = current ? undefined : (this.#nameProblem(name) ?? this.#excess())
     if (refusal) return refusal
     if (!current && this.#protection && this.#protection.patterns.length > 0)
-      this.#created.add(name)
+      this.#arrivals.add(name)
     this.#write(name, current, target ? encodeTarget(target) : '')
     const move = { name, old: oid ?? null, new: target?.oid ?? null }
     this.#refs.log({ time: Date.now(), actor, ...move })
@@ -96,8 +99,14 @@ export class RefUpdater {
     const mayBecomeHead = !this.#hadBranches && name.startsWith(HEADS)
     const protection = mayBecomeHead ? { ...this.#protection, head: name } : this.#protection
     const existed = (other: ByteString): boolean =>
-      !this.#created.has(scope + other) && !!this.#refs.get(scope + other)
-    return takesOver(protection, name, existed) ? TAKEOVER_REFUSAL : undefined
+      !this.#arrivals.has(scope + other) && !!this.#refs.get(scope + other)
+    if (takesOver(protection, name, existed)) return TAKEOVER_REFUSAL
+    const existedUnder = (folder: ByteString): ByteString[] =>
+      this.#refs
+        .namesUnder(scope + folder)
+        .filter((other) => !this.#arrivals.has(other))
+        .map((other) => other.slice(scope.length))
+    return isOvershadowed(protection, name, existedUnder) ? OVERSHADOWED_REFUSAL : undefined
   }
 
   #excess(): string | undefined {

@@ -38,9 +38,13 @@ export class RefStore {
 
   /** The first ref in `folder`, which ends in a slash. */
   firstUnder(folder: ByteString): ByteString | undefined {
-    const query = "SELECT name FROM refs WHERE name > ? AND name < ? AND value != '' LIMIT 1"
-    const [row] = this.#sql.exec<{ name: string }>(query, folder, `${folder.slice(0, -1)}0`)
-    return row?.name
+    return this.namesUnder(folder, 1)[0]
+  }
+
+  namesUnder(folder: ByteString, limit = -1): ByteString[] {
+    const query = "SELECT name FROM refs WHERE name > ? AND name < ? AND value != '' LIMIT ?"
+    const rows = this.#sql.exec<{ name: string }>(query, folder, `${folder.slice(0, -1)}0`, limit)
+    return Array.from(rows, ({ name }) => name)
   }
 
   /** Whether another ref stands in the way: Git clients keep refs as files, so `a` excludes `a/b`. */

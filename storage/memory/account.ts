@@ -3,6 +3,7 @@ import type { Holder, Need, Ticket } from './admission.ts'
 import {
   enter,
   hasRoomFor,
+  hasTurnFor,
   isWantedBack,
   leave,
   review,
@@ -87,6 +88,11 @@ export class MemoryAccount {
   /** For memory that is only nice to have. */
   reserveIfIdle(need: Need, leaving = 0): Reservation | undefined {
     return hasRoomFor({ ...need, bytes: need.bytes + leaving }) ? this.declare(need) : undefined
+  }
+
+  /** As `reserve`, for one who cannot wait in line. */
+  reserveAtOnce(need: Need): Reservation | undefined {
+    return hasTurnFor(this.caller, need) ? this.declare(need) : undefined
   }
 
   /** For memory that is in use already. */

@@ -164,6 +164,13 @@ export function hasRoomFor({ share, bytes }: Need): boolean {
   return bytesOf(inShare(now.held, share)) + bytes <= roomIn(share, now)
 }
 
+/** As `hasRoomFor`, and within the caller's fraction of the share. */
+export function hasTurnFor(caller: string, need: Need): boolean {
+  const now = tally()
+  const own = inShare(now.held, need.share).filter(({ holder }) => holder.caller === caller)
+  return bytesOf(own) + need.bytes <= roomIn(need.share, now) * CALLER_FRACTION && hasRoomFor(need)
+}
+
 export const waitingOf = (caller: string): number =>
   tally().waiting.filter(({ holder }) => holder.caller === caller).length
 

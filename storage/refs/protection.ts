@@ -100,3 +100,15 @@ export function takesOver(
     return meaningOf(protection, segments, (each) => each === name || exists(each))?.name === name
   })
 }
+
+/** Whether some of a new guarded ref's URLs lead to another already, as `v2/bin` has those of `v2`. */
+export function isOvershadowed(
+  protection: Protection,
+  name: ByteString,
+  namesUnder: (folder: ByteString) => ByteString[],
+): boolean {
+  if (!isGuarded(protection, name)) return false
+  return abbreviateRefName(name)
+    .flatMap(expandRefName)
+    .some((full) => namesUnder(`${full}/`).some((other) => isGuarded(protection, other)))
+}

@@ -23,6 +23,8 @@ export interface Transaction {
   scope: ByteString
   /** From `git push -o`, for webhooks. */
   pushOptions: string[]
+  /** The stored names of refs that count as arriving with these, since one import brings them all. */
+  companions?: ByteString[]
   layer?: Layer
   /** The state's `prunes` when the layer's links and the targets were checked. */
   prunes: number

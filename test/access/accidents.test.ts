@@ -275,3 +275,20 @@ test('a JSON body is read in UTF-8 and UTF-16, and otherwise refused with the ca
   ])
     expect(refused.error).toEqual({ status: 400, message: expect.stringContaining('UTF-8') })
 })
+
+test('an LFS upload for a ref that the token may not change creates no repository', async ({
+  w,
+}) => {
+  const token = await w.token('write', { writeRefs: ['refs/heads/feature/*'] })
+  const batch = (name) =>
+    fetch(`${w.server.url}/${w.name}.git/info/lfs/objects/batch`, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${token}`, 'content-type': 'application/vnd.git-lfs+json' },
+      body: JSON.stringify({ operation: 'upload', ref: { name }, objects: [] }),
+    })
+  const status = async () => (await w.server.request(`/api/repos/${w.name}`)).status
+  expect((await (await batch('refs/heads/main')).json()).message).toContain('may only change')
+  expect(await status()).toBe(404)
+  expect((await batch('refs/heads/feature/a')).status).toBe(200)
+  expect(await status()).toBe(200)
+})

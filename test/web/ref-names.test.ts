@@ -125,3 +125,41 @@ test("a new ref cannot write its name into a protected tag's archive", async ({ 
     await w.run(`curl -fsS "\${URL%.git}/archive/v1.tar.gz" | tar -xzO --wildcards "*/version"`),
   ).toBe('tag: v1')
 })
+
+test("nor into the default branch's", async ({ w }) => {
+  await w.run(`git init -q source; cd source; echo 'version export-subst' >.gitattributes; echo '$Format:%D$' >version
+    save; git push -q "$URL" main main:refs/heads/intruder`)
+  expect(
+    await w.run(`curl -fsS "\${URL%.git}/archive/main.tar.gz" | tar -xzO --wildcards "*/version"`),
+  ).toBe('HEAD -> main')
+})
+
+test('a protected tag is refused while a protected branch that came first has its URLs', async ({
+  w,
+}) => {
+  await w.create({ protectedRefs: ['v*'] })
+  await prepare(w)
+  await w.run('git -C source push -q "$URL" evil:refs/heads/v2/bin')
+  expect(await w.failure('git -C source push "$URL" main:refs/tags/v2')).toContain(
+    'has some of its URLs',
+  )
+  await w.configure({ protectedRefs: ['refs/tags/v*'] })
+  await w.run('git -C source push -q "$URL" main:refs/tags/v2')
+  expect(await text(w, 'raw/v2/bin/setup')).toBe('GOOD\n')
+})
+
+test("an admin's import completes a source's rival names, and a writer's cannot use that", async ({
+  w,
+}) => {
+  await w.create({ protectedRefs: ['v*'] })
+  await prepare(w)
+  await w.run('git -C source branch v1/bin evil')
+  const cli = cliOf(w)
+  const token = await w.token('write')
+  expect(await cli.failure(`PACKLANE_TOKEN=${token} packlane import source $REPO`)).toContain(
+    'would take over',
+  )
+  expect(await text(w, 'raw/v1/bin/setup')).toBe('GOOD\n')
+  await cli.run('packlane import source $REPO')
+  expect(await w.run('git ls-remote "$URL"')).toContain('refs/heads/v1/bin')
+})

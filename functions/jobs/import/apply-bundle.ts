@@ -11,6 +11,7 @@ import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { isGuarded } from '../../../storage/refs/protection.ts'
 import { storedRefs } from '../../../storage/repository/unchecked.ts'
 import { sleep } from '../../../storage/runtime/time.ts'
 import { isGranted } from '../../access/caller.ts'
@@ -105,6 +106,8 @@ export async function applyBundle(
   const plan = await readPlan(destination, spans, options)
   const { batches, head, result } = plan
   let { repository } = destination
+  // Anyone can put a protected ref's name in a source, so only an admin's is taken at its word.
+  const companions = isGranted(destination.caller, 'admin', repository.name) ? plan.shared : []
   // With no ref to change, HEAD may still have moved.
   if (batches.length === 0) batches.push({ namespace: destination.namespace, commands: [] })
   for (const [index, { namespace, commands }] of batches.entries()) {
@@ -123,9 +126,11 @@ export async function applyBundle(
       else safe.push(command)
     }
     if (head && index === 0 && !destination.namespace) await followHead(view, head, options)
-    const refusals = await updateRefs(view, safe, { layer, startedAt })
+    const refusals = await updateRefs(view, safe, { layer, startedAt, companions })
+    const { protection } = view
     for (const [at, { name, old, new: next }] of safe.entries()) {
       const reason = refusals[at]
+      if (!reason && !old && isGuarded(protection, name)) companions.push(view.scope + name)
       if (reason) noteRefusal(result, view.scope + name, reason)
       else if (!next) result.deleted++
       else result[old ? 'updated' : 'created']++

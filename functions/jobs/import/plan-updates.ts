@@ -5,6 +5,7 @@ import type { Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import { refSelector } from '../../../storage/format/ref-selection.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
+import { isGuarded } from '../../../storage/refs/protection.ts'
 import { parseAddress } from '../../access/address.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { Command } from '../../operations/change/ref-rules.ts'
@@ -28,6 +29,8 @@ export interface ImportPlan {
   batches: Batch[]
   /** The branch that the source's HEAD names, if it is imported. */
   head?: ByteString
+  /** The stored names of the source's refs that the repository has already, and that are guarded. */
+  shared: ByteString[]
   /** So far, only the refs that need no change and those that are refused by name. */
   result: ImportResult
 }
@@ -99,11 +102,14 @@ export function planBatches(
   options: ImportOptions,
 ): ImportPlan {
   const result = { created: 0, updated: 0, deleted: 0, unchanged: 0, refused: 0, refusals: [] }
-  const plan: ImportPlan = { batches: [], result }
+  const plan: ImportPlan = { batches: [], shared: [], result }
   for (const [namespace, refs] of byNamespace(view, source, options.refs)) {
     const isOwn = namespace === view.namespace
     const inner = view.with({ namespace })
     const commands = commandsFor(inner, refs, isOwn && options.prune ? options.refs : [], result)
+    const { protection, scope } = inner
+    for (const name of refs.keys())
+      if (isGuarded(protection, name) && inner.ref(name)) plan.shared.push(scope + name)
     const head = headOf(inner, refs, isOwn ? options.defaultBranch : undefined)
     const headAt = commands.findIndex(({ name }) => name === head)
     if (isOwn && head && (headAt >= 0 || inner.ref(head))) plan.head = head

@@ -15,6 +15,7 @@ import { searchLayers } from '../../../storage/objects/read/open-layer.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { isAncestor } from '../../../storage/objects/select/reach.ts'
 import { isProtected } from '../../../storage/refs/protection.ts'
+import type { Transaction } from '../../../storage/refs/transaction.ts'
 import { commitRefs, discardLayer } from '../../../storage/repository/commit.ts'
 import { actorOf } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
@@ -115,6 +116,7 @@ export interface UpdateOptions {
   /** When the layer's first byte was written. */
   startedAt?: number
   pushOptions?: string[]
+  companions?: Transaction['companions']
   finder?: ObjectFinder
 }
 
@@ -129,6 +131,7 @@ export async function updateRefs(
     layer,
     startedAt = Date.now(),
     pushOptions = [],
+    companions,
     finder = usableObjects(view),
   } = options
   const { repository, scope } = view
@@ -160,6 +163,7 @@ export async function updateRefs(
       atomic,
       scope,
       pushOptions,
+      companions,
       layer,
       startedAt,
     })

@@ -10,7 +10,7 @@ import {
 } from '../../../storage/format/bytes.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { searching } from '../../../storage/objects/needs.ts'
-import { isGuarded, isProtected } from '../../../storage/refs/protection.ts'
+import { isGuarded } from '../../../storage/refs/protection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { rangeHeader } from '../../http/byte-range.ts'
 import type { AppContext } from '../../http/context.ts'
@@ -51,9 +51,9 @@ function folderName(view: RepositoryView, { name }: Revision): ByteString {
 
 /** The visible branches and tags at a commit, as `git log --decorate` lists them. */
 function decorations(view: RepositoryView, { oid: commit, ref }: Revision): ByteString {
-  // Otherwise anyone who can push a ref could write its name into a protected ref's archive.
+  // Otherwise anyone who can push a ref could write its name into a guarded ref's archive.
   const { protection } = view
-  const isSealed = !!ref && isProtected(protection, ref.name === 'HEAD' ? `${view.head}` : ref.name)
+  const isSealed = !!ref && isGuarded(protection, ref.name === 'HEAD' ? `${view.head}` : ref.name)
   const names = [...view.refs(HEADS), ...view.refs(TAGS)]
     .filter(({ oid, peeled }) => (peeled?.oid ?? oid) === commit)
     .map(({ name }) => name)
