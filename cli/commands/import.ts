@@ -1,7 +1,6 @@
 import { statSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { InvalidArgumentError } from 'commander'
-import { MiB } from '../../storage/format/bytes.ts'
 import { withoutSecrets } from '../client/address.ts'
 import {
   type ClientOptions,
@@ -13,32 +12,28 @@ import type { Import } from '../client/resources.ts'
 import { usageError } from '../failure.ts'
 import { checkImport, followImport, summarize } from '../import/follow.ts'
 import { importLocal } from '../import/local.ts'
+import { openLocal, unpackIfLarge } from '../import/local-repository.ts'
+import { sliceOption } from '../import/slice-option.ts'
 import { type ImportOptions, uploadBundle } from '../import/upload.ts'
 import { report } from '../terminal/output.ts'
 import { readSecret } from '../terminal/prompt.ts'
 import type { Mirror } from './mirror.ts'
 
 const MINUTES_IN = { m: 1, h: 60, d: 24 * 60 }
-/** The server indexes a slice in one invocation. This leaves room under its limits on time and size. */
-const DEFAULT_SLICE_MIB = 512
 
 interface CommandOptions extends ClientOptions, Omit<ImportOptions, 'refs'> {
   ref?: string[]
   username?: string
   /** Minutes. */
   mirror?: number
-  sliceSize: number
+  /** Bytes. */
+  sliceSize?: number
 }
 
 function parseInterval(text: string): number {
   const [, amount, unit] = /^([1-9]\d*)([mhd])$/.exec(text) ?? []
   if (!amount) throw new InvalidArgumentError('Give minutes, hours or days, such as 15m, 6h or 1d.')
   return Number(amount) * MINUTES_IN[unit as keyof typeof MINUTES_IN]
-}
-
-function parseSize(text: string): number {
-  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number of MiB.')
-  return Number(text)
 }
 
 /** The password is never an argument, since other users can read those. */
@@ -84,9 +79,12 @@ async function runImport(
     throw usageError('--mirror and --username need a URL as the source')
   const { ref: refs, force, prune, defaultBranch } = options
   const chosen = { refs, force, prune, defaultBranch }
-  return found.isDirectory()
-    ? importLocal(path, destination, chosen, options.sliceSize * MiB)
-    : uploadBundle(destination, path, chosen)
+  if (found.isDirectory())
+    return importLocal(await openLocal(path, refs), destination, chosen, options.sliceSize)
+  using unpacked = await unpackIfLarge(path, refs, options.sliceSize)
+  return await (unpacked
+    ? importLocal(unpacked, destination, chosen, options.sliceSize)
+    : uploadBundle(destination, path, chosen))
 }
 
 export const importCommand = clientCommand('import')
@@ -110,12 +108,7 @@ export const importCommand = clientCommand('import')
     'keep it an exact copy of the URL, every 15m, 6h, 1d, ...',
     parseInterval,
   )
-  .option(
-    '--slice-size <MiB>',
-    'send a longer local history in slices of about this size',
-    parseSize,
-    DEFAULT_SLICE_MIB,
-  )
+  .addOption(sliceOption())
   .action(async (source: string, repository: string, options: CommandOptions) => {
     const destination = connectTo(repository, options)
     const status = await runImport(source, destination, options)

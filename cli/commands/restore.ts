@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { decodeText } from '../../storage/format/bytes.ts'
+import { decodeText, encodeText } from '../../storage/format/bytes.ts'
 import { HEADS, NAMESPACES } from '../../storage/format/ref-name.ts'
 import { type Copied, copyEach } from '../backup/each-repository.ts'
 import { verifyBundle } from '../backup/files.ts'
@@ -24,11 +24,17 @@ import {
 } from '../client/connect.ts'
 import type { Repository, StoredRef } from '../client/resources.ts'
 import { Failure, usageError } from '../failure.ts'
+import { checkImport } from '../import/follow.ts'
+import { importLocal } from '../import/local.ts'
+import type { LocalRepository } from '../import/local-repository.ts'
+import { isAncestor, unpackIfLarge } from '../import/local-repository.ts'
+import { sliceOption } from '../import/slice-option.ts'
 import { importBundle } from '../import/upload.ts'
 import { note } from '../terminal/output.ts'
 
 /** As many ref patterns as one import takes. */
 const PATTERNS_AN_IMPORT = 100
+const EVERY_REF = ['refs/*']
 
 /** Before anything is created. Returns the bundle's refs. */
 async function verifyFiles(folder: string, manifest: Manifest): Promise<Map<string, string>> {
@@ -45,12 +51,13 @@ async function verifyFiles(folder: string, manifest: Manifest): Promise<Map<stri
 
 /**
  * Creates the repository. One that exists will do only if it has nothing but refs of the backup,
- * as after a restore that was cut short. Returns whether it is still empty.
+ * whole or part of the way, as after a restore that was cut short. Returns whether it is still empty.
  */
 async function prepare(
   { api, name, path }: RepositoryClient,
   manifest: Manifest,
   refs: Map<string, string>,
+  unpacked: LocalRepository | undefined,
 ): Promise<boolean> {
   const settings = acceptableSettings(manifest.settings)
   try {
@@ -60,10 +67,12 @@ async function prepare(
     if (!hasStatus(error, 409)) throw error
   }
   const stored = await api.list<StoredRef>(`${path}/refs`, { all: true, limit: 1000 })
-  const other = stored.find((ref) => ref.oid && refs.get(ref.name) !== ref.oid)
-  if (other) {
+  for (const { name, oid } of stored) {
+    const saved = refs.get(name)
+    if (!oid || oid === saved) continue
+    if (unpacked && saved && (await isAncestor(unpacked, oid, saved))) continue
     throw new Failure(
-      `it exists, and its ${other.name} is not the backup's; restore it --as another name`,
+      `it exists, and its ${name} is not the backup's; restore it --as another name`,
     )
   }
   const current = await api.call<Repository>('GET', path)
@@ -87,6 +96,19 @@ async function restoreRefs(
   await importBundle(api, file, name, { defaultBranch })
 }
 
+async function restoreInSlices(
+  client: RepositoryClient,
+  unpacked: LocalRepository,
+  manifest: Manifest,
+  sliceBytes?: number,
+): Promise<void> {
+  const namespaceHeads = Object.entries(manifest.namespaceHeads).map(([namespace, branch]) =>
+    encodeText(`${NAMESPACES}${namespace}/${branch}`),
+  )
+  const options = { refs: EVERY_REF, defaultBranch: manifest.settings.defaultBranch }
+  checkImport(await importLocal({ ...unpacked, namespaceHeads }, client, options, sliceBytes))
+}
+
 async function restoreLocks(
   { api, path }: RepositoryClient,
   { lfsLocks }: Manifest,
@@ -98,15 +120,23 @@ async function restoreLocks(
   }
 }
 
-async function restore(api: ApiClient, folder: string, newName?: string): Promise<Copied> {
+async function restore(
+  api: ApiClient,
+  folder: string,
+  newName?: string,
+  sliceBytes?: number,
+): Promise<Copied> {
   const manifest = readManifest(manifestFile(folder))
   const name = newName ?? manifest.name
   const client = { api, name, path: `/repos/${name}` }
   note(`Restoring ${name}`)
   const refs = await verifyFiles(folder, manifest)
-  const wasEmpty = await prepare(client, manifest, refs)
+  const file = bundleFile(folder)
+  using unpacked = refs.size > 0 ? await unpackIfLarge(file, EVERY_REF, sliceBytes) : undefined
+  const wasEmpty = await prepare(client, manifest, refs, unpacked)
   await uploadLfsObjects(client, folder, manifest.lfsObjects)
-  if (refs.size > 0) await restoreRefs(client, bundleFile(folder), manifest)
+  if (unpacked) await restoreInSlices(client, unpacked, manifest, sliceBytes)
+  else if (refs.size > 0) await restoreRefs(client, file, manifest)
   // A first push moves HEAD off a default branch that does not exist.
   const { defaultBranch } = manifest.settings
   if (wasEmpty) await api.call('PATCH', client.path, { defaultBranch })
@@ -121,8 +151,9 @@ export const restoreCommand = clientCommand('restore')
   .description('put a backup on a server; it never overwrites a ref, and can be run again')
   .argument('<folder>', "a backup, or one owner's or one repository's folder in it")
   .option('--as <name>', 'restore one repository under another name')
+  .addOption(sliceOption())
   .addHelpText('after', '\nFor a repository that was only deleted, see `packlane repo restore`.')
-  .action(async (root: string, options: ClientOptions & { as?: string }) => {
+  .action(async (root: string, options: ClientOptions & { as?: string; sliceSize?: number }) => {
     const folders = findRepositoryFolders(root)
     if (options.as && folders.length > 1) {
       throw usageError(`--as needs one repository's folder, such as ${folders[0]}`)
@@ -131,6 +162,9 @@ export const restoreCommand = clientCommand('restore')
     const newName = options.as && nameOn(api, options.as)
     await copyEach(
       options,
-      folders.map((folder) => ({ name: folder, copy: () => restore(api, folder, newName) })),
+      folders.map((folder) => ({
+        name: folder,
+        copy: () => restore(api, folder, newName, options.sliceSize),
+      })),
     )
   })

@@ -1,17 +1,15 @@
 // Sends a bundle in parts that fit Cloudflare's limit on request bodies.
+
 import { createHash } from 'node:crypto'
 import { createReadStream } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
-import { readBundleHeader } from '../../storage/format/bundle.ts'
-import { ByteReader } from '../../storage/format/byte-reader.ts'
-import { InvalidData } from '../../storage/format/invalid-data.ts'
 import type { ApiClient } from '../client/api-client.ts'
 import type { RepositoryClient } from '../client/connect.ts'
 import type { Import } from '../client/resources.ts'
-import { Failure } from '../failure.ts'
 import { note } from '../terminal/output.ts'
 import { Progress } from '../terminal/progress.ts'
 import { bytesOf, checkImport, followImport, withRetries } from './follow.ts'
+import { readHeader } from './local-repository.ts'
 
 const PARTS_AT_ONCE = 3
 
@@ -25,21 +23,14 @@ export interface ImportOptions {
 async function describeBundle(
   file: string,
 ): Promise<{ bytes: number; fingerprint: string; objectFormat: string }> {
-  const reader = new ByteReader(createReadStream(file))
-  try {
-    const { hash } = await readBundleHeader(reader)
-    const digest = createHash('sha256')
-    let bytes = 0
-    for await (const chunk of createReadStream(file)) {
-      digest.update(chunk)
-      bytes += chunk.length
-    }
-    return { bytes, fingerprint: digest.digest('hex'), objectFormat: hash.name }
-  } catch (error) {
-    throw error instanceof InvalidData ? new Failure(`${file}: ${error.message}`) : error
-  } finally {
-    await reader.close()
+  const { hash } = await readHeader(file)
+  const digest = createHash('sha256')
+  let bytes = 0
+  for await (const chunk of createReadStream(file)) {
+    digest.update(chunk)
+    bytes += chunk.length
   }
+  return { bytes, fingerprint: digest.digest('hex'), objectFormat: hash.name }
 }
 
 async function sendParts(
@@ -88,7 +79,7 @@ export async function uploadBundle(
   return await followImport(destination, started)
 }
 
-/** Imports a bundle of any size, by default with all its refs. Throws if any is refused. */
+/** Imports a bundle in one piece, by default with all its refs. Throws if any is refused. */
 export async function importBundle(
   api: ApiClient,
   file: string,

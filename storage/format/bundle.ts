@@ -18,6 +18,8 @@ export interface BundleHeader {
   hash: HashAlgorithm
   /** By name, HEAD included. */
   refs: Map<ByteString, Oid>
+  /** It builds on commits that it does not hold. */
+  hasPrerequisites?: true
 }
 
 /** Version 2 is read by more tools, but only version 3 can name a hash other than SHA-1. */
@@ -70,8 +72,12 @@ export async function readBundleHeader(reader: ByteReader): Promise<BundleHeader
     hash = HASHES[format]
   }
   const refs = new Map<ByteString, Oid>()
+  const header: BundleHeader = { hash, refs }
   for (; text !== ''; text = await readLine(reader)) {
-    if (text.startsWith('-')) continue
+    if (text.startsWith('-')) {
+      header.hasPrerequisites = true
+      continue
+    }
     const [, id = '', name] = /^([^ ]+) (.+)$/s.exec(text) ?? []
     const oid = parseOid(id, hash)
     if (!oid) throw new InvalidData(`the bundle's header has the invalid line ${quote(text)}`)
@@ -79,5 +85,5 @@ export async function readBundleHeader(reader: ByteReader): Promise<BundleHeader
     if (refs.set(name, oid).size > MAX_REFS + 1)
       throw overLimit('the bundle has too many refs', MAX_REFS)
   }
-  return { hash, refs }
+  return header
 }

@@ -1,0 +1,98 @@
+// Sources that are too large for one import. `--slice-size 1` stands in for the real limits.
+import { expect } from 'vitest'
+import { cliOf } from '../harness/cli.ts'
+import { expectStockClone, serverTest } from '../harness/suite.ts'
+
+const test = serverTest()
+
+/** Grows the current branch by more than a slice. */
+const GROW = 'grow() { for n in 1 2 3; do random_file $1$n 450000; save; done; }'
+
+/** Neither `main`, nor `side`, nor the small branches together, fit one slice. */
+const makeSource = (w, more = '', flags = '') =>
+  w.run(`${GROW}; git init -q ${flags} source; cd source; change README; git tag -am One v1; grow main
+    git switch -qc side v1; grow side; git tag -am Two v2
+    for name in a b c d; do git switch -qc small-$name v1; random_file $name 450000; save; done
+    ${more}
+    git switch -q main`)
+
+const storedRefs = async (w, name = w.name) =>
+  (await w.server.api('GET', `/repos/${name}/refs?all=true`)).items
+
+async function expectOnlySlices(w, name = w.name) {
+  const { items } = await w.server.api('GET', `/repos/${name}/imports`)
+  expect(items.length).toBeGreaterThan(4)
+  expect(Math.max(...items.map(({ upload }) => upload.bytes))).toBeLessThan(2 ** 20)
+}
+
+test.for([
+  ['source', ''],
+  ['all.bundle', ''],
+  ['all.bundle', '--object-format=sha256'],
+])('every ref of %s %s goes in slices, and is counted once', async ([source, flags], { w }) => {
+  await makeSource(w, '', flags)
+  await w.run('git -C source bundle create -q ../all.bundle --all')
+  const command = `packlane import --slice-size 1 ${source} $REPO`
+  expect(await cliOf(w).run(command)).toContain('(refs: 8 created)')
+  await expectOnlySlices(w)
+  await expectStockClone(w)
+  expect(await cliOf(w).run(command)).toContain('(refs: 8 unchanged)')
+  expect(await w.run('find .cache -type f')).toBe('')
+})
+
+test('a refused ref holds up no other, and one that a pruned ref was in the way of arrives', async ({
+  w,
+}) => {
+  await makeSource(w)
+  await w.run(`cd source; git switch -q --detach v1; change other
+    git push -q "$URL" v1^0:refs/heads/main HEAD:refs/heads/small-a HEAD:refs/heads/small-b/old; git switch -q main`)
+  const output = await cliOf(w).failure('packlane import --slice-size 1 --prune source $REPO')
+  expect(output).toContain('refs/heads/small-a: not a fast-forward')
+  expect(output).toContain('6 created, 1 updated, 1 deleted, 1 refused')
+  await cliOf(w).run('packlane import --slice-size 1 --force source $REPO')
+  await expectStockClone(w)
+})
+
+test('a bundle that builds on other history goes whole', async ({ w }) => {
+  await makeSource(w)
+  await w.run(
+    'cd source; git push -q "$URL" v1^0:refs/heads/main; git bundle create -q ../new.bundle v1..main',
+  )
+  expect(await cliOf(w).run('packlane import --slice-size 1 new.bundle $REPO')).toContain(
+    '(refs: 1 updated)',
+  )
+})
+
+test('a backup is restored in slices, with its namespaces and hidden refs, and after an interruption', async ({
+  w,
+}) => {
+  await makeSource(
+    w,
+    'git switch -q --detach v1; grow secret; git update-ref refs/embargo/fix HEAD',
+  )
+  await w.create({ hideRefs: { transfer: ['refs/embargo'] } })
+  const inNamespace = w.url(undefined, `${w.name}+ada`)
+  await w.run(`${GROW}; cd source; git push -q --mirror "$URL"; git switch -qc work; grow work
+    git push -q ${inNamespace} work; git push -q ${inNamespace} main side:aside`)
+  const [cli, copy] = [cliOf(w), `${w.owner}/copy`]
+  await cli.run('packlane backup saved $REPO')
+  // As a restore leaves it that is stopped after its first slice.
+  await w.run(`git -C source push -q ${w.url(undefined, copy)} main~2:refs/heads/main`)
+  await cli.run(`packlane restore --slice-size 1 saved/$REPO --as ${copy}`)
+
+  await expectOnlySlices(w, copy)
+  expect(await storedRefs(w, copy)).toEqual(await storedRefs(w))
+  const log = await w.server.api('GET', `/repos/${copy}/ref-log`)
+  const secret = (await w.run('git -C source rev-list v1..refs/embargo/fix')).split('\n')
+  expect(
+    new Set(log.items.filter((entry) => secret.includes(entry.new)).map(({ ref }) => ref)),
+  ).toEqual(new Set(['refs/embargo/fix']))
+  await w.run(
+    `git clone -q --mirror ${w.url(undefined, `${copy}+ada`)} copy.git; git -C copy.git fsck --no-dangling`,
+  )
+
+  await w.run(`git -C source push -qf ${w.url(undefined, copy)} side:small-a`)
+  expect(await cli.failure(`packlane restore --slice-size 1 saved/$REPO --as ${copy}`)).toContain(
+    "its refs/heads/small-a is not the backup's",
+  )
+})
