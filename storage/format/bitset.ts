@@ -53,6 +53,13 @@ export class Bitset {
     return rest
   }
 
+  /** A new set of the members that `other` has too. */
+  within(other: Bitset): Bitset {
+    const both = new Bitset(this.words.length * 32)
+    for (let at = 0; at < this.words.length; at++) both.words[at] = this.words[at] & other.words[at]
+    return both
+  }
+
   /** The members in ascending order. */
   toArray(): Uint32Array {
     const members = new Uint32Array(this.count())

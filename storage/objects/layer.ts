@@ -3,7 +3,7 @@ import type { IndexShape } from '../format/layer-index.ts'
 import type { Oid } from '../format/object-id.ts'
 
 /**
- * Where a pack came from. A full repack writes the last four: what branches and tags reach, split
+ * Where a pack came from. A repack writes the last four: what branches and tags reach, split
  * into `history` and `blobs`; what only `other` refs reach; and what only the ref log names.
  */
 export type PackContent = 'pushed' | 'merged' | 'history' | 'blobs' | 'other' | 'unreachable'

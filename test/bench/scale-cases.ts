@@ -1,9 +1,7 @@
 // The large cases. Each gets a strict server of its own, and `measure` records one row.
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { PROJECT_ROOT } from '../../cli/local/wrangler.ts'
 import { crowd } from '../harness/crowd.ts'
 import { commitHeader, data, importHistory, projectHistory } from '../harness/generate.ts'
 import { Wire, ZERO } from '../harness/wire.ts'
@@ -12,37 +10,18 @@ import { flakyStorage, slowClients } from './load.ts'
 import { describeCosts, historyAgreement, pageCosts } from './pages.ts'
 import { fetchOf, lsRefs, median, replay, timed } from './requests.ts'
 import type { Scene } from './scene.ts'
-
-const HOUR = 3_600_000
-const run = (w: Workspace, script: string) => w.run(script, { timeout: HOUR })
-const megabytes = (bytes: number) => `${(bytes / 1e6).toFixed(2)} MB`
-const packBytes = async (w: Workspace, clone: string) =>
-  Number(await run(w, `cat ${clone}/objects/pack/*.pack | wc -c`))
-
-const importing = (w: Workspace, path: string) => async () => {
-  const env = { PACKLANE_URL: w.server.url, PACKLANE_TOKEN: w.server.token }
-  await w.run(
-    `'${process.execPath}' '${join(PROJECT_ROOT, 'cli/main.ts')}' import '${path}' ${w.name}`,
-    { env, timeout: HOUR },
-  )
-}
-
-const pushing = (w: Workspace, folder: string) => async () => {
-  await run(w, `git -C '${folder}' push -q --mirror "$URL"`)
-}
-
-const repacking = (w: Workspace) => async () =>
-  megabytes((await w.repack()).packs.reduce((sum, { bytes }) => sum + bytes, 0))
-
-const cloning =
-  (w: Workspace, flags = '', name = 'copy') =>
-  async () => {
-    await run(
-      w,
-      `rm -rf ${name}; git clone -q --bare ${flags} "$URL" ${name}; git -C ${name} fsck --connectivity-only --no-dangling`,
-    )
-    return megabytes(await packBytes(w, name))
-  }
+import {
+  cloning,
+  firstParents,
+  importing,
+  megabytes,
+  packBytes,
+  pushing,
+  pushOneByOne,
+  repacking,
+  run,
+} from './steps.ts'
+import { upkeep } from './upkeep.ts'
 
 /** The counts of the last POST that `work` makes. */
 async function counted(w: Workspace, work: () => Promise<unknown>) {
@@ -89,18 +68,6 @@ async function realRepository({ w, source, measure }: Scene) {
   )
   await measure('fetch of that commit', fetchOne)
 }
-
-/** Without bitmaps, git sends thin packs, as it does from an ordinary clone. */
-async function pushOneByOne(w: Workspace, path: string, commits: string[]) {
-  for (const commit of commits)
-    await run(
-      w,
-      `git -C '${path}' -c pack.useBitmaps=false push -q "$URL" ${commit}:refs/heads/main`,
-    )
-}
-
-const firstParents = async (w: Workspace, path: string) =>
-  (await run(w, `git -C '${path}' rev-list --first-parent --reverse HEAD`)).split('\n')
 
 async function smallPushes({ w, source, measure }: Scene) {
   const path = await source()
@@ -255,6 +222,7 @@ export const CASES = {
   repository: realRepository,
   'small-pushes': smallPushes,
   'uri-share': uriShare,
+  upkeep,
   'large-files': largeFiles,
   'huge-commit': hugeCommit,
   load: slowClients,

@@ -33,6 +33,23 @@ export function* projectHistory({ commits = 3000, files = 400, lines = 150, tagE
   }
 }
 
+/** A stream that breaks off changes no ref. */
+export async function fastImport(folder: string, stream: Iterable<string | Uint8Array>) {
+  function* whole() {
+    yield 'feature done\n'
+    yield* stream
+    yield 'done\n'
+  }
+  const child = spawn('git', ['-C', folder, 'fast-import', '--quiet', '--force'], {
+    stdio: ['pipe', 'inherit', 'inherit'],
+  })
+  const [[code]] = await Promise.all([
+    once(child, 'exit'),
+    pipeline(Readable.from(whole()), child.stdin),
+  ])
+  if (code !== 0) throw new Error('git fast-import failed')
+}
+
 /** Makes a bare repository from the stream. With `repack`, it gets the deltas that a clone would have. */
 export async function importHistory(
   folder: string,
@@ -40,13 +57,6 @@ export async function importHistory(
   { repack = true } = {},
 ) {
   execFileSync('git', ['init', '-q', '--bare', '-b', 'main', folder])
-  const child = spawn('git', ['-C', folder, 'fast-import', '--quiet'], {
-    stdio: ['pipe', 'inherit', 'inherit'],
-  })
-  const [[code]] = await Promise.all([
-    once(child, 'exit'),
-    pipeline(Readable.from(stream), child.stdin),
-  ])
-  if (code !== 0) throw new Error('git fast-import failed')
+  await fastImport(folder, stream)
   if (repack) execFileSync('git', ['-C', folder, 'repack', '-adfq'])
 }

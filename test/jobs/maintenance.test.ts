@@ -60,6 +60,103 @@ test('a first push is split into history and blobs without being asked', async (
     await expectStockClone(w, `${flags} ${WITH_URIS}`)
 })
 
+const names = ({ packs }) => packs.map(({ name }) => name)
+
+/** A repository of 1 MB, repacked. Returns its packs' names. */
+async function withLargeBase(w, more = '') {
+  await w.create({ packUriMinBytes: 1000 })
+  await w.seed(`for n in $(seq 10); do random_file base$n 100000; save; done; ${more}`)
+  await w.repack()
+  return names(await w.repack())
+}
+
+/** Lets time pass until maintenance has repacked all that was pushed. */
+async function awaitRepack(w, script = ':') {
+  await w.run(`cd source; ${script}`)
+  const { id } = await w.server.api('GET', `/repos/${w.name}`)
+  await eventually(async () => {
+    await w.server.strict.skipTime(MINUTE)
+    await w.server.strict.wake(id)
+    return contents(await w.settled()).filter((content) => /pushed|merged/.test(content))
+  }).toEqual([])
+  return w.settled()
+}
+
+const growBy = (bytes) =>
+  `random_file new$RANDOM ${bytes}; change src/main.c; git push -q "$URL" main`
+
+test('an automatic repack spares old history until an eighth as much is new', async ({ w }) => {
+  const base = await withLargeBase(w)
+  for (const _ of [1, 2]) {
+    const after = await awaitRepack(w, growBy(55_000))
+    expect(names(after).slice(0, 2)).toEqual(base)
+    expect(contents(after)).toEqual(['history', 'blobs', 'history', 'blobs'])
+    await expectStockClone(w, WITH_URIS)
+  }
+  const spared = names(await status(w))
+  await w.run('cd source; for i in $(seq 12); do change README.md; git push -q "$URL" main; done')
+  expect(names(await w.settled()).slice(0, 4)).toEqual(spared)
+  await expectStockClone(w, '--filter=blob:none')
+
+  expect(contents(await awaitRepack(w, growBy(90_000)))).toEqual(['history', 'blobs'])
+  await expectStockClone(w, WITH_URIS)
+  await awaitRepack(w, growBy(90_000))
+  expect(contents(await w.repack())).toEqual(['history', 'blobs'])
+})
+
+test('an automatic repack drops new garbage without old history, and old garbage with it', async ({
+  w,
+}) => {
+  const base = await withLargeBase(
+    w,
+    'git switch -qc old; echo stale >stale; save; git switch -q main',
+  )
+  await pushAndDrop(w)
+  await w.configure({ refLogDays: 0 })
+  await w.server.strict.skipTime(20 * MINUTE)
+  const first = await awaitRepack(w, growBy(55_000))
+  expect(names(first).slice(0, 2)).toEqual(base)
+  const count = ({ packs }) => packs.reduce((sum, { objects }) => sum + objects, 0)
+  const reachable = async () =>
+    Number(await w.run('git -C source rev-list --objects --all --count'))
+  expect(count(first)).toBe(await reachable())
+
+  await w.run('cd source; git branch -qD old; git push -q "$URL" :old')
+  await w.server.strict.skipTime(20 * MINUTE)
+  const second = await awaitRepack(w, growBy(55_000))
+  expect(contents(second)).toEqual(['history', 'blobs'])
+  expect(count(second)).toBe(await reachable())
+  await expectStockClone(w, WITH_URIS)
+})
+
+test.for([
+  ['on spared history lets a partial prune through', 'main~3'],
+  ['on what a partial prune drops makes it start again', 'HEAD@{1}'],
+])('a push that builds %s', async ([, revision], { w }) => {
+  const base = await withLargeBase(w)
+  await pushAndDrop(w)
+  const target = await w.run(`git -C source rev-parse ${revision}`)
+  await w.configure({ refLogDays: 0 })
+  await w.server.strict.skipTime(20 * MINUTE)
+  await holdUp(w, 'replaceLayers')
+  await w.run(`cd source; ${growBy(55_000)}`)
+  const { id } = await w.server.api('GET', `/repos/${w.name}`)
+  await eventually(async () => {
+    await w.server.strict.skipTime(MINUTE)
+    await w.server.strict.wake(id)
+    return status(w)
+  }).toMatchObject({ task: 'repack', phase: 'committing' })
+  const report = await new Wire(w).push([`${ZERO} ${target} refs/heads/again`], pack([]))
+  expect(report).toContain('ok refs/heads/again')
+  await w.server.strict.clearFault()
+  const after = await awaitRepack(w, `git branch again ${target}`)
+  expect(names(after).slice(0, 2)).toEqual(base)
+  await expectStockClone(w)
+  expect(after.packs.reduce((sum, { objects }) => sum + objects, 0)).toBe(
+    Number(await w.run('git -C source rev-list --objects --all --count')),
+  )
+})
+
 test('a repack in many steps splits packs at their limit, and reports its progress', async ({
   w,
 }) => {

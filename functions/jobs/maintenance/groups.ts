@@ -40,8 +40,8 @@ export async function neededObjects(repository: Repository, store: ObjectStore):
   return (await selectReachable(store, await retainedTips(repository))).objects
 }
 
-/** A full clone is then the first two groups, and a blobless one the first. */
-export async function fullRepackGroups(
+/** Sorts `kept`. A full clone is then the first two groups, and a blobless one the first. */
+export async function repackGroups(
   repository: Repository,
   store: ObjectStore,
   kept: Bitset,
@@ -51,9 +51,9 @@ export async function fullRepackGroups(
   const cloned = await selectReachable(store, tips)
   const reachable = await selectReachable(store, currentTips(storedRefs(repository)))
   return [
-    { content: 'history', objects: history.objects },
-    { content: 'blobs', objects: cloned.objects.without(history.objects) },
-    { content: 'other', objects: reachable.objects.without(cloned.objects) },
+    { content: 'history', objects: kept.within(history.objects) },
+    { content: 'blobs', objects: kept.within(cloned.objects).without(history.objects) },
+    { content: 'other', objects: kept.within(reachable.objects).without(cloned.objects) },
     { content: 'unreachable', objects: kept.without(reachable.objects) },
   ]
 }

@@ -61,7 +61,8 @@ export class MaintenanceJob implements Job {
       })
     } else {
       const { repack } = book.record.tasks
-      if (repack) book.advance('repack', repack, () => ({ ...repack, isAskedAgain: true }))
+      if (repack)
+        book.advance('repack', repack, () => ({ ...repack, isAskedAgain: true, isPartial: false }))
       else book.set('repack', newRepack())
     }
     await this.#hurry()

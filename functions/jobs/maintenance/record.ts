@@ -23,6 +23,8 @@ export interface RewriteTask {
 export interface RepackTask extends RewriteTask {
   /** False once a prune has lost to pushes. A repack that drops nothing cannot lose again. */
   mayPrune: boolean
+  /** Nobody asked for it, so it may leave alone the layers that are as a repack would make them. */
+  isPartial?: boolean
   /** Another was asked for after this one had chosen its objects. */
   isAskedAgain?: boolean
 }

@@ -1,4 +1,4 @@
-// A merge or a full repack, from choosing its objects to putting its layer in the list.
+// A merge or a repack, from choosing its objects to putting its layer in the list.
 
 import { listAll } from '../../../storage/bucket/bucket.ts'
 import { discard } from '../../../storage/bucket/file-writer.ts'
@@ -16,7 +16,7 @@ import { Repack, type RepackState, repackScratch } from '../../../storage/object
 import { linksHold } from '../../../storage/repository/commit.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { currentTips } from '../../../storage/repository/tips.ts'
-import { fullRepackGroups, neededObjects, ownObjects } from './groups.ts'
+import { neededObjects, ownObjects, repackGroups } from './groups.ts'
 
 /** How often a prune tries to find a moment between pushes, in one step. */
 const COMMIT_ATTEMPTS = 50
@@ -60,9 +60,11 @@ const openStore = (repository: Repository, layers: Layer[], isPrivate = false): 
 
 /** For the first step, `repository` must be the snapshot that the rewrite was made from. */
 async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewrite> {
-  using _memory = await repository.storage.memory.reserve(
-    repacking(rewrite.layers, rewrite.layers.slice(rewrite.firstLayer)),
+  // To sort its objects, a repack reads the index of a layer that it spares too.
+  const read = rewrite.layers.slice(
+    rewrite.kind === 'repack' && !rewrite.repack ? 0 : rewrite.firstLayer,
   )
+  using _memory = await repository.storage.memory.reserve(repacking(rewrite.layers, read))
   let current: ObjectStore | undefined
   function open(): ObjectStore {
     current?.release()
@@ -77,9 +79,9 @@ async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewr
     const own = await ownObjects(store, rewrite.firstLayer)
     if (rewrite.kind === 'merge')
       return Repack.start(open, rewrite.firstLayer, [{ content: 'merged', objects: own }])
-    const kept = rewrite.mayPrune ? await neededObjects(repository, store) : own
+    const kept = rewrite.mayPrune ? own.within(await neededObjects(repository, store)) : own
     prunes = kept.count() < own.count()
-    return Repack.start(open, 0, await fullRepackGroups(repository, store, kept))
+    return Repack.start(open, rewrite.firstLayer, await repackGroups(repository, store, kept))
   }
 
   const repack = await (rewrite.repack ? Repack.resume(open, rewrite.repack) : start())
@@ -106,7 +108,7 @@ async function commitRewrite(repository: Repository, rewrite: Rewrite): Promise<
     await repository.coordinator.replaceLayers({ old, layer })
     return 'committed'
   }
-  const kept = layer ? [layer] : []
+  const kept = [...rewrite.layers.slice(0, rewrite.firstLayer), ...(layer ? [layer] : [])]
   let checkedVersion = rewrite.version
   let checkedLayers = kept.length
   for (let attempt = 0; attempt < COMMIT_ATTEMPTS; attempt++) {
@@ -114,7 +116,10 @@ async function commitRewrite(repository: Repository, rewrite: Rewrite): Promise<
       return 'committed'
     const changes = await repository.coordinator.changesSince(checkedVersion)
     if (!changes) continue
-    const store = openStore(repository, [...kept, ...changes.state.layers.slice(old.length)])
+    const store = openStore(repository, [
+      ...kept,
+      ...changes.state.layers.slice(rewrite.layers.length),
+    ])
     const [targets, ...links] = await Promise.all([
       unchecked(store).find(idWords(currentTips(new RefTable(changes.refs)))),
       ...store.layers.slice(checkedLayers).map((_, at) => linksHold(store, checkedLayers + at)),

@@ -12,7 +12,7 @@ import { neededObjects, ownObjects } from './groups.ts'
 import { checkLayer, checkRefs } from './integrity.ts'
 import { writeManifest } from './manifest.ts'
 import type { Notebook } from './notebook.ts'
-import { assessClone, mergeStart } from './policy.ts'
+import { assessClone, maySpareFirstLayer, mergeStart } from './policy.ts'
 import type { CheckTask, PurgeTask, RepackTask, RewriteTask, TaskName } from './record.ts'
 import { rewritesOf } from './record.ts'
 import type { RewritePlanner } from './rewrite.ts'
@@ -31,6 +31,7 @@ const PURGE_RETRY = 5 * SECOND
 const CROWDED_PAUSE = 100
 
 export const newRepack = (mayPrune = true): RepackTask => ({ id: randomName(8), mayPrune })
+const automaticRepack = (): RepackTask => ({ ...newRepack(), isPartial: true })
 
 export class TaskSteps {
   readonly #context: JobContext
@@ -91,7 +92,8 @@ export class TaskSteps {
       book.advance('repack', task, (current) => ({ ...current, isAskedAgain: false }))
       await this.#expireLog()
       const repository = await this.#repository.latest()
-      return [repository, newRewrite(repository, 'repack', 0, task.mayPrune)]
+      const isPartial = task.isPartial && (await maySpareFirstLayer(repository, task.mayPrune))
+      return [repository, newRewrite(repository, 'repack', isPartial ? 1 : 0, task.mayPrune)]
     })
     // A fork's borrowed layers may hold what was hidden from its owner, and must not be kept.
     const mustPrune = this.#repository.borrowsLayers
@@ -103,7 +105,7 @@ export class TaskSteps {
       book.postpone('repack', Date.now() + CROWDED_PAUSE)
     else if (outcome !== 'unfinished') {
       book.update({ pruneDue: true })
-      book.advance('repack', task, () => newRepack(mustPrune))
+      book.advance('repack', task, ({ isPartial }) => ({ ...newRepack(mustPrune), isPartial }))
     }
   }
 
@@ -158,7 +160,7 @@ export class TaskSteps {
     await sweep(this.#repository, { spared: this.#spared })
     const hasGarbage = book.record.pruneDue && (await holdsGarbage(this.#repository))
     book.update({ sweptAt: Date.now(), pruneDue: hasGarbage })
-    if (hasGarbage && !book.record.tasks.repack) book.set('repack', newRepack())
+    if (hasGarbage && !book.record.tasks.repack) book.set('repack', automaticRepack())
   }
 
   async #assess(repository: Repository): Promise<void> {
@@ -199,7 +201,7 @@ export class TaskSteps {
       return Number.POSITIVE_INFINITY
     const bytes = layers.reduce((sum, layer) => sum + layerBytes(layer), 0)
     const restedAt = repackedAt + (bytes / MiB) * REST_PER_MIB
-    return now < restedAt ? restedAt : void book.set('repack', newRepack())
+    return now < restedAt ? restedAt : void book.set('repack', automaticRepack())
   }
 
   /** A deleted repository waits out the time in which it can be restored, and any forks that read it. */

@@ -94,10 +94,9 @@ const MOST_REDONE_BYTES = 1024 * MiB
 
 /** Chains that merges have joined end to end are cut in poor places, so they are built again. */
 function layersToRedo(store: ObjectStore, layers: OpenLayer[]): Set<OpenLayer> {
-  const isFullRepack = layers.length === store.layers.length
   const redone = new Set<OpenLayer>()
   let bytes = 0
-  for (const layer of isFullRepack ? layers.toReversed() : []) {
+  for (const layer of layers.toReversed()) {
     const { content, first, objects } = layer.packs[0]
     if (content !== 'merged') continue
     for (let object = first; object < first + objects; object++) bytes += store.sizeOf(object)
@@ -146,7 +145,10 @@ export async function planRepack(
   groups: Group[],
 ): Promise<RepackPlan> {
   const { first, byAge, family, successor } = await Lineage.read(store, layers)
-  const redone = layersToRedo(store, layers)
+  const redone = layersToRedo(
+    store,
+    groups.some(({ content }) => content === 'merged') ? [] : layers,
+  )
   const total = groups.reduce((sum, { objects }) => sum + objects.count(), 0)
   const plan = { order: new Uint32Array(total), instructions: new Uint32Array(total) }
   const firstChild = new Int32Array(family.length).fill(NO_BASE)
