@@ -1,5 +1,6 @@
 // Random sequences of requests, forks, failures and waits, against a model of what is owed.
 
+import { createHash } from 'node:crypto'
 import * as fc from 'fast-check'
 import { afterAll, beforeAll, expect, test, vi } from 'vitest'
 import { ADMIN } from '../../functions/access/caller.ts'
@@ -64,11 +65,14 @@ class Modelled {
   }
 
   /** `how` is `forward`, `force` or `delete`. */
-  async push(branch: string, how = 'forward') {
+  async push(branch: string, how = 'forward', content = undefined) {
     const old = this.branches.get(branch)
     if (how === 'delete' && (!old || branch === 'main')) return
     const parent = how === 'forward' ? old : undefined
-    const { tip, objects } = snapshot(blob(`file ${this.#world.pushes++}`), parent ? [parent] : [])
+    const { tip, objects } = snapshot(
+      blob(content ?? `file ${this.#world.pushes++}`),
+      parent ? [parent] : [],
+    )
     const view = new RepositoryView(await this.open(), ADMIN, '', 'receive')
     const layer =
       how === 'delete' ? undefined : await ingestBytes(view.repository.objects, pack(objects))
@@ -169,11 +173,21 @@ class World extends Simulation {
   readonly graceless = new Set<string>()
   pushes = 0
 
-  static async withSource() {
+  /** `isHeavy` gives it a repacked first layer that is large enough to be spared. */
+  static async withSource(isHeavy = false) {
     const world = new World()
     const source = new Modelled(world)
     const repository = { name: source.name, settings: { refLogDays: LOG_DAYS } }
     source.id = (await world.deployment.storage.directory().createRepository(repository)).id
+    if (isHeavy) {
+      await source.push(
+        'main',
+        'forward',
+        createHash('shake128', { outputLength: 40_000 }).digest(),
+      )
+      await source.maintenance.request()
+      await world.wait(MINUTE)
+    }
     for (const branch of ['main', 'topic']) await source.push(branch)
     return { world, source }
   }
@@ -273,9 +287,9 @@ async function askDuringStep(world: World, event) {
 
 test('whatever is asked, fails or comes between, nothing owed is lost, and in the end all is done', () =>
   forAll(
-    fc.array(event, { minLength: 10, maxLength: 40, size: 'max' }),
-    async (events) => {
-      const { world } = await World.withSource()
+    fc.tuple(fc.array(event, { minLength: 10, maxLength: 40, size: 'max' }), fc.boolean()),
+    async ([events, isHeavy]) => {
+      const { world } = await World.withSource(isHeavy)
       for (const each of events) {
         if (each.request) await (each.duringCall === null ? ask : askDuringStep)(world, each)
         else if (each.wait) await world.wait(each.wait)
