@@ -177,13 +177,14 @@ class World extends Simulation {
   static async withSource(isHeavy = false) {
     const world = new World()
     const source = new Modelled(world)
-    const repository = { name: source.name, settings: { refLogDays: LOG_DAYS } }
+    const settings = { refLogDays: LOG_DAYS, ...(isHeavy && { packUriMinBytes: 100 }) }
+    const repository = { name: source.name, settings }
     source.id = (await world.deployment.storage.directory().createRepository(repository)).id
     if (isHeavy) {
       await source.push(
         'main',
         'forward',
-        createHash('shake128', { outputLength: 40_000 }).digest(),
+        createHash('shake128', { outputLength: 14_000 }).digest(),
       )
       await source.maintenance.request()
       await world.wait(MINUTE)
