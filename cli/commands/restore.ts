@@ -1,4 +1,5 @@
-import { existsSync } from 'node:fs'
+import { existsSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { decodeText, encodeText } from '../../storage/format/bytes.ts'
 import { HEADS, NAMESPACES } from '../../storage/format/ref-name.ts'
 import { type Copied, copyEach } from '../backup/each-repository.ts'
@@ -27,7 +28,8 @@ import { Failure, usageError } from '../failure.ts'
 import { checkImport } from '../import/follow.ts'
 import { importLocal } from '../import/local.ts'
 import type { LocalRepository } from '../import/local-repository.ts'
-import { isAncestor, unpackIfLarge } from '../import/local-repository.ts'
+import { importCache, isAncestor, unpackIfLarge } from '../import/local-repository.ts'
+import { digest } from '../import/send-refs.ts'
 import { sliceOption } from '../import/slice-option.ts'
 import { importBundle } from '../import/upload.ts'
 import { note } from '../terminal/output.ts'
@@ -51,13 +53,13 @@ async function verifyFiles(folder: string, manifest: Manifest): Promise<Map<stri
 
 /**
  * Creates the repository. One that exists will do only if it has nothing but refs of the backup,
- * whole or part of the way, as after a restore that was cut short. Returns whether it is still empty.
+ * as after a restore that was cut short. With `unfinished`, they may be part of the way. Returns whether it is still empty.
  */
 async function prepare(
   { api, name, path }: RepositoryClient,
   manifest: Manifest,
   refs: Map<string, string>,
-  unpacked: LocalRepository | undefined,
+  unfinished: LocalRepository | undefined,
 ): Promise<boolean> {
   const settings = acceptableSettings(manifest.settings)
   try {
@@ -70,7 +72,7 @@ async function prepare(
   for (const { name, oid } of stored) {
     const saved = refs.get(name)
     if (!oid || oid === saved) continue
-    if (unpacked && saved && (await isAncestor(unpacked, oid, saved))) continue
+    if (unfinished && saved && (await isAncestor(unfinished, oid, saved))) continue
     throw new Failure(
       `it exists, and its ${name} is not the backup's; restore it --as another name`,
     )
@@ -133,10 +135,15 @@ async function restore(
   const refs = await verifyFiles(folder, manifest)
   const file = bundleFile(folder)
   using unpacked = refs.size > 0 ? await unpackIfLarge(file, EVERY_REF, sliceBytes) : undefined
-  const wasEmpty = await prepare(client, manifest, refs, unpacked)
+  // Without this sign of an earlier run, a ref that is behind may have been rewound on purpose.
+  const begun = join(importCache(), `restore-${digest(api.cloneUrl(name) + manifest.backedUpAt)}`)
+  const wasEmpty = await prepare(client, manifest, refs, existsSync(begun) ? unpacked : undefined)
   await uploadLfsObjects(client, folder, manifest.lfsObjects)
-  if (unpacked) await restoreInSlices(client, unpacked, manifest, sliceBytes)
-  else if (refs.size > 0) await restoreRefs(client, file, manifest)
+  if (unpacked) {
+    writeFileSync(begun, '')
+    await restoreInSlices(client, unpacked, manifest, sliceBytes)
+    rmSync(begun)
+  } else if (refs.size > 0) await restoreRefs(client, file, manifest)
   // A first push moves HEAD off a default branch that does not exist.
   const { defaultBranch } = manifest.settings
   if (wasEmpty) await api.call('PATCH', client.path, { defaultBranch })

@@ -28,6 +28,8 @@ export interface LocalRepository {
   hash: HashAlgorithm
   refs: Refs
   head?: ByteString
+  /** In place of `head`, for a bundle. */
+  headOid?: Oid
   /** The stored names of branches that their namespace's HEAD is known to name. */
   namespaceHeads?: ByteString[]
 }
@@ -81,9 +83,13 @@ export async function readHeader(file: string): Promise<BundleHeader> {
 }
 
 /** A bundle gives only HEAD's id, so its branch is guessed, as `git clone` does. */
-export function branchAtHead(refs: Refs, scope: ByteString = ''): ByteString | undefined {
+export function branchAtHead(
+  refs: Refs,
+  scope: ByteString,
+  preferred = '',
+): ByteString | undefined {
   const [oid, heads] = [refs.get(`${scope}HEAD`), scope + HEADS]
-  const likeliestFirst = [`${heads}main`, `${heads}master`, ...refs.keys()]
+  const likeliestFirst = [preferred, `${heads}main`, `${heads}master`, ...refs.keys()]
   return oid && likeliestFirst.find((name) => name.startsWith(heads) && refs.get(name) === oid)
 }
 
@@ -113,7 +119,7 @@ export async function unpackIfLarge(
     cwd,
     hash,
     refs: new Map(refs.entries().filter(([name]) => isSelected(name))),
-    head: branchAtHead(refs),
+    headOid: refs.get('HEAD'),
     [Symbol.dispose]: folder[Symbol.dispose],
   }
 }

@@ -42,7 +42,7 @@ async function writeBundle(
   await rename(`${file}.draft`, file)
 }
 
-const digest = (text: string): string =>
+export const digest = (text: string): string =>
   createHash('sha256').update(text).digest('hex').slice(0, 32)
 
 /** Git does not make the same pack twice, so the bundle is kept until its import has ended. */
@@ -51,8 +51,9 @@ export async function sendRefs(
   held: Iterable<Oid>,
   destination: RepositoryClient,
   options: ImportOptions,
+  listed = local.refs,
 ): Promise<Import> {
-  const header = encodeBundleHeader(local.hash, local.refs)
+  const header = encodeBundleHeader(local.hash, listed)
   const input = revisions(local.refs.values(), held)
   const target = digest(`${local.origin} ${destination.api.cloneUrl(destination.name)}`)
   const file = join(importCache(), target, `${digest(header + input)}.bundle`)

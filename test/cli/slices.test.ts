@@ -76,9 +76,18 @@ test('a backup is restored in slices, with its namespaces and hidden refs, and a
     git push -q ${inNamespace} work; git push -q ${inNamespace} main side:aside`)
   const [cli, copy] = [cliOf(w), `${w.owner}/copy`]
   await cli.run('packlane backup saved $REPO')
-  // As a restore leaves it that is stopped after its first slice.
-  await w.run(`git -C source push -q ${w.url(undefined, copy)} main~2:refs/heads/main`)
-  await cli.run(`packlane restore --slice-size 1 saved/$REPO --as ${copy}`)
+  const restore = `packlane restore --slice-size 1 saved/$REPO --as ${copy}`
+  // A git that makes one pack, and fails at the second.
+  await w.run(`mkdir bin; cat >bin/git <<END
+#!/bin/sh
+case "\\$*" in *pack-objects*) mkdir "$PWD/packed" || exit 1;; esac
+exec $(command -v git) "\\$@"
+END
+    chmod +x bin/git`)
+  expect(await cli.failure(`PATH="$PWD/bin:$PATH" ${restore}`)).toContain('pack-objects failed')
+  const [{ oid: partWay }] = await storedRefs(w, copy)
+  expect(await w.run('git -C source rev-list main~1')).toContain(partWay)
+  await cli.run(restore)
 
   await expectOnlySlices(w, copy)
   expect(await storedRefs(w, copy)).toEqual(await storedRefs(w))
@@ -91,8 +100,43 @@ test('a backup is restored in slices, with its namespaces and hidden refs, and a
     `git clone -q --mirror ${w.url(undefined, `${copy}+ada`)} copy.git; git -C copy.git fsck --no-dangling`,
   )
 
-  await w.run(`git -C source push -qf ${w.url(undefined, copy)} side:small-a`)
-  expect(await cli.failure(`packlane restore --slice-size 1 saved/$REPO --as ${copy}`)).toContain(
-    "its refs/heads/small-a is not the backup's",
+  await w.run(`git -C source push -qf ${w.url(undefined, copy)} main~1:main`)
+  expect(await cli.failure(restore)).toContain("its refs/heads/main is not the backup's")
+})
+
+test('rival protected names are restored though they fall into different slices', async ({ w }) => {
+  await makeSource(w, 'git branch v2 main; git switch -q main; git branch -qD side')
+  await w.create({ protectedRefs: ['v*'] })
+  await w.run('git -C source push -q --mirror "$URL"')
+  const copy = `${w.owner}/copy`
+  await cliOf(w).run(
+    `packlane backup saved $REPO; packlane restore --slice-size 1 saved/$REPO --as ${copy}`,
   )
+  expect(await storedRefs(w, copy)).toEqual(await storedRefs(w))
+})
+
+test('a large ref arrives once the ref in its way is pruned, and an overwritten one counts as updated', async ({
+  w,
+}) => {
+  await makeSource(w)
+  await w.run(`git clone -q source other; cd other; git switch -q --detach v1; change other
+    git push -q "$URL" v1^0:refs/heads/main HEAD:refs/heads/small-a HEAD:refs/heads/side/old`)
+  expect(
+    await cliOf(w).run('packlane import --slice-size 1 --force --prune source $REPO'),
+  ).toContain('6 created, 2 updated, 1 deleted')
+  await expectStockClone(w)
+})
+
+test('slices choose the default branch as one import would', async ({ w }) => {
+  const defaultBranch = async () => (await w.server.api('GET', `/repos/${w.name}`)).defaultBranch
+  await makeSource(w, 'git branch aaa v1; git branch trunk main')
+  await cliOf(w).run(
+    'git -C source switch -q --detach main; packlane import --slice-size 1 source $REPO',
+  )
+  expect(await defaultBranch()).toBe('main')
+  await w.configure({ defaultBranch: 'trunk' })
+  await cliOf(w).run(
+    'git -C source bundle create -q ../all.bundle --all; packlane import --slice-size 1 --prune all.bundle $REPO',
+  )
+  expect(await defaultBranch()).toBe('trunk')
 })

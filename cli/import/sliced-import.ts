@@ -1,0 +1,170 @@
+// Many imports that come to the same as one.
+
+import { type ByteString, decodeText } from '../../storage/format/bytes.ts'
+import { namespaceProblem } from '../../storage/format/names.ts'
+import type { Oid } from '../../storage/format/object-id.ts'
+import { HEADS } from '../../storage/format/ref-name.ts'
+import type { RepositoryClient } from '../client/connect.ts'
+import type { Import } from '../client/resources.ts'
+import { note } from '../terminal/output.ts'
+import { checkImport } from './follow.ts'
+import type { LocalRepository, Refs } from './local-repository.ts'
+import { branchAtHead } from './local-repository.ts'
+import { sendRefs } from './send-refs.ts'
+import type { ServerRefs } from './server-refs.ts'
+import { scopeOf, serverRefs } from './server-refs.ts'
+import type { Slicer } from './slices.ts'
+import type { ImportOptions } from './upload.ts'
+
+type ImportResult = NonNullable<Import['result']>
+
+/** The repository's own refs come first: a namespace may build on those, and on no others. */
+function byNamespace({ refs }: LocalRepository, destination: RepositoryClient): Map<string, Refs> {
+  const groups = new Map<string, Refs>([['', new Map()]])
+  for (const [name, oid] of refs) {
+    const [, inner] = /^refs\/namespaces\/([^/]+)\//.exec(name) ?? []
+    const isNested = inner && !namespaceProblem(inner) && !destination.name.includes('+')
+    const namespace = isNested ? inner : ''
+    groups.set(namespace, (groups.get(namespace) ?? new Map()).set(name, oid))
+  }
+  return groups
+}
+
+export class SlicedImport {
+  readonly #local: LocalRepository
+  readonly #destination: RepositoryClient
+  readonly #options: ImportOptions
+  readonly #slicer: Slicer
+  /** The server's refs as they were before any slice, and as they are. */
+  #before: Refs | undefined
+  readonly #now: Refs = new Map()
+  /** Of the latest round's imports. */
+  #results: ImportResult[] = []
+
+  constructor(
+    local: LocalRepository,
+    destination: RepositoryClient,
+    options: ImportOptions,
+    slicer: Slicer,
+  ) {
+    this.#local = local
+    this.#destination = destination
+    this.#options = options
+    this.#slicer = slicer
+  }
+
+  /** `serverHead` is the present default branch. */
+  async run(serverHead?: ByteString): Promise<Import> {
+    const total = (field: 'deleted' | 'refused'): number =>
+      this.#results.reduce((sum, result) => sum + result[field], 0)
+    let last = await this.#round(serverHead)
+    let deleted = total('deleted')
+    // A ref that has now been pruned may have been in another's way.
+    if (deleted > 0 && total('refused') > 0) {
+      last = await this.#round(serverHead)
+      deleted += total('deleted')
+    }
+    const refusals = this.#results.flatMap((result) => result.refusals)
+    const result = {
+      created: 0,
+      updated: 0,
+      unchanged: 0,
+      deleted,
+      refused: total('refused'),
+      refusals,
+    }
+    for (const [name, oid] of this.#local.refs) {
+      const old = this.#before?.get(name)
+      if (this.#now.get(name) === oid)
+        result[old === oid ? 'unchanged' : old ? 'updated' : 'created']++
+    }
+    return { ...last, result }
+  }
+
+  /** Sends every ref, and then prunes. */
+  async #round(serverHead?: ByteString): Promise<Import> {
+    const before: Refs = new Map()
+    this.#results = []
+    let outer: Oid[] = []
+    for (const [namespace, refs] of byNamespace(this.#local, this.#destination)) {
+      const first = await serverRefs(this.#local, this.#destination, namespace)
+      for (const [name, oid] of first.refs) before.set(name, oid)
+      const server = await this.#sendSlices(
+        namespace,
+        refs,
+        first,
+        outer,
+        this.#leader(namespace, refs, serverHead),
+      )
+      for (const [name, oid] of server.refs) this.#now.set(name, oid)
+      if (!namespace) outer = server.held
+    }
+    this.#before ??= before
+    return this.#send(new Map(), this.#local.refs, this.#now, [], this.#options)
+  }
+
+  /** HEAD comes to name the first branch that arrives, so this one goes first, and alone. */
+  #leader(namespace: string, refs: Refs, serverHead?: ByteString): ByteString | undefined {
+    const { head, namespaceHeads = [] } = this.#local
+    const scope = scopeOf(namespace)
+    const chosen = namespace ? [...namespaceHeads, branchAtHead(refs, scope)] : [head, serverHead]
+    return [...chosen, `${scope}${HEADS}main`, `${scope}${HEADS}master`].find(
+      (name) => name && refs.has(name),
+    )
+  }
+
+  /** Returns the namespace's refs as they are afterwards. */
+  async #sendSlices(
+    namespace: string,
+    refs: Refs,
+    first: ServerRefs,
+    outer: Oid[],
+    leader?: ByteString,
+  ): Promise<ServerRefs> {
+    const settled = new Set([`${scopeOf(namespace)}HEAD`])
+    for (let server = first; ; ) {
+      const pending = [...refs].filter(
+        ([name, oid]) => server.refs.get(name) !== oid && !settled.has(name),
+      )
+      if (pending.length === 0) return server
+      const held = [...outer, ...server.held]
+      const leading = pending.filter(([name]) => name === leader)
+      const slice = await this.#slicer.next(
+        leading.length > 0 ? leading : pending,
+        server.refs,
+        held,
+      )
+      const [[name, oid]] = slice
+      const shown = decodeText(name).replace(/^refs\/heads\//, '')
+      note(
+        `Importing ${slice.size > 1 ? `${slice.size} refs` : `${shown} up to ${oid.slice(0, 12)}`}`,
+      )
+      await this.#send(slice, refs, server.refs, held, { ...this.#options, prune: false })
+      server = await serverRefs(this.#local, this.#destination, namespace)
+      // What did not arrive is not sent again, so the loop ends whatever the server does.
+      for (const [name, oid] of slice) if (server.refs.get(name) !== oid) settled.add(name)
+    }
+  }
+
+  /** The source's other refs are listed as the server has them, so that it knows them for the source's. */
+  async #send(
+    slice: Refs,
+    source: Refs,
+    server: Refs,
+    held: Oid[],
+    options: ImportOptions,
+  ): Promise<Import> {
+    const unchanged = server.entries().filter(([name]) => source.has(name))
+    const listed = new Map([...unchanged, ...slice])
+    const status = await sendRefs(
+      { ...this.#local, refs: slice },
+      held,
+      this.#destination,
+      options,
+      listed,
+    )
+    if (status.result) this.#results.push(status.result)
+    else checkImport(status)
+    return status
+  }
+}
