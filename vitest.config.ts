@@ -7,5 +7,20 @@ export default defineConfig({
     testTimeout: 180_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
+    projects: [
+      { extends: true, test: { name: 'all' } },
+      {
+        extends: true,
+        // Layers of a few objects, so that these small repositories take the paths of a huge one.
+        test: {
+          name: 'small layers',
+          env: { SMALL_LAYERS: '1' },
+          include: [
+            'test/differential/*.test.ts',
+            'test/git/{faults,hidden-refs,upload-pack-v2}.test.ts',
+          ],
+        },
+      },
+    ],
   },
 })

@@ -8,9 +8,10 @@ import { readBundleHeader } from '../../storage/format/bundle.ts'
 import { ByteReader } from '../../storage/format/byte-reader.ts'
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { InvalidData } from '../../storage/format/invalid-data.ts'
-import { MAX_PACK_BYTES } from '../../storage/format/limits.ts'
+import { LAYER_LIMITS, MAX_PACK_BYTES } from '../../storage/format/limits.ts'
 import type { HashAlgorithm, ObjectFormat, Oid } from '../../storage/format/object-id.ts'
 import { HASHES } from '../../storage/format/object-id.ts'
+import { PACK_HEADER_BYTES, parsePackHeader } from '../../storage/format/pack-entry.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import { DEFAULT_REF_PATTERNS, refSelector } from '../../storage/format/ref-selection.ts'
 import { Failure } from '../failure.ts'
@@ -71,10 +72,12 @@ export async function openLocal(
 export const importCache = (): string =>
   join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'packlane', 'imports')
 
-export async function readHeader(file: string): Promise<BundleHeader> {
+export async function readHeader(file: string): Promise<BundleHeader & { objects: number }> {
   const reader = new ByteReader(createReadStream(file))
   try {
-    return await readBundleHeader(reader)
+    const header = await readBundleHeader(reader)
+    const hasPack = await reader.fill(PACK_HEADER_BYTES)
+    return { ...header, objects: hasPack ? parsePackHeader(reader.peek()) : 0 }
   } catch (error) {
     throw error instanceof InvalidData ? new Failure(`${file}: ${error.message}`) : error
   } finally {
@@ -94,7 +97,7 @@ export function branchAtHead(
 }
 
 /**
- * For a bundle of over `mostBytes`, a repository with its objects, which `using` removes. Undefined
+ * For a bundle of over `mostBytes`, or of more objects than a layer has, a repository with its objects, which `using` removes. Undefined
  * for one that can go as it is, or that must, because it builds on history that it does not hold.
  */
 export async function unpackIfLarge(
@@ -102,9 +105,9 @@ export async function unpackIfLarge(
   patterns = DEFAULT_REF_PATTERNS,
   mostBytes = MAX_PACK_BYTES,
 ): Promise<(LocalRepository & Disposable) | undefined> {
-  if (statSync(file).size <= mostBytes) return undefined
-  const { hash, refs, hasPrerequisites } = await readHeader(file)
-  if (hasPrerequisites) return undefined
+  const { hash, refs, hasPrerequisites, objects } = await readHeader(file)
+  const isSmall = statSync(file).size <= mostBytes && objects <= LAYER_LIMITS.objects
+  if (isSmall || hasPrerequisites) return undefined
   note(`Unpacking ${file}, to send it in slices`)
   mkdirSync(importCache(), { recursive: true, mode: 0o700 })
   using onFailure = new DisposableStack()

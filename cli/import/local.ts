@@ -1,6 +1,7 @@
 // Imports a repository on this machine, as bundles of what the server lacks.
 
 import { decodeText, encodeText, MiB } from '../../storage/format/bytes.ts'
+import { LAYER_LIMITS } from '../../storage/format/limits.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import type { RepositoryClient } from '../client/connect.ts'
 import type { Import } from '../client/resources.ts'
@@ -24,7 +25,7 @@ export async function importLocal(
 ): Promise<Import> {
   const { refs, headOid } = source
   if (refs.size === 0) throw new Failure(`${source.origin} has no refs to import`)
-  const slicer = new Slicer(source, sliceBytes)
+  const slicer = new Slicer(source, { bytes: sliceBytes, objects: LAYER_LIMITS.objects })
   const { held } = await serverRefs(source, destination)
   const isAtOnce = !source.namespaceHeads?.length && (await slicer.fits(refs.values(), held))
   const present = isAtOnce && !headOid ? undefined : await serverHead(destination)

@@ -12,7 +12,7 @@ import type { Oid } from '../../storage/format/object-id.ts'
 import type { RepositoryClient } from '../client/connect.ts'
 import type { Import } from '../client/resources.ts'
 import { Failure } from '../failure.ts'
-import type { LocalRepository } from './local-repository.ts'
+import type { LocalRepository, Refs } from './local-repository.ts'
 import { importCache, revisions } from './local-repository.ts'
 import { type ImportOptions, uploadBundle } from './upload.ts'
 
@@ -21,6 +21,7 @@ async function writeBundle(
   file: string,
   header: ByteString,
   input: string,
+  isThin: boolean,
 ): Promise<void> {
   await using draft = await open(`${file}.draft`, 'w', 0o600)
   await draft.writeFile(fromByteString(header))
@@ -30,7 +31,7 @@ async function writeBundle(
     cwd,
     'pack-objects',
     '--revs',
-    '--thin',
+    ...(isThin ? ['--thin'] : []),
     '--delta-base-offset',
     '--stdout',
     progress,
@@ -51,9 +52,9 @@ export async function sendRefs(
   held: Iterable<Oid>,
   destination: RepositoryClient,
   options: ImportOptions,
-  listed = local.refs,
+  slice?: { listed: Refs },
 ): Promise<Import> {
-  const header = encodeBundleHeader(local.hash, listed)
+  const header = encodeBundleHeader(local.hash, slice?.listed ?? local.refs)
   const input = revisions(local.refs.values(), held)
   const target = digest(`${local.origin} ${destination.api.cloneUrl(destination.name)}`)
   const file = join(importCache(), target, `${digest(header + input)}.bundle`)
@@ -61,7 +62,8 @@ export async function sendRefs(
   if (!existsSync(file)) {
     await forget()
     await mkdir(dirname(file), { recursive: true, mode: 0o700 })
-    await writeBundle(local.cwd, file, header, input)
+    // To complete a thin slice, the server would read from all the slices before it.
+    await writeBundle(local.cwd, file, header, input, !slice)
   }
   const status = await uploadBundle(destination, file, options)
   await forget()

@@ -161,7 +161,7 @@ export class SlicedImport {
       held,
       this.#destination,
       options,
-      listed,
+      { listed },
     )
     if (status.result) this.#results.push(status.result)
     else checkImport(status)

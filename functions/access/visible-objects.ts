@@ -4,16 +4,17 @@ import { createHash } from 'node:crypto'
 import type { Bitset } from '../../storage/format/bitset.ts'
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../storage/format/id-table.ts'
+import { LAYER_LIMITS } from '../../storage/format/limits.ts'
 import type { NodeNumber, Numbers, ObjectNumber } from '../../storage/format/numbers.ts'
 import { idWords, type Oid } from '../../storage/format/object-id.ts'
-import { HEADS } from '../../storage/format/ref-name.ts'
+import { HEADS, TAGS } from '../../storage/format/ref-name.ts'
 import type { Ref } from '../../storage/format/ref-table.ts'
 import { isolateCache } from '../../storage/memory/isolate-cache.ts'
 import type { ObjectFinder } from '../../storage/objects/read/object-finder.ts'
 import type { ObjectStore } from '../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../storage/objects/read/unchecked.ts'
+import { findClosure, selectReachable } from '../../storage/objects/select/closures.ts'
 import { Reach } from '../../storage/objects/select/reach.ts'
-import { selectReachable } from '../../storage/objects/select/select-objects.ts'
 import type { Repository } from '../../storage/repository/repository.ts'
 import { formerTips } from '../../storage/repository/tips.ts'
 import { storedRefs } from '../../storage/repository/unchecked.ts'
@@ -23,6 +24,8 @@ import { MINUTE } from '../../storage/runtime/time.ts'
 const REPLACED_TIPS_LAST = 10 * MINUTE
 /** For up to this many ids, searching the refs' text is quicker than listing the refs. */
 const FEW_NODES = 32
+/** A walk is short if it passes this many nodes for each object that a full layer has. */
+const SHORT_WALK_SHARE = 1 / 64
 
 /** What it needs of a RepositoryView. */
 interface ShownRefs {
@@ -42,6 +45,7 @@ export class VisibleObjects implements ObjectFinder {
   /** Sets of tips not yet tried, likeliest first: most questions are settled by the first. */
   readonly #untried: (() => Oid[])[]
   #replaced: Promise<Oid[]> | undefined
+  #old: Promise<Bitset | undefined> | undefined
   /** Questions take turns, because they share one walk. */
   #turn: Promise<unknown> = Promise.resolve()
 
@@ -88,7 +92,7 @@ export class VisibleObjects implements ObjectFinder {
   hiddenNodes(nodes: NodeNumber[], { orReplaced = true } = {}): Promise<NodeNumber[]> {
     const answer = this.#turn.then(async () => {
       this.#vouchForTips(nodes.filter((node) => !this.#reach.hasReached(node)))
-      let missed = await this.#reach.missed(nodes)
+      let missed = await this.#reach.missed(await this.#withoutOldHistory(nodes))
       while (missed.length > 0 && this.#untried.length > 0) {
         this.#reach.add(await this.#nodesOf(this.#untried[0]()))
         this.#untried.shift()
@@ -100,6 +104,27 @@ export class VisibleObjects implements ObjectFinder {
     })
     this.#turn = Promise.allSettled([answer])
     return answer
+  }
+
+  /** What the branches and tags reach in old history, if a stored closure says so. */
+  #oldHistory(): Promise<Bitset | undefined> {
+    const tips = (): Oid[] => [...this.#tips(HEADS), ...this.#tips(TAGS)]
+    this.#old ??= this.#store.shortcuts.closures?.length
+      ? findClosure(this.#store, tips()).then((covering) => covering?.closure.objects)
+      : Promise.resolve(undefined)
+    return this.#old
+  }
+
+  /** Spares a large store the walk down to nodes that lie deep in it. */
+  async #withoutOldHistory(nodes: NodeNumber[]): Promise<NodeNumber[]> {
+    const { graph, isLarge } = this.#store
+    const isDeep = (node: NodeNumber): boolean => {
+      const { firstNode, endNode } = graph.layerOf(node)
+      return graph.size - endNode + node - firstNode > LAYER_LIMITS.objects * SHORT_WALK_SHARE
+    }
+    const asks = isLarge && nodes.some((node) => !this.#reach.hasReached(node) && isDeep(node))
+    const old = asks && (await this.#oldHistory())
+    return old ? nodes.filter((node) => !old.has(graph.object(node))) : nodes
   }
 
   /** A node that is a ref's tip needs no read at all. */
@@ -125,20 +150,21 @@ export class VisibleObjects implements ObjectFinder {
     }
   }
 
-  /** All that `tips` reach. It takes a pass over the whole index, so the isolate keeps it. */
+  /** All that `tips` reach. It may take a pass over the whole index, so the isolate keeps it. */
   async #closure(tips: Oid[]): Promise<Bitset> {
     const layers = this.#repository.state.layers.map(({ id }) => id)
     const key = `closure:${createHash('sha256').update(`${layers} ${tips}`).digest('hex')}`
     const objects =
       (isolateCache.get(key) as Bitset | undefined) ??
-      (await selectReachable(this.#store, tips)).objects
-    isolateCache.set(key, objects, objects.words.byteLength)
+      (await selectReachable(this.#store, tips)).objects.copy()
+    isolateCache.set(key, objects, objects.bytes)
     return objects
   }
 
   /** Those of these object numbers that the caller may not have. */
   async hiddenObjects(objects: ObjectNumber[]): Promise<ObjectNumber[]> {
-    let missed = objects
+    const old = objects.length > 0 && (await this.#oldHistory())
+    let missed = old ? objects.filter((object) => !old.has(object)) : objects
     for (const tips of [() => this.#tips(''), () => this.#replacedTips()]) {
       if (missed.length === 0) break
       const closure = await this.#closure(await tips())

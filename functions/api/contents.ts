@@ -122,9 +122,13 @@ export const contentRoutes = router()
       const [skip, limit] = [Number(skipped), Math.min(query.limit, MOST_COMMITS_A_PAGE)]
       return atRevision(c, name, async ({ store }, { node, oid }) => {
         const files = new CommitFiles(store, node)
-        const { nodes, hasMore } = await listPathHistory(files, pathOf(query), { skip, limit })
+        const { nodes, hasMore, resumeAt } = await listPathHistory(files, pathOf(query), {
+          skip,
+          limit,
+        })
         const items = (await readCommits(store, nodes)).map(describeCommit)
-        return c.json({ items, nextCursor: hasMore ? `${oid}-${skip + limit}` : null }, 200)
+        const resumed = resumeAt === undefined ? null : `${store.graph.oid(resumeAt)}-0`
+        return c.json({ items, nextCursor: hasMore ? `${oid}-${skip + limit}` : resumed }, 200)
       })
     },
   )

@@ -1,6 +1,8 @@
 // Which of a repository's files are in use: its layers, those that were replaced, and forks' loans.
 
-import type { Layer } from '../objects/layer.ts'
+import type { FileSet, Layer } from '../objects/layer.ts'
+import type { Shortcuts } from '../objects/shortcuts.ts'
+import { shortcutFiles, shortcutsFor } from '../objects/shortcuts.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
 import type { Calls } from '../runtime/remote.ts'
 import type { Root } from './root.ts'
@@ -13,7 +15,8 @@ export const LEDGER_SCHEMA = `
 export const CONDEMNED = 0
 
 export interface RetiredLayer {
-  layer: Layer
+  /** Or a shortcut. */
+  layer: FileSet
   time: number
 }
 
@@ -34,13 +37,14 @@ export interface Replacement {
 
 /** Every layer whose files may be in use, and who else may be using them. */
 export interface Holdings {
-  listed: Layer[]
+  listed: FileSet[]
   retired: RetiredLayer[]
   borrowers: Borrower[]
 }
 
 export const FILE_CALLS: Calls<FileLedger> = {
   replaceLayers: 'repeatable',
+  setShortcuts: 'repeatable',
   holdings: 'repeatable',
   condemnRetired: 'repeatable',
   forgetRetired: 'repeatable',
@@ -75,18 +79,35 @@ export class FileLedger {
     await this.#root.change(({ state }) => {
       const replaced = state.layers.splice(start, old.length, ...(layer ? [layer] : []))
       for (const each of replaced) this.#retire(each)
+      if (state.shortcuts) this.#changeShortcuts(state, {})
       if (checkedVersion !== undefined) state.prunes++
     })
     return true
   }
 
+  /** Puts each that is given in the place of its kind, unless its layers have been replaced meanwhile. */
+  setShortcuts(change: Shortcuts): Promise<RepositoryState> {
+    return this.#root.change(({ state }) => this.#changeShortcuts(state, change))
+  }
+
+  #changeShortcuts(state: RepositoryState, change: Shortcuts): void {
+    const all = [...shortcutFiles(state.shortcuts), ...shortcutFiles(change)]
+    state.shortcuts = shortcutsFor(state.layers, { ...state.shortcuts, ...change })
+    const settled = new Set(shortcutFiles(state.shortcuts).map(({ id }) => id))
+    for (const { id, owner, packs } of all) {
+      if (!settled.has(id)) this.#retire({ id, owner, packs })
+      settled.add(id)
+    }
+  }
+
   /** Undefined if there is no such repository. */
   holdings(): Holdings | undefined {
-    const listed = this.#root.state?.layers
+    const { state } = this.#root
+    const listed = state && [...state.layers, ...shortcutFiles(state.shortcuts)]
     return listed && { listed, retired: this.#retired(), borrowers: this.#borrowers() }
   }
 
-  #retire(layer: Layer): void {
+  #retire(layer: FileSet): void {
     this.#sql.exec('INSERT INTO retired VALUES (?, ?)', JSON.stringify(layer), Date.now())
   }
 
@@ -96,8 +117,11 @@ export class FileLedger {
   }
 
   /** Ends the grace of every layer that has been replaced so far. */
-  condemnRetired(): void {
-    this.#sql.exec('UPDATE retired SET time = ?', CONDEMNED)
+  async condemnRetired(): Promise<void> {
+    await this.#root.change(({ state }) => {
+      this.#sql.exec('UPDATE retired SET time = ?', CONDEMNED)
+      state.purges = (state.purges ?? 0) + 1
+    })
   }
 
   /** Called once these layers' files are gone. */

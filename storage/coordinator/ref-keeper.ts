@@ -1,7 +1,9 @@
 // Refs: their transactions, their log, and what has changed since a reader last looked.
 
-import type { Changes } from '../refs/snapshot.ts'
+import type { Layer } from '../objects/layer.ts'
+import type { Changes, RepositoryState } from '../refs/snapshot.ts'
 import type { CommitResult, RefLogEntry, RefLogQuery, Transaction } from '../refs/transaction.ts'
+import { newLayers } from '../refs/transaction.ts'
 import type { Calls } from '../runtime/remote.ts'
 import { DAY, MINUTE } from '../runtime/time.ts'
 import { ATOMIC_REFUSAL, RefUpdater } from './apply-updates.ts'
@@ -18,10 +20,30 @@ const RESULTS_KEPT_FOR = 10 * MINUTE
 export const REF_CALLS: Calls<RefKeeper, 'forgetOldResults'> = {
   changesSince: 'repeatable',
   commit: 'repeatable',
+  commitStaged: 'repeatable',
   readLog: 'repeatable',
   expireLog: 'repeatable',
   dropLog: 'repeatable',
   closeToOldPushes: 'repeatable',
+}
+
+/** Each layer takes a version of its own as its sequence number. */
+function appendLayers(state: RepositoryState, layers: Layer[]): void {
+  let last = state.layers.at(-1)?.sequence ?? 0
+  // As long as nothing has come between, a layer's number for the one before it becomes that one's new number.
+  let isInStep = true
+  for (const [at, layer] of layers.entries()) {
+    if (at > 0) state.version++
+    isInStep &&= layer.sequence - 1 === (layers[at - 1]?.sequence ?? last)
+    const known = Math.min(layer.distinctThrough, layers[0].sequence - 1)
+    const isDistinct = isInStep && layer.distinctThrough === layer.sequence - 1
+    state.layers.push({
+      ...layer,
+      sequence: state.version,
+      distinctThrough: isDistinct ? last : known,
+    })
+    last = state.version
+  }
 }
 
 class Rollback extends Error {}
@@ -51,7 +73,8 @@ export class RefKeeper {
   }
 
   async commit(transaction: Transaction): Promise<CommitResult> {
-    const { id, updates, layer } = transaction
+    const { id, updates } = transaction
+    const layers = newLayers(transaction)
     const sql = this.#sql
     const done = (refusals: (string | null)[]): CommitResult => ({ outcome: 'done', refusals })
     const [earlier] = sql.exec<{ refusals: string }>(
@@ -64,7 +87,7 @@ export class RefKeeper {
     }
     const { state, sweptBefore } = this.#root.current
     if (state.deletedAt) return done(updates.map(() => 'the repository has been deleted'))
-    if (layer && transaction.startedAt < sweptBefore) return { outcome: 'swept' }
+    if (layers.length > 0 && transaction.startedAt < sweptBefore) return { outcome: 'swept' }
     if (transaction.prunes !== state.prunes) return { outcome: 'pruned' }
 
     let refusals: (string | null)[] = []
@@ -78,7 +101,7 @@ export class RefKeeper {
         }
         this.#outbox.queue(transaction, updater.moves)
         root.state.pushedAt = Date.now()
-        if (layer) root.state.layers.push({ ...layer, sequence: root.state.version })
+        appendLayers(root.state, layers)
         const result = JSON.stringify(Object.fromEntries(refused))
         sql.exec('INSERT INTO results VALUES (?, ?, ?)', id, Date.now(), result)
       })
@@ -87,6 +110,11 @@ export class RefKeeper {
       return done(refusals.map((reason) => reason ?? ATOMIC_REFUSAL))
     }
     return done(refusals)
+  }
+
+  /** During a deploy, an older coordinator would drop `staged` from a `commit`. It refuses this call. */
+  commitStaged(transaction: Transaction): Promise<CommitResult> {
+    return this.commit(transaction)
   }
 
   forgetOldResults(): void {

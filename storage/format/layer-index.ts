@@ -7,6 +7,8 @@ import type { Link, Position } from './numbers.ts'
 import type { HashAlgorithm } from './object-id.ts'
 
 export const INDEX_VERSION = 1
+/** The same with `families`. Only sealed layers have it, so other indexes stay as they always were. */
+export const SEALED_INDEX_VERSION = 2
 const MAGIC = 0x58494c50 // "PLIX"
 
 /** All that is needed to find any word of an index, so that no reader waits for its header. */
@@ -24,6 +26,8 @@ export interface IndexShape {
   changes: number
   outerObjects: number
   folders: number
+  /** From version 2. */
+  families?: number
 }
 
 const SHAPE_FIELDS = [
@@ -54,6 +58,7 @@ const SECTIONS = [
   'objectSlots',
   'ids',
   'entries',
+  'families',
 ] as const
 export type Section = (typeof SECTIONS)[number]
 
@@ -78,6 +83,10 @@ export const MORE_PARENTS = 0x40000000
 export const ENTRY = { offset: 0, size: 1, info: 2 } as const
 export const ENTRY_WORDS = 3
 
+/** A row of `families`: a path's hash, and where a run of blobs begins that needs no other as a base. */
+export const FAMILY = { path: 0, position: 1 } as const
+export const FAMILY_WORDS = 2
+
 export const NO_BASE = -1
 export const entryInfo = (type: number, base: Position): number => ((base + 1) << 3) | type
 export const infoType = (info: number): number => info & 7
@@ -99,7 +108,7 @@ export const introducedWord = (link: Link, flags: number, depth: number): number
 export const introducedLink = (word: number): Link => word & NO_LINK
 export const introducedDepth = (word: number): number => word >>> DEPTH_SHIFT
 
-const MOST_FOLDERS = 16_384
+export const MOST_FOLDERS = 16_384
 
 /** The `folders` section: for the paths changed most lately, their hash and newest tree's position. */
 export function recentFolders(
@@ -116,18 +125,37 @@ export function recentFolders(
   return Uint32Array.from([...newest].flat())
 }
 
-export interface IndexLayout {
-  start: Record<Section, number>
-  length: Record<Section, number>
+/** Where the sections of a file of words lie. */
+export interface Layout<Name extends string> {
+  start: Record<Name, number>
+  length: Record<Name, number>
   words: number
 }
 
+export type IndexLayout = Layout<Section>
+
+/** The sections follow one another in the order of `length`'s keys. */
+export function layOut<Name extends string>(length: Record<Name, number>): Layout<Name> {
+  const start = { ...length }
+  let words = 0
+  for (const section of Object.keys(length) as Name[]) {
+    start[section] = words
+    words += length[section]
+  }
+  return { start, length, words }
+}
+
+const headerFields = (shape: IndexShape): number[] => [
+  ...SHAPE_FIELDS.map((field) => shape[field]),
+  ...(shape.version === SEALED_INDEX_VERSION ? [shape.families ?? 0] : []),
+]
+
 export function indexLayout(shape: IndexShape, hash: HashAlgorithm): IndexLayout {
-  if (shape.version !== INDEX_VERSION) {
+  if (shape.version !== INDEX_VERSION && shape.version !== SEALED_INDEX_VERSION) {
     throw new InvalidData(`index format ${shape.version} needs a newer Packlane`)
   }
-  const length: Record<Section, number> = {
-    header: SHAPE_FIELDS.length + 2,
+  return layOut({
+    header: headerFields(shape).length + 2,
     nodeSlots: slotCount(shape.nodes) * SLOT_WORDS,
     nodes: shape.nodes * (hash.words + NODE_FIELDS),
     parents: shape.parentWords,
@@ -140,14 +168,8 @@ export function indexLayout(shape: IndexShape, hash: HashAlgorithm): IndexLayout
     objectSlots: slotCount(shape.objects - shape.appended) * SLOT_WORDS,
     ids: shape.objects * hash.words,
     entries: shape.objects * ENTRY_WORDS,
-  }
-  const start = { ...length }
-  let words = 0
-  for (const section of SECTIONS) {
-    start[section] = words
-    words += length[section]
-  }
-  return { start, length, words }
+    families: (shape.families ?? 0) * FAMILY_WORDS,
+  })
 }
 
 /** Each section's words, in as many pieces as is convenient. */
@@ -159,7 +181,7 @@ export function* encodeIndex(
   sections: IndexSections,
 ): Generator<Uint32Array> {
   const { length } = indexLayout(shape, hash)
-  const header = [Uint32Array.of(MAGIC, hash.bytes, ...SHAPE_FIELDS.map((field) => shape[field]))]
+  const header = [Uint32Array.of(MAGIC, hash.bytes, ...headerFields(shape))]
   for (const section of SECTIONS) {
     const pieces = section === 'header' ? header : sections[section]
     const words = pieces.reduce((sum, piece) => sum + piece.length, 0)

@@ -5,8 +5,16 @@ import { InvalidData } from './invalid-data.ts'
 export const MAX_BLOB_BYTES = 512 * MiB
 /** Commits, trees and tags are parsed in memory. This fits a tree of 300,000 entries. */
 export const MAX_PARSED_OBJECT_BYTES = 16 * MiB
-/** In one repository. Indexing and repacking keep about 80 bytes an object in memory. */
-export const MAX_OBJECTS = 650_000
+/** In one repository, without the copies that complete thin packs. */
+export const MAX_OBJECTS = 16_000_000
+/** Commits and annotated tags. */
+export const MAX_NODES = 2_500_000
+/** A repository's stored packs. A clone must stream them within one invocation's CPU time. */
+export const MAX_REPOSITORY_BYTES = 50 * 1024 * MiB
+/** Indexing keeps about 80 bytes an object in memory. */
+export const MAX_PACK_OBJECTS = 650_000
+/** What one rewrite takes, and so how large layers grow. Tests lower these. */
+export const LAYER_LIMITS = { objects: 450_000, bytes: 2048 * MiB }
 /** Changed paths, summed over the commits of one pack. */
 export const MAX_CHANGES = 2_000_000
 /** Offsets in an index are 32-bit, and completing a thin pack adds to them. */

@@ -1,5 +1,7 @@
 import { indexKey, packKey } from '../bucket/keys.ts'
 import type { IndexShape } from '../format/layer-index.ts'
+import { SEALED_INDEX_VERSION } from '../format/layer-index.ts'
+import { LAYER_LIMITS } from '../format/limits.ts'
 import type { Oid } from '../format/object-id.ts'
 
 /**
@@ -45,7 +47,30 @@ export const layerBytes = (layer: Layer): number =>
 export const countObjects = (layers: Layer[]): number =>
   layers.reduce((sum, layer) => sum + layer.index.objects, 0)
 
-export const layerKeys = ({ id, owner, packs }: Layer): string[] => [
+export const countNodes = (layers: Layer[]): number =>
+  layers.reduce((sum, layer) => sum + layer.index.nodes, 0)
+
+/** Whether one rewrite can take all of these. */
+export const fitOneLayer = (layers: Layer[]): boolean =>
+  countObjects(layers) <= LAYER_LIMITS.objects &&
+  layers.reduce((sum, layer) => sum + layerBytes(layer), 0) <= LAYER_LIMITS.bytes
+
+/** Whether these make at least half a layer. */
+export const isFull = (layers: Layer[]): boolean => !fitOneLayer([...layers, ...layers])
+
+/** Old history of a large repository, which is rewritten only to drop or regroup objects. */
+export const isSealed = ({ index }: Layer): boolean => index.version === SEALED_INDEX_VERSION
+
+export const isCloned = ({ content }: StoredPack): boolean =>
+  content === 'history' || content === 'blobs'
+
+export const isRepacked = ({ packs }: Layer): boolean =>
+  packs.every(({ content }) => content !== 'pushed' && content !== 'merged')
+
+/** Files that are listed, replaced and deleted together: an index and its packs. */
+export type FileSet = Pick<Layer, 'id' | 'owner' | 'packs'>
+
+export const layerKeys = ({ id, owner, packs }: FileSet): string[] => [
   indexKey(owner, id),
   ...packs.map(({ name }) => packKey(owner, name)),
 ]

@@ -1,8 +1,9 @@
 // What each kind of work on a repository's objects reserves: its most live memory, and its share.
+
 import { PART_BYTES } from '../bucket/file-writer.ts'
 import { KiB, MiB } from '../format/bytes.ts'
 import type { IndexLayout } from '../format/layer-index.ts'
-import { IN_MEMORY_BLOB_BYTES } from '../format/limits.ts'
+import { IN_MEMORY_BLOB_BYTES, MAX_PACK_OBJECTS } from '../format/limits.ts'
 import type { Need } from '../memory/admission.ts'
 import type { Layer } from './layer.ts'
 import { countObjects, layerBytes } from './layer.ts'
@@ -17,15 +18,24 @@ const STREAM_BYTES = 1.5 * MiB
 /** The objects of one page, and the page itself. */
 const PAGE_BYTES = 3 * MiB
 
+const MOST_HELD_INDEX_BYTES = 12 * MiB
+
 const bySize = (bytes: number, common?: Need['common']): Need => ({
   share: bytes > MOST_SMALL_BYTES ? 'large' : 'small',
   bytes,
   common,
 })
 
-/** Index pages are held once, however many requests read them. */
-const indexPages = (store: ObjectStore, words: (layout: IndexLayout) => number): Need['common'] =>
-  store.layers.map(({ layer, index }) => [layer.id, words(index.layout) * 4])
+/** Index pages are held once, however many requests read them. A large store holds about one layer's. */
+function indexPages(store: ObjectStore, words: (layout: IndexLayout) => number): Need['common'] {
+  const sizes = store.layers.map(({ index }) => words(index.layout) * 4)
+  return store.isLarge
+    ? [[store.repository, Math.min(Math.max(...sizes), MOST_HELD_INDEX_BYTES)]]
+    : store.layers.map(({ layer }, at) => [layer.id, sizes[at]])
+}
+
+/** Work on more objects than a layer has goes in batches. */
+const inBatch = (objects: number): number => Math.min(objects, MAX_PACK_OBJECTS)
 
 /** `bytes`, or less for a repository whose objects could not fill that much. */
 const content = (store: ObjectStore, bytes: number): number =>
@@ -39,7 +49,10 @@ const readerBytes = (store: ObjectStore, isLarge: boolean): number =>
 export const planning = (store: ObjectStore, { readsTrees = false } = {}): Need => ({
   share: 'small',
   bytes:
-    MiB / 4 + store.size + store.graph.size * 24 + (readsTrees ? readerBytes(store, false) : 0),
+    MiB / 4 +
+    Math.min(store.size, 4 * MiB) +
+    inBatch(store.graph.size) * 4 +
+    (readsTrees ? readerBytes(store, false) : 0),
   common: indexPages(store, ({ start, words }) => (readsTrees ? words : start.replaced)),
 })
 
@@ -70,7 +83,7 @@ export function packing(
   bytes: number,
   inflatesMuch = false,
 ): Need {
-  const plan = count * 24 + Math.min(STREAM_BYTES, MiB / 4 + bytes * 3)
+  const plan = inBatch(count) * 24 + Math.min(STREAM_BYTES, MiB / 4 + bytes * 3)
   if (inflatesMuch) return inflating(store, plan)
   const need = bySize(
     plan + Math.min(readerBytes(store, false), (count * MiB) / 4),
@@ -87,12 +100,18 @@ export const readingFile = (size: number): Need =>
 export const indexing = (objects: number, cacheBytes: number, buffers: number): Need =>
   bySize(cacheBytes * 1.5 + buffers + objects * 80)
 
-/** Rewriting `replaced`, which are the last of `layers`. */
-export function repacking(layers: Layer[], replaced: Layer[]): Need {
-  const bytes = replaced.reduce((sum, layer) => sum + layerBytes(layer), 0)
-  const perObject = countObjects(replaced) * 90 + countObjects(layers) * 8
-  return bySize(MiB + Math.min(bytes * 16, 24 * MiB) + perObject)
+/** Rewriting `layers` as one. */
+export function repacking(layers: Layer[]): Need {
+  const bytes = layers.reduce((sum, layer) => sum + layerBytes(layer), 0)
+  return bySize(MiB + Math.min(bytes * 16, 24 * MiB) + inBatch(countObjects(layers)) * 98)
 }
+
+/** Looking ids up in `layers`, and in the one that replaces them. */
+export const comparing = (layers: Layer[]): Need => bySize(MiB + inBatch(countObjects(layers)) * 60)
+
+/** One step of a locator or of path packs. */
+export const deriving = (store: ObjectStore): Need =>
+  bySize(Math.min(MiB + store.size * 40, 32 * MiB))
 
 /** Moving a file of `size` bytes into the bucket, a part at a time. */
 export const copying = (size: number): Need => bySize(2 * Math.min(size, PART_BYTES))

@@ -1,8 +1,10 @@
 // A repository's state at one version, and the form in which KV holds it.
+
 import { type ByteString, concat, fromByteString, toByteString } from '../format/bytes.ts'
 import { InvalidData } from '../format/invalid-data.ts'
 import { RefTable } from '../format/ref-table.ts'
 import type { Layer } from '../objects/layer.ts'
+import type { Shortcuts } from '../objects/shortcuts.ts'
 import { DEFAULT_SETTINGS, type Settings } from './settings.ts'
 
 const SNAPSHOT_FORMAT = 1
@@ -25,8 +27,11 @@ export interface RepositoryState {
   isUnclaimed?: boolean
   settings: Settings
   layers: Layer[]
+  shortcuts?: Shortcuts
   /** How many times objects have been dropped. A push that sees this change checks its links again. */
   prunes: number
+  /** How many purges have come to their deleting. */
+  purges?: number
   /** The packs whose copy in the CDN bucket is complete. */
   cdnPacks: string[]
   /** In a new fork, the repositories whose LFS objects it reads until it has copied them. */

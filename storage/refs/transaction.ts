@@ -25,6 +25,8 @@ export interface Transaction {
   pushOptions: string[]
   /** The stored names of refs that count as arriving with these, since one import brings them all. */
   companions?: ByteString[]
+  /** The earlier slices of an import, which go below `layer`. */
+  staged?: Layer[]
   layer?: Layer
   /** The state's `prunes` when the layer's links and the targets were checked. */
   prunes: number
@@ -63,3 +65,8 @@ export interface RefMove {
   old: Oid | null
   new: Oid | null
 }
+
+export const newLayers = ({
+  staged = [],
+  layer,
+}: Pick<Transaction, 'staged' | 'layer'>): Layer[] => (layer ? [...staged, layer] : staged)

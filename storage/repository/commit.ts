@@ -4,32 +4,49 @@ import { InvalidData } from '../format/invalid-data.ts'
 import { idWords, randomName } from '../format/object-id.ts'
 import { type Layer, layerKeys } from '../objects/layer.ts'
 import type { ObjectStore } from '../objects/read/object-store.ts'
-import { searchLayers } from '../objects/read/open-layer.ts'
+import type { OpenLayer } from '../objects/read/open-layer.ts'
+import { searchLayers } from '../objects/read/search.ts'
 import { unchecked } from '../objects/read/unchecked.ts'
 import type { Transaction } from '../refs/transaction.ts'
+import { newLayers } from '../refs/transaction.ts'
 import type { Repository } from './repository.ts'
 
-export type RefChange = Omit<Transaction, 'id' | 'prunes'>
+/** `prunes` is for a change that was checked, in part, against an earlier snapshot. */
+export type RefChange = Omit<Transaction, 'id' | 'prunes'> & { prunes?: number }
+
+/** The ids of all that a layer names outside itself. */
+export async function outerIds({ index, start }: OpenLayer): Promise<Uint32Array> {
+  const { length } = index.layout
+  const [nodes, objects] = await Promise.all(
+    (['outerNodes', 'outerObjects'] as const).map((section) =>
+      index.readOnce(start[section], length[section]),
+    ),
+  )
+  const ids = new Uint32Array(nodes.length + objects.length)
+  ids.set(nodes)
+  ids.set(objects, nodes.length)
+  return ids
+}
 
 /** Whether all that a layer names outside itself is in the layers below it. Readers look nowhere else. */
 export async function linksHold({ layers, hash }: ObjectStore, at: number): Promise<boolean> {
-  const { index, start, below } = layers[at]
-  const { length } = index.layout
-  await index.loadSections('outerNodes', 'outerObjects')
-  const ids = new Uint32Array(length.outerNodes + length.outerObjects)
-  index.copy(start.outerNodes, length.outerNodes, ids)
-  index.copy(start.outerObjects, length.outerObjects, ids, length.outerNodes)
-  return !(await searchLayers(below, 'objects', ids, hash)).includes(NOT_FOUND)
+  const found = await searchLayers(
+    layers[at].below,
+    'objects',
+    await outerIds(layers[at]),
+    hash,
+    false,
+  )
+  return !found.includes(NOT_FOUND)
 }
 
-async function survivedPrune(
-  repository: Repository,
-  { layer, updates }: RefChange,
-): Promise<boolean> {
-  const store = layer ? repository.objects.with(layer) : repository.objects
-  const targets = updates.flatMap(({ target }) => (target ? [target.oid] : []))
-  if ((await unchecked(store).find(idWords(targets))).includes(NOT_FOUND)) return false
-  return !layer || linksHold(store, store.layers.length - 1)
+async function survivedPrune({ objects }: Repository, change: RefChange): Promise<boolean> {
+  const store = objects.with(...newLayers(change))
+  const targets = change.updates.flatMap(({ target }) => (target ? [target.oid] : []))
+  if ((await unchecked(store).locate(idWords(targets))).includes(NOT_FOUND)) return false
+  for (let at = objects.layers.length; at < store.layers.length; at++)
+    if (!(await linksHold(store, at))) return false
+  return true
 }
 
 export const discardLayer = (repository: Repository, layer: Layer): Promise<void> =>
@@ -44,8 +61,13 @@ export async function commitRefs(
   change: RefChange,
 ): Promise<(string | null)[]> {
   const id = randomName()
-  for (let checked = repository; ; ) {
-    const result = await checked.coordinator.commit({ ...change, id, prunes: checked.state.prunes })
+  let { prunes = repository.state.prunes } = change
+  for (let checked = repository; ; prunes = checked.state.prunes) {
+    const result = await checked.coordinator[change.staged?.length ? 'commitStaged' : 'commit']({
+      ...change,
+      id,
+      prunes,
+    })
     if (result.outcome === 'done') return result.refusals
     if (result.outcome === 'swept') throw new InvalidData('the push took too long; push again')
     checked = await checked.latest()

@@ -1,6 +1,8 @@
 import type { CoordinatorClient } from '../coordinator/calls.ts'
 import { HASHES, type HashAlgorithm } from '../format/object-id.ts'
 import type { RefTable } from '../format/ref-table.ts'
+import type { Layer } from '../objects/layer.ts'
+import type { StoreOptions } from '../objects/read/object-store.ts'
 import { ObjectStore } from '../objects/read/object-store.ts'
 import type { Settings } from '../refs/settings.ts'
 import type { RepositoryState, Snapshot } from '../refs/snapshot.ts'
@@ -43,8 +45,17 @@ export class Repository {
   }
 
   get objects(): ObjectStore {
-    this.#objects ??= new ObjectStore(this.storage.bucket, this.hash, this.id, this.state.layers)
+    this.#objects ??= this.storeOf(this.state.layers)
     return this.#objects
+  }
+
+  /** A store of other layers than the present ones, or with other options. */
+  storeOf(layers: Layer[], options: StoreOptions = {}): ObjectStore {
+    const { shortcuts } = this.state
+    return new ObjectStore(this.storage.bucket, this.hash, this.id, layers, {
+      shortcuts,
+      ...options,
+    })
   }
 
   get coordinator(): CoordinatorClient {

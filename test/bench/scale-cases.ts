@@ -5,13 +5,14 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { crowd } from '../harness/crowd.ts'
 import { commitHeader, data, importHistory, projectHistory } from '../harness/generate.ts'
 import { Wire, ZERO } from '../harness/wire.ts'
-import type { Workspace } from '../harness/workspace.ts'
 import { flakyStorage, slowClients } from './load.ts'
 import { describeCosts, historyAgreement, pageCosts } from './pages.ts'
 import { fetchOf, lsRefs, median, replay, timed } from './requests.ts'
 import type { Scene } from './scene.ts'
+import { SIZE_CASES } from './size.ts'
 import {
   cloning,
+  counted,
   firstParents,
   importing,
   megabytes,
@@ -22,15 +23,6 @@ import {
   run,
 } from './steps.ts'
 import { upkeep } from './upkeep.ts'
-
-/** The counts of the last POST that `work` makes. */
-async function counted(w: Workspace, work: () => Promise<unknown>) {
-  await w.server.strict.setLatency(100)
-  const report = (await w.server.strict.record(work)).findLast(({ name }) =>
-    name.startsWith('POST'),
-  )
-  return `${report.roundTrips} round trips, ${report.calls.length} calls, ${megabytes(report.bytesRead)} read`
-}
 
 async function realRepository({ w, source, measure }: Scene) {
   const path = await source()
@@ -223,6 +215,7 @@ export const CASES = {
   'small-pushes': smallPushes,
   'uri-share': uriShare,
   upkeep,
+  ...SIZE_CASES,
   'large-files': largeFiles,
   'huge-commit': hugeCommit,
   load: slowClients,

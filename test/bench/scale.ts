@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { bundleWorker } from '../../cli/local/bundle.ts'
 import { importHistory, projectHistory } from '../harness/generate.ts'
+import { GitHost } from '../harness/git-host.ts'
 import { Inspector } from '../harness/inspector.ts'
 import { STRICT_ENTRY, TestServer } from '../harness/server.ts'
 import { workerdCpu } from '../harness/workerd-process.ts'
@@ -16,11 +17,13 @@ const MEMORY_LIMIT = 128 * 2 ** 20
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { repository: { type: 'string' } },
+  options: { repository: { type: 'string' }, state: { type: 'string' } },
 })
 const names = positionals.length > 0 ? positionals : Object.keys(CASES)
 if (!names.every((name) => name in CASES)) {
-  console.error(`npm run scale -- [--repository <path>] [${Object.keys(CASES).join(' | ')}]...`)
+  console.error(
+    `npm run scale -- [--repository <path>] [--state <folder>] [${Object.keys(CASES).join(' | ')}]...`,
+  )
   process.exit(2)
 }
 
@@ -35,8 +38,17 @@ async function source() {
 }
 
 async function runCase(name: string) {
-  const server = await TestServer.start(script, { state: join(scratch, name), inspect: true })
+  const state = values.state
+    ? resolve(process.env.INIT_CWD ?? '.', values.state)
+    : join(scratch, name)
+  const host = await GitHost.start()
+  const server = await TestServer.start(script, {
+    state,
+    inspect: true,
+    vars: { ALLOWED_ORIGINS: host.origin },
+  })
   const w = new Workspace(server)
+  if (values.state) w.name = 'scale/repo'
   async function measure(step: string, work: () => Promise<unknown>) {
     await server.restart()
     const inspector = await Inspector.open(server)
@@ -54,13 +66,18 @@ async function runCase(name: string) {
     const seconds = [outcome.milliseconds, workerdCpu() - cpu].map((each) =>
       (each / 1000).toFixed(1),
     )
-    const notes = [outcome.result ?? [], ...broken].flat().join('; ')
+    const { calls, alarmMilliseconds } = await server.strict.most()
+    const most = [
+      calls >= 1000 && `at most ${calls} calls`,
+      alarmMilliseconds >= 10_000 && `longest alarm ${Math.round(alarmMilliseconds / 1000)} s`,
+    ]
+    const notes = [outcome.result ?? [], ...most.filter(Boolean), ...broken].flat().join('; ')
     console.log(
       `| ${name} | ${step} | ${Math.round(peak / 2 ** 20)} | ${seconds.join(' | ')} | ${notes} |`,
     )
   }
   try {
-    await CASES[name]({ w, source, measure })
+    await CASES[name]({ w, source, measure, host })
   } catch (error) {
     console.error(
       server.logs
@@ -70,6 +87,7 @@ async function runCase(name: string) {
     )
     throw error
   } finally {
+    host.stop()
     await server.stop()
     w.remove()
   }

@@ -45,3 +45,12 @@ export async function pushOneByOne(w: Workspace, path: string, commits: string[]
 
 export const firstParents = async (w: Workspace, path: string) =>
   (await run(w, `git -C '${path}' rev-list --first-parent --reverse HEAD`)).split('\n')
+
+/** The counts of the last POST that `work` makes. */
+export async function counted(w: Workspace, work: () => Promise<unknown>) {
+  await w.server.strict.setLatency(100)
+  const report = (await w.server.strict.record(work)).findLast(({ name }) =>
+    name.startsWith('POST'),
+  )
+  return `${report.roundTrips} round trips, ${report.calls.length} calls, ${megabytes(report.bytesRead)} read`
+}

@@ -1,7 +1,11 @@
 // Sources that are too large for one import. `--slice-size 1` stands in for the real limits.
 import { expect } from 'vitest'
+import { openLocal } from '../../cli/import/local-repository.ts'
+import { Slicer } from '../../cli/import/slices.ts'
 import { cliOf } from '../harness/cli.ts'
+import { importHistory, projectHistory } from '../harness/generate.ts'
 import { expectStockClone, serverTest } from '../harness/suite.ts'
+import { idsReached } from '../harness/wire.ts'
 
 const test = serverTest()
 
@@ -139,4 +143,21 @@ test('slices choose the default branch as one import would', async ({ w }) => {
     'git -C source bundle create -q ../all.bundle --all; packlane import --slice-size 1 --prune all.bundle $REPO',
   )
   expect(await defaultBranch()).toBe('trunk')
+})
+
+test('a history of many small objects is cut by their number, into slices that are mostly full', async ({
+  w,
+}) => {
+  await importHistory(w.path('source'), projectHistory({ commits: 400, files: 30, lines: 5 }))
+  const local = await openLocal(w.path('source'))
+  const slicer = new Slicer(local, { bytes: 2 ** 30, objects: 500 })
+  const [name, server, counts] = ['refs/heads/main', new Map(), []]
+  while (server.get(name) !== local.refs.get(name)) {
+    const held = [...server.values()]
+    server.set(name, (await slicer.next([[name, local.refs.get(name)]], server, held)).get(name))
+    counts.push((await idsReached(w, `${server.get(name)} --not ${held}`)).length)
+  }
+  expect(counts.length).toBeGreaterThan(4)
+  expect(Math.max(...counts)).toBeLessThanOrEqual(500)
+  expect(Math.min(...counts.slice(0, -1))).toBeGreaterThan(280)
 })

@@ -19,9 +19,12 @@ const SECRET_TAG = 'refs/tags/secret'
 /** One pack, in which the open file is a delta on the secret one. */
 async function plant(w: Workspace, settings = {}) {
   await w.create({ packUriMinBytes: 0, ...settings })
+  const early = process.env.SMALL_LAYERS ? [oldest, base] : []
+  for (const [at, { tip, objects }] of early.entries()) {
+    await new Wire(w).push([`${early[at - 1]?.tip.oid ?? ZERO} ${tip.oid} ${MAIN}`], pack(objects))
+  }
   const entries = [
-    ...oldest.objects,
-    ...base.objects,
+    ...(early.length > 0 ? [] : [...oldest.objects, ...base.objects]),
     ...secret.objects,
     secretTag,
     open.tip,
@@ -33,10 +36,19 @@ async function plant(w: Workspace, settings = {}) {
     `${secretTag.oid} ${SECRET_TAG}`,
   ]
   await new Wire(w).push(
-    refs.map((ref) => `${ZERO} ${ref}`),
+    refs.map((ref, at) => `${at === 0 && early.length > 0 ? base.tip.oid : ZERO} ${ref}`),
     pack([...entries, refDelta(secret.file, open.file)]),
   )
+  if (early.length > 0) await w.repack()
   await w.run('git init -q source')
+}
+
+/** Inline and by URI. */
+async function idsSent(w: Workspace, { lines, pack: inline }) {
+  const sent = await idsIn(w, inline)
+  for (const uri of lines.join('\n').match(/http:\S+/g) ?? [])
+    sent.push(...(await idsIn(w, await (await fetch(uri)).bytes())))
+  return sent.sort()
 }
 
 const ids = (...snapshots) =>
@@ -114,8 +126,7 @@ describe.for(Object.entries(SITUATIONS))('what %s', ([, arrange]) => {
       'packfile-uris http',
       'done',
     )
-    expect(reply.lines).not.toContain('packfile-uris')
-    expect(await idsIn(w, reply.pack)).toEqual(ids(oldest, base, open))
+    expect(await idsSent(w, reply)).toEqual(ids(oldest, base, open))
     const bundle = Buffer.from(
       await (await w.server.request(`/${name}.bundle`, { token })).arrayBuffer(),
     )
@@ -191,7 +202,7 @@ describe('after a force-push', () => {
     ])
     const wants = (await wire.refNames()).map((name) => `want-ref ${name}`)
     const clone = await wire.fetch(...wants, 'ofs-delta', 'packfile-uris http', 'done')
-    expect(await idsIn(w, clone.pack)).toEqual([...ids(oldest, base, open), secretTag.oid].sort())
+    expect(await idsSent(w, clone)).toEqual([...ids(oldest, base, open), secretTag.oid].sort())
   })
 
   test('a hidden ref’s replaced tip stays hidden', async ({ w }) => {

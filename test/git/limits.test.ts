@@ -209,6 +209,10 @@ describe('receive-pack refuses', () => {
   test.for(
     Object.entries({
       'too many objects': [() => pack([], { count: storage.MAX_OBJECTS + 1 }), storage.MAX_OBJECTS],
+      'too many objects for one pack': [
+        () => pack([], { count: storage.MAX_PACK_OBJECTS + 1 }),
+        storage.MAX_PACK_OBJECTS,
+      ],
       'a large file': [() => oversized(3, storage.MAX_BLOB_BYTES), blobLimit],
       'a delta that makes a large file': [
         () => pack([file, declaring(storage.MAX_BLOB_BYTES + 1)]),

@@ -217,7 +217,10 @@ describe('fetch', () => {
     expect(await linesOf(wire.fetch('wait-for-done'))).toEqual(['acknowledgments', 'NAK', FLUSH])
   })
 
-  test('sends its sections in the order that the client reads them', async () => {
+  // These two count on the repository being one pack.
+  const inOnePack = test.skipIf(process.env.SMALL_LAYERS)
+
+  inOnePack('sends its sections in the order that the client reads them', async () => {
     const wants = (await wire.refNames()).map((name) => `want-ref ${name}`)
     const { lines } = await wire.fetch(
       ...wants,
@@ -237,7 +240,7 @@ describe('fetch', () => {
     expect(await idsIn(w, download)).toEqual(await idsReached(w, '--all'))
   })
 
-  test('offers no URI that the client could not use', async () => {
+  inOnePack('offers no URI that the client could not use', async () => {
     const wants = (await wire.refNames()).map((name) => `want-ref ${name}`)
     for (const args of [
       ['packfile-uris http'],

@@ -1,6 +1,8 @@
 // A test's view of a repository's files in the bucket.
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { expect } from 'vitest'
+import { layerKeys } from '../../storage/objects/layer.ts'
+import { shortcutFiles } from '../../storage/objects/shortcuts.ts'
 import { HOUR } from '../../storage/runtime/time.ts'
 import type { Workspace } from './workspace.ts'
 
@@ -14,8 +16,14 @@ export async function storedFiles(w: Workspace, repository = w.name) {
     )
   const read = async (name) => Buffer.from(await (await bucket.get(prefix + name)).arrayBuffer())
   const packs = async () => (await list()).filter((name) => name.endsWith('.pack'))
+  /** As KV has it, which can be a second behind. */
+  async function state() {
+    const kv = await w.server.miniflare.getKVNamespace('KV')
+    return JSON.parse((await kv.get(`snapshot:${id}`)).split('\n')[0])
+  }
   return {
     id,
+    state,
     list,
     packs,
     read,
@@ -39,17 +47,20 @@ export async function storedFiles(w: Workspace, repository = w.name) {
       await w.server.strict.wake(id)
     },
 
-    /** Waits until the bucket holds the listed layers, the manifest and nothing else. */
+    /** Waits until the bucket holds the listed layers, their shortcuts, the manifest and nothing else. */
     async expectTidy() {
       const extra = async () => {
         const { layers, packs } = await w.settled()
+        const shortcuts = shortcutFiles((await state()).shortcuts)
+          .flatMap(layerKeys)
+          .map((key) => key.slice(prefix.length))
         const expected = [
           'packed-refs',
           'repository.json',
           ...packs.map(({ name }) => `packs/${name}.pack`),
         ]
         const { true: indexes = [], false: others = [] } = Object.groupBy(
-          await list(),
+          (await list()).filter((name) => !shortcuts.includes(name)),
           (name) => `${name.endsWith('.index')}`,
         )
         return {

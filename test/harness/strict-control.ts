@@ -85,7 +85,12 @@ export class StrictControl {
   async record(work: () => Promise<unknown>): Promise<Report[]> {
     await this.#send({ set: { reports: [] } })
     await work()
-    return (await this.#send({})).reports
+    return (await this.#send({ withReports: true })).reports
+  }
+
+  /** The most storage calls that one invocation has made, and the longest that an alarm has run. */
+  async most(): Promise<{ calls: number; alarmMilliseconds: number }> {
+    return (await this.#send({})).most
   }
 
   async violations(): Promise<string[]> {

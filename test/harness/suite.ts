@@ -5,16 +5,23 @@ import { Workspace } from './workspace.ts'
 export interface SuiteOptions extends ServerOptions {
   /** Runs the Worker inside production's limits, with KV as stale as it can be there. */
   strict?: boolean
+  /** How many objects fill a layer. It implies the limits. */
+  layerObjects?: number
 }
 
+const SMALL_LAYER_OBJECTS = 8
+
 /** `STRICT=1` puts every suite inside the limits, with KV stale only briefly so that tests can wait it out. */
-function startServer({ strict, script, ...given }: SuiteOptions = {}) {
-  const options = { described: inject('described'), ...given }
+function startServer({ strict, script, layerObjects, ...given }: SuiteOptions = {}) {
+  const layers = layerObjects ?? (process.env.SMALL_LAYERS && SMALL_LAYER_OBJECTS)
+  const vars = { ...(layers && { HARNESS_LAYER_OBJECTS: `${layers}` }), ...given.vars }
+  const options = { described: inject('described'), ...given, vars }
   if (strict) return TestServer.start(inject('strictScript'), options)
-  if (script || !process.env.STRICT) return TestServer.start(script ?? inject('script'), options)
+  if (script || !(process.env.STRICT || layers))
+    return TestServer.start(script ?? inject('script'), options)
   return TestServer.start(inject('strictScript'), {
     ...options,
-    vars: { HARNESS_KV_STALE_FOR: '500', ...options.vars },
+    vars: { HARNESS_KV_STALE_FOR: '500', ...vars },
   })
 }
 
@@ -24,7 +31,9 @@ export function serverTest(options?: SuiteOptions | (() => Promise<SuiteOptions>
   let isStrict: boolean
   beforeAll(async () => {
     const chosen = typeof options === 'function' ? await options() : options
-    isStrict = !!chosen?.strict || (!!process.env.STRICT && !chosen?.script)
+    isStrict =
+      !!(chosen?.strict || chosen?.layerObjects) ||
+      (!!(process.env.STRICT || process.env.SMALL_LAYERS) && !chosen?.script)
     server = await startServer(chosen)
   })
   afterAll(async () => {

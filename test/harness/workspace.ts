@@ -117,8 +117,14 @@ export class Workspace {
   }
 
   /** Makes `source` (branches, tags, a merge, a rename), runs `more` in it, and pushes it all. */
-  seed(more = '') {
-    return this.run(`${SAMPLE_HISTORY}\n${more}\ngit push -q --mirror "$URL"`)
+  async seed(more = '') {
+    if (!process.env.SMALL_LAYERS)
+      return this.run(`${SAMPLE_HISTORY}\n${more}\ngit push -q --mirror "$URL"`)
+    // In pieces, since a layer is never split.
+    await this.run(`${SAMPLE_HISTORY}\n${more}
+      for commit in $(git rev-list --first-parent --reverse main | head -8); do git push -q "$URL" $commit:refs/heads/main; done
+      git push -q --mirror "$URL"`)
+    await this.repack()
   }
 
   /** A clone's HEAD, refs, shallow commits and stored objects, once it has passed fsck. */

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto'
 import type { StoredPack } from '../../../storage/objects/layer.ts'
 import { planning } from '../../../storage/objects/needs.ts'
-import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
-import { wholePacks } from '../../../storage/objects/write/plan-pack.ts'
+import { selectReachable } from '../../../storage/objects/select/closures.ts'
+import { shortcutFiles } from '../../../storage/objects/shortcuts.ts'
+import { smallestWholePacks } from '../../../storage/objects/write/whole-packs.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { ANONYMOUS } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
@@ -14,7 +15,9 @@ export interface PublicPacks {
 }
 
 export const storedPacks = ({ state }: Repository): (StoredPack & { owner: string })[] =>
-  state.layers.flatMap(({ owner, packs }) => packs.map((pack) => ({ ...pack, owner })))
+  [...state.layers, ...shortcutFiles(state.shortcuts)].flatMap(({ owner, packs }) =>
+    packs.map((pack) => ({ ...pack, owner })),
+  )
 
 /**
  * The packs of a public repository that are worth a URI, and hold nothing but what an anonymous
@@ -37,6 +40,8 @@ export async function findPublicPacks(
   const store = repository.objects
   using _memory = await repository.storage.memory.reserve(planning(store))
   const { objects } = await selectReachable(store, tips)
-  const names = wholePacks(store, objects).map(({ name }) => name)
+  const names = smallestWholePacks(store, objects).flatMap(({ packs }) =>
+    packs.map(({ name }) => name),
+  )
   return { names: names.filter((name) => large.includes(name)), basis }
 }

@@ -7,21 +7,23 @@ import { readBundleHeader } from '../../../storage/format/bundle.ts'
 import { ByteReader } from '../../../storage/format/byte-reader.ts'
 import { type ByteString, decodeText } from '../../../storage/format/bytes.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
-import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { isGuarded } from '../../../storage/refs/protection.ts'
+import { newLayers } from '../../../storage/refs/transaction.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
 import { storedRefs } from '../../../storage/repository/unchecked.ts'
 import { sleep } from '../../../storage/runtime/time.ts'
 import { isGranted } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { kindOfMove } from '../../operations/change/ref-log.ts'
 import type { Command } from '../../operations/change/ref-rules.ts'
-import { updateRefs, usableObjects } from '../../operations/change/update-refs.ts'
-import type { ImportOptions, ImportResult } from '../../services/jobs/imports.ts'
+import { updateRefs } from '../../operations/change/update-refs.ts'
+import type { ImportOptions, ImportResult, Slicing } from '../../services/jobs/imports.ts'
 import { checkObjectFormat } from '../../wire/object-ids.ts'
 import { type ImportPlan, missingObjects, noteRefusal, planBatches } from './plan-updates.ts'
+import { ingestOnto } from './slices.ts'
 
 interface StoredBundle {
   spans: FileSpan[]
@@ -53,6 +55,7 @@ async function readPlan(
 async function ingest(
   view: RepositoryView,
   { spans, headerBytes }: StoredBundle,
+  staged: Layer[],
   progress: Progress,
 ): Promise<Layer | undefined> {
   const packBytes = spans.reduce((sum, { length }) => sum + length, -headerBytes)
@@ -61,11 +64,16 @@ async function ingest(
   try {
     for await (const _header of reader.take(headerBytes));
     const pack = { bytes: packBytes, chunks: reader.take() }
-    const { memory } = view.repository.storage
-    return await ingestPack(view.store, pack, { memory, finder: usableObjects(view), progress })
+    return await ingestOnto(view, staged, pack, progress)
   } finally {
     await reader.close()
   }
+}
+
+/** An earlier batch or attempt may have committed the slices, and a repack may have replaced them since. */
+async function hasListed({ coordinator }: Repository, { layers }: Slicing): Promise<boolean> {
+  const { listed = [], retired = [] } = (await coordinator.holdings()) ?? {}
+  return [...listed, ...retired.map(({ layer }) => layer)].some(({ id }) => id === layers[0]?.id)
 }
 
 /** In a push it is git that refuses these, unless it is given `--force`. */
@@ -102,6 +110,7 @@ export async function applyBundle(
   spans: FileSpan[],
   options: ImportOptions,
   progress: Progress,
+  slicing?: Slicing,
 ): Promise<ImportResult> {
   const plan = await readPlan(destination, spans, options)
   const { batches, head, result } = plan
@@ -113,12 +122,13 @@ export async function applyBundle(
   for (const [index, { namespace, commands }] of batches.entries()) {
     if (index > 0) repository = await repository.latest()
     const view = destination.with({ repository, namespace })
-    const startedAt = Date.now()
     const needsPack = (await missingObjects(view, commands)).length > 0
-    const layer = needsPack ? await ingest(view, plan, progress) : undefined
+    const staged =
+      needsPack && slicing && !(await hasListed(repository, slicing)) ? slicing : undefined
+    const startedAt = staged?.startedAt ?? Date.now()
+    const layer = needsPack ? await ingest(view, plan, staged?.layers ?? [], progress) : undefined
     progress('Updating refs', index, batches.length)
-
-    const store = layer ? view.store.with(layer) : view.store
+    const store = view.store.with(...newLayers({ staged: staged?.layers, layer }))
     const safe: Command[] = []
     for (const command of commands) {
       const loss = options.force ? undefined : await lossOf(store, command)
@@ -126,7 +136,7 @@ export async function applyBundle(
       else safe.push(command)
     }
     if (head && index === 0 && !destination.namespace) await followHead(view, head, options)
-    const refusals = await updateRefs(view, safe, { layer, startedAt, companions })
+    const refusals = await updateRefs(view, safe, { layer, staged, startedAt, companions })
     const { protection } = view
     for (const [at, { name, old, new: next }] of safe.entries()) {
       const reason = refusals[at]

@@ -3,17 +3,13 @@
 
 import { writeFile } from '../../../storage/bucket/file-writer.ts'
 import { encodeBundleHeader } from '../../../storage/format/bundle.ts'
-import {
-  type ByteString,
-  decodeText,
-  formatBytes,
-  fromByteString,
-} from '../../../storage/format/bytes.ts'
+import { type ByteString, decodeText, fromByteString } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
-import { MAX_PACK_BYTES, overLimit } from '../../../storage/format/limits.ts'
+import { LAYER_LIMITS, MAX_PACK_BYTES } from '../../../storage/format/limits.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
+import { checkPackCount, checkRoom } from '../../../storage/objects/ingest/room.ts'
 import { downloading } from '../../../storage/objects/needs.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
@@ -22,6 +18,7 @@ import { RemoteRepository } from '../../operations/transfer/remote-repository.ts
 import { type ImportRecord, partKey } from '../../services/jobs/imports.ts'
 import { checkObjectFormat } from '../../wire/object-ids.ts'
 import { missingObjects, planBatches } from './plan-updates.ts'
+import { download, openPack, sampleCommits, strideFor, TooHeavy } from './slices.ts'
 
 const MOST_TIPS_OFFERED = 1024
 /** A branch that was rewritten shares only its older commits with the source. */
@@ -56,12 +53,13 @@ async function chooseHaves(view: RepositoryView, source: Map<ByteString, Oid>): 
   return [...haves]
 }
 
+/** If there is too much for one bundle, it plans the slices that are to come first. */
 export async function fetchBundle(
   view: RepositoryView,
-  { id, options }: ImportRecord,
+  { id, options, slicing }: ImportRecord,
   http: RemoteHttp,
   progress: Progress,
-): Promise<ImportRecord['fetched']> {
+): Promise<Pick<ImportRecord, 'fetched' | 'slicing'>> {
   progress('Listing refs', 0, 0)
   const remote = await RemoteRepository.connect(http)
   checkObjectFormat(remote.hash.name, view.hash)
@@ -72,27 +70,49 @@ export async function fetchBundle(
     for (const oid of await missingObjects(view.with({ namespace }), commands)) wants.add(oid)
   }
 
-  async function* bundle(): AsyncGenerator<Uint8Array> {
-    yield fromByteString(encodeBundleHeader(view.hash, refs))
-    if (wants.size === 0) return
-    let bytes = 0
-    progress('Downloading', 0, 0)
-    for await (const chunk of remote.fetch([...wants], await chooseHaves(view, refs))) {
-      bytes += chunk.length
-      if (bytes > MAX_PACK_BYTES) {
-        throw overLimit(
-          "the source's pack is too large",
-          formatBytes(MAX_PACK_BYTES),
-          'import a local clone',
-        )
-      }
-      progress('Downloading', bytes, 0)
-      yield chunk
+  const held = slicing?.layers.length ? slicing.held : []
+  const haves = wants.size > 0 ? [...new Set([...held, ...(await chooseHaves(view, refs))])] : []
+  const pack = wants.size > 0 ? await openPack(remote.fetch([...wants], haves)) : undefined
+  const { prunes } = view.repository.state
+  const begun = slicing ?? {
+    layers: [],
+    startedAt: Date.now(),
+    prunes,
+    held: haves,
+    waypoints: [],
+    stride: 0,
+  }
+  const isCuttable = remote.sendsAnyCommit && begun.rest !== 'uncuttable'
+  if (pack) checkRoom(view.store.with(...begun.layers), { objects: pack.objects })
+  if (pack && isCuttable && (pack.objects > LAYER_LIMITS.objects || begun.rest === 'heavy')) {
+    const waypoints = await sampleCommits(pack, view.hash, progress)
+    const stride = strideFor(
+      waypoints.length,
+      pack.objects,
+      begun.rest ? 2 * LAYER_LIMITS.bytes : 0,
+    )
+    return {
+      slicing: {
+        ...begun,
+        waypoints,
+        stride,
+        rest: waypoints.length > 0 ? undefined : 'uncuttable',
+      },
     }
   }
-  const bytes = await writeFile(view.store.bucket, partKey(view.repository.id, id, 1), bundle())
-  return {
-    bytes,
-    defaultBranch: head?.startsWith(HEADS) ? decodeText(head.slice(HEADS.length)) : undefined,
+  if (pack) checkPackCount(pack.objects, 'import a local clone')
+
+  async function* bundle(): AsyncGenerator<Uint8Array> {
+    yield fromByteString(encodeBundleHeader(view.hash, refs))
+    if (pack)
+      yield* download(pack.reader, isCuttable ? LAYER_LIMITS.bytes : MAX_PACK_BYTES, progress)
+  }
+  try {
+    const bytes = await writeFile(view.store.bucket, partKey(view.repository.id, id, 1), bundle())
+    const defaultBranch = head?.startsWith(HEADS) ? decodeText(head.slice(HEADS.length)) : undefined
+    return { fetched: { bytes, defaultBranch } }
+  } catch (error) {
+    if (error instanceof TooHeavy) return { slicing: { ...begun, rest: 'heavy' } }
+    throw error
   }
 }

@@ -74,7 +74,7 @@ export class ImportJob implements Job {
     const same = unfinished.find(
       (each) =>
         identityOf(each) === identityOf(request) &&
-        !(each.isMirror && (each.attempts || each.fetched)),
+        !(each.isMirror && (each.attempts || each.fetched || each.slicing)),
     )
     if (same) return same
     const peers = unfinished.filter((each) => isAdmins(each) === isAdmins(request))
@@ -237,7 +237,12 @@ export class ImportJob implements Job {
   async #finish(id: string, changes: Partial<ImportRecord>): Promise<void> {
     const remote = this.#record(id)?.source.remote
     const stripped = remote && { source: { remote: { url: remote.url } } }
-    const record = this.#update(id, { ...changes, ...stripped, finishedAt: Date.now() })
+    const record = this.#update(id, {
+      ...changes,
+      ...stripped,
+      slicing: undefined,
+      finishedAt: Date.now(),
+    })
     if (!record) return
     const finished = this.list().filter((each) => !isUnfinished(each) && each.id !== id)
     for (const old of finished.slice(FINISHED_IMPORTS_KEPT - 1))

@@ -8,6 +8,7 @@ import { Refusal } from '../../services/refusal.ts'
 import type { JobContext } from '../job.ts'
 import { applyBundle } from './apply-bundle.ts'
 import { fetchBundle } from './fetch-bundle.ts'
+import { fetchSlice } from './slices.ts'
 
 /** The repository as the import's token sees it now, which may be long after it asked. */
 async function openView(
@@ -41,12 +42,15 @@ export async function runImportStep(
   const { source, options, fetched } = record
   if (source.remote && !fetched) {
     using http = new RemoteHttp(source.remote, context.deployment.allowedOrigins)
-    return { fetched: await fetchBundle(view, record, http, progress) }
+    const { slicing } = record
+    if (slicing?.waypoints.length)
+      return { slicing: await fetchSlice(view, slicing, http, progress) }
+    return await fetchBundle(view, record, http, progress)
   }
   const defaultBranch = options.defaultBranch ?? fetched?.defaultBranch
   const spans = bundleSpans(context.repository, record)
   return {
     state: 'done',
-    result: await applyBundle(view, spans, { ...options, defaultBranch }, progress),
+    result: await applyBundle(view, spans, { ...options, defaultBranch }, progress, record.slicing),
   }
 }

@@ -5,7 +5,7 @@ import { streamSpan } from '../../../storage/bucket/read.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { BLOB } from '../../../storage/format/object.ts'
 import { searching } from '../../../storage/objects/needs.ts'
-import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
+import { selectReachable } from '../../../storage/objects/select/closures.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
 import { retainedTips } from '../../../storage/repository/tips.ts'
 import { migrate } from '../../../storage/runtime/migrate.ts'
@@ -23,11 +23,14 @@ const MIGRATIONS = ['CREATE TABLE wanted (oid TEXT PRIMARY KEY) WITHOUT ROWID']
 const OBJECTS_A_STEP = 200
 const BYTES_A_STEP = 1024 * MiB
 
-async function* pointedAt(repository: Repository): AsyncGenerator<string> {
-  const store = repository.objects
-  using _memory = await repository.storage.memory.reserve(searching(store, store.size * 8))
+/** Among the objects of one layer. */
+async function* pointedAt(repository: Repository, at: number): AsyncGenerator<string> {
+  const store = repository.storeOf(repository.state.layers.slice(at), { isPartial: at > 0 })
+  const { endObject } = store.layers[0]
+  using _memory = await repository.storage.memory.reserve(searching(store, endObject * 8))
   store.useLargeCache()
-  const reached = (await selectReachable(store, await retainedTips(repository))).objects.toArray()
+  const { objects } = await selectReachable(store, await retainedTips(repository))
+  const reached = objects.toArray(0, endObject)
   await store.loadEntries(reached)
   const candidates = reached.filter((object) => {
     const size = store.sizeOf(object)
@@ -54,10 +57,15 @@ export class LfsJob implements Job {
     const lenders = storage.kv.get<string[]>('lenders')
     if (!lenders) {
       if (!repository?.state.lfsLenders) return undefined
-      for await (const oid of pointedAt(repository)) {
+      // By id, since a layer that a repack makes meanwhile may hold what was in one not yet scanned.
+      const scanned = storage.kv.get<string[]>('scanned') ?? []
+      const { layers, lfsLenders } = repository.state
+      const at = layers.findIndex((layer) => !scanned.includes(layer.id))
+      for await (const oid of at < 0 ? [] : pointedAt(repository, at)) {
         storage.sql.exec('INSERT OR IGNORE INTO wanted VALUES (?)', oid)
       }
-      storage.kv.put('lenders', repository.state.lfsLenders)
+      if (at < 0 || at === layers.length - 1) storage.kv.put('lenders', lfsLenders)
+      else storage.kv.put('scanned', [...scanned, layers[at].id])
       return Date.now()
     }
     if (repository && (await this.#copySome(lenders))) return Date.now()
@@ -66,6 +74,7 @@ export class LfsJob implements Job {
       await deployment.storage.coordinator(lender).release(lfsBorrower(id))
     }
     storage.kv.delete('lenders')
+    storage.kv.delete('scanned')
     return undefined
   }
 

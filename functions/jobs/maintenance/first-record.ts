@@ -37,7 +37,8 @@ export function upgradeRecord(first: FirstRecord, lastEntry: number): Maintenanc
     purge: purgeOf(first, lastEntry),
     check: check && { id, ...check },
   }
-  if (rewrite?.kind === 'merge') tasks.merge = { id, rewrite }
+  // Its plan counted objects from the first layer on, so a merge starts afresh.
+  if (rewrite?.kind === 'merge') tasks.merge = { id }
   if (rewrite?.kind === 'repack' && !tasks.purge) {
     tasks.repack = { id, rewrite, mayPrune: rewrite.mayPrune, isAskedAgain: asked === 'repack' }
   } else if (asked === 'repack') tasks.repack = { id, mayPrune: true }

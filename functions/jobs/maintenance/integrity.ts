@@ -2,17 +2,18 @@
 
 import { createHash } from 'node:crypto'
 import type { Bucket } from '../../../storage/bucket/bucket.ts'
-import { indexKey } from '../../../storage/bucket/keys.ts'
+import { indexKey, packKey } from '../../../storage/bucket/keys.ts'
 import { streamSpan } from '../../../storage/bucket/read.ts'
 import { collect } from '../../../storage/format/bytes.ts'
 import { indexLayout } from '../../../storage/format/layer-index.ts'
+import { locatorLayout } from '../../../storage/format/locator.ts'
 import { type Oid, toHex } from '../../../storage/format/object-id.ts'
 import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
 import { INDEX_CHECKSUM, layerBytes } from '../../../storage/objects/layer.ts'
-import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
+import type { Shortcuts, StoredClosure, StoredLocator } from '../../../storage/objects/shortcuts.ts'
 import { framePack, storedEntries } from '../../../storage/objects/write/pack-output.ts'
 import { decodeSnapshot, snapshotKey } from '../../../storage/refs/snapshot.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
@@ -45,13 +46,8 @@ async function rebuildIndex(
   repository: Repository,
   { layer, below, packs }: OpenLayer,
 ): Promise<void> {
-  const { bucket, hash } = repository.objects
-  const store = new ObjectStore(
-    bucket,
-    hash,
-    repository.id,
-    below.map((open) => open.layer),
-  )
+  const { hash } = repository
+  const store = repository.storeOf(below.map((open) => open.layer))
   const joined = {
     bytes: layerBytes(layer),
     chunks: framePack(hash, layer.index.objects, storedEntries(store, packs)),
@@ -84,6 +80,56 @@ export async function checkLayer(
   }
   await rebuildIndex(repository, layers[at])
   findings.repaired.push(`${key} ${flaw}; it was rebuilt`)
+}
+
+/** The shortcuts' files, each with the change that drops its shortcut. */
+function shortcutChecks({ objects: { shortcuts }, hash }: Repository) {
+  const { locator, closures = [], pathPacks } = shortcuts
+  const whole = (
+    { owner, id, checksum }: StoredLocator | StoredClosure,
+    bytes: number,
+    without: Shortcuts,
+  ) => ({
+    key: indexKey(owner, id),
+    bytes,
+    hashed: bytes,
+    algorithm: INDEX_CHECKSUM,
+    checksum,
+    without,
+  })
+  return [
+    ...(locator
+      ? [whole(locator, locatorLayout(locator.shape).words * 4, { locator: undefined })]
+      : []),
+    ...closures.map((closure) => whole(closure, closure.bytes, { closures: [] })),
+    ...(pathPacks?.packs ?? []).map(({ name, bytes, checksum }) => ({
+      key: packKey(pathPacks?.owner as string, name),
+      bytes,
+      hashed: bytes - hash.bytes,
+      algorithm: hash.name,
+      checksum,
+      without: { pathPacks: undefined },
+    })),
+  ]
+}
+
+/**
+ * Checks the first file of a shortcut that is not in `checked`, and returns its key. They come before
+ * the layers, since rebuilding an index relies on them.
+ */
+export async function checkShortcut(
+  repository: Repository,
+  checked: string[],
+  findings: Findings,
+): Promise<string | undefined> {
+  const next = shortcutChecks(repository).find(({ key }) => !checked.includes(key))
+  if (!next) return undefined
+  const { key, bytes, hashed, algorithm, checksum, without } = next
+  const flaw = await damage(repository.storage.bucket, key, bytes, hashed, algorithm, checksum)
+  if (!flaw) return key
+  await repository.coordinator.setShortcuts(without)
+  findings.repaired.push(`${key} ${flaw}; it was dropped, and will be made again`)
+  return key
 }
 
 function isReadable(snapshot: ArrayBuffer | null): boolean {

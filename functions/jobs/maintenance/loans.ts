@@ -2,7 +2,7 @@
 
 import type { Borrower, RetiredLayer } from '../../../storage/coordinator/file-ledger.ts'
 import { CONDEMNED } from '../../../storage/coordinator/file-ledger.ts'
-import type { Layer } from '../../../storage/objects/layer.ts'
+import type { FileSet } from '../../../storage/objects/layer.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { DAY, HOUR } from '../../../storage/runtime/time.ts'
 
@@ -21,7 +21,7 @@ export interface Loans {
 export async function settleLoans(repository: Repository, borrowers: Borrower[]): Promise<Loans> {
   const [listed, justReplaced] = [new Set<string>(), new Set<string>()]
   let [holdsAll, areOpen] = [false, false]
-  const isOurs = ({ owner }: Layer): boolean => owner === repository.id
+  const isOurs = ({ owner }: FileSet): boolean => owner === repository.id
 
   async function isStillNeeded({ id, lentAt }: Borrower): Promise<boolean> {
     // `<fork>:lfs` stands for a fork's copying of LFS objects, which releases itself when it is done.

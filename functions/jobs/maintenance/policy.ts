@@ -1,12 +1,20 @@
 // When to merge, when to repack, and how far down.
 
 import { KiB } from '../../../storage/format/bytes.ts'
-import type { StoredPack } from '../../../storage/objects/layer.ts'
-import { type Layer, layerBytes } from '../../../storage/objects/layer.ts'
-import { planning } from '../../../storage/objects/needs.ts'
-import { selectReachable } from '../../../storage/objects/select/select-objects.ts'
+import {
+  fitOneLayer,
+  isCloned,
+  isFull,
+  isRepacked,
+  isSealed,
+  type Layer,
+  layerBytes,
+} from '../../../storage/objects/layer.ts'
+import { selectReachable } from '../../../storage/objects/select/closures.ts'
+import { storedBytes } from '../../../storage/objects/write/plan-pack.ts'
+import { smallestWholePacks, withoutPacks } from '../../../storage/objects/write/whole-packs.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
-import { cloneTips, neededObjects } from './groups.ts'
+import { cloneTips } from './groups.ts'
 
 /** A lookup reads every layer, and only six reads can be in flight at once. */
 const MOST_LAYERS_WHEN_QUIET = 4
@@ -17,18 +25,24 @@ const GROWTH = 4
 const LEAST_WASTE_BYTES = 64 * KiB
 /** A repack is due once this share of a clone cannot come from pre-built packs. */
 const MOST_INLINE_SHARE = 0.03
-/**
- * A repack leaves the first layer alone only if it is this many times the size of all above it. A layer
- * holds a whole copy of each file that it changes, so this bounds what a clone takes in excess.
- */
-const LEAST_SPARED_RATIO = 8
-
-const isCloned = ({ content }: StoredPack): boolean => content === 'history' || content === 'blobs'
-const isRepacked = ({ packs }: Layer): boolean =>
-  packs.every(({ content }) => content !== 'pushed' && content !== 'merged')
 
 /** The first of the layers to merge with all after it; undefined if no merge is due. */
 export function mergeStart(layers: Layer[], isQuiet: boolean): number | undefined {
+  // To a merge, the last of a large repository's old layers is the first.
+  const floor = fitOneLayer(layers)
+    ? 0
+    : Math.max(
+        0,
+        layers.findLastIndex((layer) => isSealed(layer) || isFull([layer])),
+      )
+  const wished = youngMergeStart(layers.slice(floor), isQuiet)
+  if (wished === undefined) return undefined
+  let start = floor + wished
+  while (!fitOneLayer(layers.slice(start))) start++
+  return start === floor + wished || start < layers.length - 1 ? start : undefined
+}
+
+function youngMergeStart(layers: Layer[], isQuiet: boolean): number | undefined {
   const wasteful = layers.findIndex(
     (layer, at) => at > 0 && layer.distinctThrough === 0 && layerBytes(layer) >= LEAST_WASTE_BYTES,
   )
@@ -61,37 +75,18 @@ export async function assessClone(repository: Repository): Promise<CloneCost> {
   const least = repository.settings.packUriMinBytes
   const { objects } = await selectReachable(store, cloneTips(repository))
   let [cloneBytes, prebuiltBytes, improvable] = [0, 0, 0]
-  for (const pack of store.packs) {
-    const { first, objects: count, bytes } = pack
-    const taken = objects.count(first, first + count)
-    const share = Math.round((bytes * taken) / count)
-    cloneBytes += share
-    if (taken === count && bytes >= least) prebuiltBytes += bytes
+  const whole = smallestWholePacks(store, objects)
+  for (const { packs } of whole) {
+    const bytes = packs.reduce((sum, pack) => sum + pack.bytes, 0)
+    cloneBytes += bytes
+    if (bytes >= least) prebuiltBytes += bytes
     // A pushed pack may serve a full clone, but never a blobless one.
-    if (taken < count || !isCloned(pack)) improvable += share
+    if (!packs.every(isCloned)) improvable += bytes
   }
+  const inline = Math.round(storedBytes(store, withoutPacks(objects, whole)))
+  cloneBytes += inline
+  improvable += inline
   const wantsRepack =
     cloneBytes >= least && improvable > Math.max(least / 2, cloneBytes * MOST_INLINE_SHARE)
   return { cloneBytes, prebuiltBytes, wantsRepack }
-}
-
-/** Whether the first layer is large, and as a repack would make it. */
-export async function maySpareFirstLayer(
-  repository: Repository,
-  mayPrune: boolean,
-): Promise<boolean> {
-  const { layers } = repository.state
-  if (repository.borrowsLayers || layers.length < 2 || !isRepacked(layers[0])) return false
-  const [first, ...above] = layers.map(layerBytes)
-  if (first < LEAST_SPARED_RATIO * above.reduce((sum, bytes) => sum + bytes)) return false
-  const store = repository.objects
-  using _memory = await repository.storage.memory.reserve(planning(store))
-  const cloned = (await selectReachable(store, cloneTips(repository))).objects
-  const needed = mayPrune ? await neededObjects(repository, store) : undefined
-  store.release()
-  return store.layers[0].packs.every((pack) => {
-    const range = [pack.first, pack.first + pack.objects] as const
-    if (needed && needed.count(...range) < pack.objects) return false
-    return cloned.count(...range) === (isCloned(pack) ? pack.objects : 0)
-  })
 }

@@ -1,6 +1,7 @@
 // What maintenance remembers between steps. Each task has a place of its own, so none can stand in
 // another's way, and a task's `id` lets a step notice that it has been cancelled meanwhile.
 
+import type { StoredPack } from '../../../storage/objects/layer.ts'
 import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
 import type { Findings } from '../../services/jobs/maintenance.ts'
 import type { JobFailure } from '../job.ts'
@@ -10,6 +11,8 @@ import type { Rewrite } from './rewrite.ts'
 
 export interface CheckTask extends Findings {
   id: string
+  /** The keys of the shortcuts' files that are done. */
+  checked?: string[]
   /** The next to be checked. */
   layer: number
 }
@@ -41,11 +44,27 @@ export type PurgeTask = { id: string } & (
   | { phase: 'deleting'; condemnedAt: number }
 )
 
+export interface ShortcutsTask {
+  id: string
+  /** Whether path packs are wanted too, or only the locator. */
+  joins: boolean
+  joining?: Joining
+}
+
+/** Path packs that are being written. */
+export interface Joining {
+  layers: string[]
+  ranges: number
+  done: number
+  packs: StoredPack[]
+}
+
 export interface Tasks {
   check: CheckTask
   purge: PurgeTask
   repack: RepackTask
   merge: RewriteTask
+  shortcuts: ShortcutsTask
 }
 
 /** The last three keep no state: what is due follows from the repository and the clock. */
@@ -87,7 +106,9 @@ export function agenda(record: MaintenanceRecord, state: RepositoryState): [Task
   ]
   if (state.deletedAt || state.isUnclaimed) return [at('retire')]
   // A damaged index would fail every other kind of work, so a check goes first.
-  const asked = (['check', 'purge', 'repack', 'merge'] as const).filter((name) => tasks[name])
+  const asked = (['check', 'purge', 'repack', 'merge', 'shortcuts'] as const).filter(
+    (name) => tasks[name],
+  )
   return [...asked.map((name) => at(name)), at('sweep', sweptAt + GRACE), at('review')]
 }
 

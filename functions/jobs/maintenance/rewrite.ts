@@ -5,49 +5,59 @@ import { discard } from '../../../storage/bucket/file-writer.ts'
 import { packKey } from '../../../storage/bucket/keys.ts'
 import { MissingFile } from '../../../storage/bucket/read.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
-import { NOT_FOUND } from '../../../storage/format/id-table.ts'
-import { idWords } from '../../../storage/format/object-id.ts'
-import { RefTable } from '../../../storage/format/ref-table.ts'
 import { type Layer, layerKeys } from '../../../storage/objects/layer.ts'
 import { repacking } from '../../../storage/objects/needs.ts'
-import { ObjectStore } from '../../../storage/objects/read/object-store.ts'
-import { unchecked } from '../../../storage/objects/read/unchecked.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import type { Group } from '../../../storage/objects/repack/plan.ts'
 import { Repack, type RepackState, repackScratch } from '../../../storage/objects/repack/repack.ts'
-import { linksHold } from '../../../storage/repository/commit.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
-import { currentTips } from '../../../storage/repository/tips.ts'
-import { neededObjects, ownObjects, repackGroups } from './groups.ts'
-
-/** How often a prune tries to find a moment between pushes, in one step. */
-const COMMIT_ATTEMPTS = 50
+import type { CommitOutcome } from './commit-rewrite.ts'
+import { commitRewrite } from './commit-rewrite.ts'
+import { ownObjects, repackGroups } from './groups.ts'
+import { mergeStart } from './policy.ts'
+import type { Run } from './runs.ts'
+import { runOf } from './runs.ts'
 
 export interface Rewrite {
   kind: 'merge' | 'repack'
   /** The list as it was at the start. Later pushes add to it, and are left alone. */
   layers: Layer[]
   version: number
+  /** The layers that it replaces. Without `endLayer`, they go to the end. */
   firstLayer: number
+  endLayer?: number
+  seals?: boolean
+  /** What the same task is to rewrite next. */
+  queue?: Run[]
   /** Whether a repack may drop what neither a ref nor the ref log reaches. */
   mayPrune: boolean
   /** Set once it is known that something is dropped. */
   prunes?: boolean
+  /** Absent between runs. */
   repack?: RepackState
   /** Set once everything is written. `layer` is absent if nothing was kept. */
   result?: { layer?: Layer }
 }
 
-export const newRewrite = (
-  { state }: Repository,
+/** For the first of `runs`. Undefined if there is none, or if its layers are no longer listed. */
+export function newRewrite(
+  { state: { layers, version } }: Repository,
   kind: Rewrite['kind'],
-  firstLayer = 0,
+  [run, ...queue]: Run[],
   mayPrune = true,
-): Rewrite => ({
-  kind,
-  layers: state.layers,
-  version: state.version,
-  firstLayer,
-  mayPrune,
-})
+): Rewrite | undefined {
+  const firstLayer = layers.findIndex(({ id }) => id === run?.layers[0])
+  if (firstLayer < 0 || run.layers.some((id, at) => layers[firstLayer + at]?.id !== id))
+    return undefined
+  const endLayer = firstLayer + run.layers.length
+  return { kind, layers, version, firstLayer, endLayer, seals: run.seals, queue, mayPrune }
+}
+
+/** The layers to merge now, if any. */
+export function mergeRuns({ state: { layers } }: Repository, isQuiet: boolean): Run[] {
+  const start = mergeStart(layers, isQuiet)
+  return start === undefined ? [] : [runOf(layers.slice(start))]
+}
 
 /** True if a layer that it was to replace has been replaced by something else, such as a repair. */
 function isOutdated({ layers, result }: Rewrite, { state }: Repository): boolean {
@@ -55,80 +65,47 @@ function isOutdated({ layers, result }: Rewrite, { state }: Repository): boolean
   return !listed.has(result?.layer?.id ?? '') && layers.some(({ id }) => !listed.has(id))
 }
 
-const openStore = (repository: Repository, layers: Layer[], isPrivate = false): ObjectStore =>
-  new ObjectStore(repository.storage.bucket, repository.hash, repository.id, layers, isPrivate)
+function partsOf({ layers, firstLayer, endLayer = layers.length }: Rewrite) {
+  return {
+    below: layers.slice(0, firstLayer),
+    old: layers.slice(firstLayer, endLayer),
+    above: layers.slice(endLayer),
+  }
+}
 
 /** For the first step, `repository` must be the snapshot that the rewrite was made from. */
 async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewrite> {
-  // To sort its objects, a repack reads the index of a layer that it spares too.
-  const read = rewrite.layers.slice(
-    rewrite.kind === 'repack' && !rewrite.repack ? 0 : rewrite.firstLayer,
+  const { below, old, above } = partsOf(rewrite)
+  using _memory = await repository.storage.memory.reserve(
+    repacking(rewrite.repack ? old : [...old, ...above]),
   )
-  using _memory = await repository.storage.memory.reserve(repacking(rewrite.layers, read))
   let current: ObjectStore | undefined
-  function open(): ObjectStore {
+  function open(layers = old, isPartial = below.length > 0): ObjectStore {
     current?.release()
     // A merge looks up only a few pages of the large layers, and those are likely to be cached.
-    current = openStore(repository, rewrite.layers, rewrite.kind === 'repack')
+    current = repository.storeOf(layers, { isPrivate: rewrite.kind === 'repack', isPartial })
     return current
   }
   let { prunes } = rewrite
-
   async function start(): Promise<Repack> {
-    const store = open()
-    const own = await ownObjects(store, rewrite.firstLayer)
-    if (rewrite.kind === 'merge')
-      return Repack.start(open, rewrite.firstLayer, [{ content: 'merged', objects: own }])
-    const kept = rewrite.mayPrune ? own.within(await neededObjects(repository, store)) : own
-    prunes = kept.count() < own.count()
-    return Repack.start(open, rewrite.firstLayer, await repackGroups(repository, store, kept))
+    const own = await ownObjects(open([...below, ...old], false), below.length)
+    // Links only point down, so the layers below have no say in what these must keep.
+    const groups: Group[] =
+      rewrite.kind === 'merge'
+        ? [{ content: 'merged', objects: own }]
+        : await repackGroups(repository, open([...old, ...above]), own, rewrite.mayPrune)
+    prunes = groups.reduce((sum, { objects }) => sum + objects.count(), 0) < own.count()
+    return Repack.start(open, groups, !!rewrite.seals)
   }
-
   const repack = await (rewrite.repack ? Repack.resume(open, rewrite.repack) : start())
   const step = await repack.step()
+  current?.release()
   return {
     ...rewrite,
     prunes,
     repack: repack.state,
     result: step.done ? { layer: step.layer } : undefined,
   }
-}
-
-/**
- * `overtaken`: a push since the start needs something that was dropped. `crowded`: pushes kept
- * arriving between the check and the commit.
- */
-type CommitOutcome = 'committed' | 'overtaken' | 'crowded'
-
-async function commitRewrite(repository: Repository, rewrite: Rewrite): Promise<CommitOutcome> {
-  const old = rewrite.layers.slice(rewrite.firstLayer).map(({ id }) => id)
-  const layer = rewrite.result?.layer
-  const isInPlace = !repository.state.layers.some(({ id }) => id === old[0])
-  if (!rewrite.prunes || isInPlace) {
-    await repository.coordinator.replaceLayers({ old, layer })
-    return 'committed'
-  }
-  const kept = [...rewrite.layers.slice(0, rewrite.firstLayer), ...(layer ? [layer] : [])]
-  let checkedVersion = rewrite.version
-  let checkedLayers = kept.length
-  for (let attempt = 0; attempt < COMMIT_ATTEMPTS; attempt++) {
-    if (await repository.coordinator.replaceLayers({ old, layer, checkedVersion }))
-      return 'committed'
-    const changes = await repository.coordinator.changesSince(checkedVersion)
-    if (!changes) continue
-    const store = openStore(repository, [
-      ...kept,
-      ...changes.state.layers.slice(rewrite.layers.length),
-    ])
-    const [targets, ...links] = await Promise.all([
-      unchecked(store).find(idWords(currentTips(new RefTable(changes.refs)))),
-      ...store.layers.slice(checkedLayers).map((_, at) => linksHold(store, checkedLayers + at)),
-    ])
-    if (targets.includes(NOT_FOUND) || links.includes(false)) return 'overtaken'
-    checkedVersion = changes.state.version
-    checkedLayers = store.layers.length
-  }
-  return 'crowded'
 }
 
 /** What a rewrite has stored beside the listed packs. */
@@ -150,8 +127,21 @@ async function cleanUp(
   if (keys.length > 0) await discard(bucket, keys)
 }
 
-/** Gives the newest state, and a rewrite that starts from it. */
-export type RewritePlanner = () => Promise<[Repository, Rewrite]>
+/** Gives the newest state, and a rewrite that starts from it, if there is anything to rewrite. */
+export type RewritePlanner = () => Promise<[Repository, Rewrite | undefined]>
+
+/** A long repack stops between its runs to merge the pushes that have come meanwhile. */
+async function nextInQueue(
+  repository: Repository,
+  { kind, queue = [], mayPrune }: Rewrite,
+): ReturnType<RewritePlanner> {
+  const latest = await repository.latest()
+  const merges = kind === 'repack' ? mergeRuns(latest, false) : []
+  return [
+    latest,
+    newRewrite(latest, merges.length > 0 ? 'merge' : 'repack', [...merges, ...queue], mayPrune),
+  ]
+}
 
 /**
  * Takes a rewrite one step on. `save` keeps its progress, or with undefined forgets it, and is false
@@ -164,8 +154,9 @@ export async function stepRewrite(
   save: (rewrite: Rewrite | undefined) => boolean,
 ): Promise<CommitOutcome | 'unfinished'> {
   const isResumable = saved?.repack && !isOutdated(saved, repository)
-  const [source, start] = isResumable ? [repository, saved] : await plan()
-  if (start.layers.length <= start.firstLayer) return 'committed'
+  const next = saved && !saved.repack ? await nextInQueue(repository, saved) : undefined
+  const [source, start] = isResumable ? [repository, saved] : next?.[1] ? next : await plan()
+  if (!start) return 'committed'
   const rewrite = start.result
     ? start
     : await writeStep(source, start).catch((error) => {
@@ -173,12 +164,19 @@ export async function stepRewrite(
         throw error
       })
   if (!save(rewrite) || !rewrite.result) return 'unfinished'
-  const outcome = await commitRewrite(source, rewrite)
+  const outcome = await commitRewrite(source, {
+    ...partsOf(rewrite),
+    version: rewrite.version,
+    layer: rewrite.result.layer,
+    prunes: rewrite.prunes,
+  })
   if (outcome === 'overtaken') save(undefined)
   await cleanUp(
     repository,
     rewrite,
     outcome === 'overtaken' ? writtenKeys(repository, rewrite) : [],
   )
-  return outcome
+  if (outcome !== 'committed' || !rewrite.queue?.length) return outcome
+  save({ ...rewrite, repack: undefined, result: undefined })
+  return 'unfinished'
 }

@@ -15,7 +15,7 @@ function rewriting(task: Activity['task'], rewrite?: Rewrite): Activity {
 
 /** A purge that only waits for a fork comes last, since other work goes on meanwhile. */
 function activity(
-  { check, purge, repack, merge }: Partial<Tasks>,
+  { check, purge, repack, merge, shortcuts }: Partial<Tasks>,
   layers: number,
 ): Activity | undefined {
   if (check)
@@ -29,6 +29,13 @@ function activity(
   if (purge?.phase === 'rewriting') return rewriting('purge', purge.rewrite)
   if (repack) return rewriting('repack', repack.rewrite)
   if (merge) return rewriting('merge', merge.rewrite)
+  if (shortcuts)
+    return {
+      task: 'repack',
+      phase: 'writing',
+      done: shortcuts.joining?.done,
+      total: shortcuts.joining?.ranges,
+    }
   return purge && { task: 'purge', phase: 'deleting' }
 }
 

@@ -1,22 +1,34 @@
 // One step of each of maintenance's tasks.
 
+import { packKey } from '../../../storage/bucket/keys.ts'
 import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { randomName } from '../../../storage/format/object-id.ts'
-import { layerBytes } from '../../../storage/objects/layer.ts'
+import { fitOneLayer, isSealed, layerBytes } from '../../../storage/objects/layer.ts'
 import { planning } from '../../../storage/objects/needs.ts'
+import { selectReachable } from '../../../storage/objects/select/closures.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
+import { retainedTips } from '../../../storage/repository/tips.ts'
 import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/runtime/time.ts'
 import type { JobContext } from '../job.ts'
-import { neededObjects, ownObjects } from './groups.ts'
-import { checkLayer, checkRefs } from './integrity.ts'
+import { ownObjects } from './groups.ts'
+import { checkLayer, checkRefs, checkShortcut } from './integrity.ts'
 import { writeManifest } from './manifest.ts'
 import type { Notebook } from './notebook.ts'
-import { assessClone, maySpareFirstLayer, mergeStart } from './policy.ts'
-import type { CheckTask, PurgeTask, RepackTask, RewriteTask, TaskName } from './record.ts'
+import { assessClone, mergeStart } from './policy.ts'
+import type {
+  CheckTask,
+  PurgeTask,
+  RepackTask,
+  RewriteTask,
+  ShortcutsTask,
+  TaskName,
+} from './record.ts'
 import { rewritesOf } from './record.ts'
 import type { RewritePlanner } from './rewrite.ts'
-import { newRewrite, stepRewrite, writtenKeys } from './rewrite.ts'
+import { mergeRuns, newRewrite, stepRewrite, writtenKeys } from './rewrite.ts'
+import { chooseRuns, isSealingDue } from './runs.ts'
+import { renewClosures, shortcutsDue, stepShortcuts } from './shortcuts.ts'
 import { deleteFiles, sweep } from './sweep.ts'
 
 /** A burst of pushes is looked at once, when it is over, or at the latest after LONGEST_BURST. */
@@ -26,6 +38,9 @@ const LONGEST_BURST = 5 * MINUTE
 const REST_PER_MIB = 2 * SECOND
 /** A tip that was just replaced can be fetched by id, which needs its log entry. */
 const LEAST_LOG_AGE = 10 * MINUTE
+/** An import seals layer after layer, and shortcuts made meanwhile would soon be made again. */
+const SETTLING = 10 * MINUTE
+const NEVER = Number.POSITIVE_INFINITY
 const PURGE_RETRY = 5 * SECOND
 /** A prune that must win, and that pushes keep crowding out, lets other work run for this long. */
 const CROWDED_PAUSE = 100
@@ -46,7 +61,7 @@ export class TaskSteps {
 
   /** Returns when that task next has anything to do, if that is not at once. */
   async run(name: TaskName): Promise<number | undefined> {
-    const { check, purge, repack, merge } = this.#book.record.tasks
+    const { check, purge, repack, merge, shortcuts } = this.#book.record.tasks
     if (name === 'review') return this.#review()
     if (name === 'retire') return this.#retire()
     if (name === 'sweep') await this.#sweep()
@@ -54,15 +69,18 @@ export class TaskSteps {
     else if (name === 'purge' && purge) await this.#purge(purge)
     else if (name === 'repack' && repack) await this.#repack(repack)
     else if (name === 'merge' && merge) await this.#merge(merge)
+    else if (name === 'shortcuts' && shortcuts) await this.#shortcuts(shortcuts)
     return undefined
   }
 
-  /** One layer a step. */
+  /** One layer, or one file of a shortcut, a step. */
   async #check(task: CheckTask): Promise<void> {
-    const { id, layer, ...findings } = task
-    if (layer < this.#repository.state.layers.length) {
-      await checkLayer(this.#repository, layer, findings)
-      this.#book.advance('check', task, () => ({ id, layer: layer + 1, ...findings }))
+    const { id, layer, checked = [], ...findings } = task
+    const key = await checkShortcut(this.#repository, checked, findings)
+    if (key || layer < this.#repository.state.layers.length) {
+      if (!key) await checkLayer(this.#repository, layer, findings)
+      const progress = key ? { layer, checked: [...checked, key] } : { layer: layer + 1, checked }
+      this.#book.advance('check', task, () => ({ id, ...progress, ...findings }))
       return
     }
     await checkRefs(this.#repository, findings)
@@ -80,8 +98,10 @@ export class TaskSteps {
   async #merge(task: RewriteTask): Promise<void> {
     const outcome = await this.#stepOf('merge', task, async () => {
       const repository = await this.#repository.latest()
-      const start = mergeStart(repository.state.layers, this.#quietAt() <= Date.now())
-      return [repository, newRewrite(repository, 'merge', start ?? repository.state.layers.length)]
+      return [
+        repository,
+        newRewrite(repository, 'merge', mergeRuns(repository, this.#quietAt() <= Date.now())),
+      ]
     })
     if (outcome !== 'unfinished') this.#book.advance('merge', task, () => undefined)
   }
@@ -92,13 +112,17 @@ export class TaskSteps {
       book.advance('repack', task, (current) => ({ ...current, isAskedAgain: false }))
       await this.#expireLog()
       const repository = await this.#repository.latest()
-      const isPartial = task.isPartial && (await maySpareFirstLayer(repository, task.mayPrune))
-      return [repository, newRewrite(repository, 'repack', isPartial ? 1 : 0, task.mayPrune)]
+      return [
+        repository,
+        newRewrite(repository, 'repack', await chooseRuns(repository, task), task.mayPrune),
+      ]
     })
     // A fork's borrowed layers may hold what was hidden from its owner, and must not be kept.
     const mustPrune = this.#repository.borrowsLayers
     if (outcome === 'committed') {
-      await this.#assess(await this.#repository.latest())
+      const repository = await this.#repository.latest()
+      await this.#assess(repository)
+      if (!task.isPartial && book.isCurrent('repack', task)) this.#startShortcuts(repository, true)
       book.update({ repackedAt: Date.now(), pruneDue: book.record.pruneDue && !task.mayPrune })
       book.advance('repack', task, ({ isAskedAgain }) => (isAskedAgain ? newRepack() : undefined))
     } else if (outcome === 'crowded' && mustPrune)
@@ -107,6 +131,18 @@ export class TaskSteps {
       book.update({ pruneDue: true })
       book.advance('repack', task, ({ isPartial }) => ({ ...newRepack(mustPrune), isPartial }))
     }
+  }
+
+  #startShortcuts(repository: Repository, joins: boolean): void {
+    const { shortcuts } = this.#book.record.tasks
+    if (shortcutsDue(repository) && !shortcuts?.joins)
+      this.#book.set('shortcuts', { id: randomName(), joins })
+  }
+
+  async #shortcuts(task: ShortcutsTask): Promise<void> {
+    const next = await stepShortcuts(this.#repository, task)
+    if (!next) await this.#assess(await this.#repository.latest())
+    this.#book.advance('shortcuts', task, () => next)
   }
 
   async #purge(task: PurgeTask): Promise<void> {
@@ -119,7 +155,7 @@ export class TaskSteps {
     } else if (task.phase === 'rewriting') {
       const outcome = await this.#stepOf('purge', task, async () => {
         const latest = await repository.latest()
-        return [latest, newRewrite(latest, 'repack')]
+        return [latest, newRewrite(latest, 'repack', await chooseRuns(latest))]
       })
       if (outcome === 'crowded') book.postpone('purge', Date.now() + CROWDED_PAUSE)
       if (outcome !== 'committed') return
@@ -144,9 +180,13 @@ export class TaskSteps {
   }
 
   get #spared(): string[] {
-    return rewritesOf(this.#book.record.tasks).flatMap((each) =>
-      writtenKeys(this.#repository, each),
-    )
+    const { tasks } = this.#book.record
+    return [
+      ...rewritesOf(tasks).flatMap((each) => writtenKeys(this.#repository, each)),
+      ...(tasks.shortcuts?.joining?.packs ?? []).map(({ name }) =>
+        packKey(this.#repository.id, name),
+      ),
+    ]
   }
 
   async #expireLog(): Promise<number> {
@@ -163,7 +203,8 @@ export class TaskSteps {
     if (hasGarbage && !book.record.tasks.repack) book.set('repack', automaticRepack())
   }
 
-  async #assess(repository: Repository): Promise<void> {
+  async #assess(known: Repository): Promise<void> {
+    const repository = await renewClosures(known)
     await writeManifest(repository)
     using _memory = await repository.storage.memory.reserve(planning(repository.objects))
     const cost = await assessClone(repository)
@@ -193,15 +234,22 @@ export class TaskSteps {
       return void book.set('merge', { id: randomName(8) })
     }
     if (now < quietAt) return quietAt
+    if (now >= restUntil && mayRepack && isSealingDue(layers))
+      return void book.set('repack', automaticRepack())
     if (!isAssessed) await this.#assess(repository)
     if (now < restUntil) return restUntil
-
-    const { cost, repackedAt = 0 } = book.record
-    if (!cost?.wantsRepack || !mayRepack || book.record.tasks.repack)
-      return Number.POSITIVE_INFINITY
-    const bytes = layers.reduce((sum, layer) => sum + layerBytes(layer), 0)
-    const restedAt = repackedAt + (bytes / MiB) * REST_PER_MIB
-    return now < restedAt ? restedAt : void book.set('repack', automaticRepack())
+    const { cost, repackedAt = 0, tasks: running } = book.record
+    const young = fitOneLayer(layers) ? layers : layers.filter((layer) => !isSealed(layer))
+    const bytes = young.reduce((sum, layer) => sum + layerBytes(layer), 0)
+    const mayStart = mayRepack && !running.repack
+    const repackAt =
+      cost?.wantsRepack && mayStart ? repackedAt + (bytes / MiB) * REST_PER_MIB : NEVER
+    if (now >= repackAt) return void book.set('repack', automaticRepack())
+    const due = mayStart && !running.shortcuts && shortcutsDue(repository)
+    const settledAt = due ? repackedAt + SETTLING : NEVER
+    if (due === 'now' || now >= settledAt)
+      return void this.#startShortcuts(repository, now >= settledAt)
+    return Math.min(repackAt, settledAt)
   }
 
   /** A deleted repository waits out the time in which it can be restored, and any forks that read it. */
@@ -223,7 +271,10 @@ export class TaskSteps {
 }
 
 async function holdsGarbage(repository: Repository): Promise<boolean> {
-  const store = repository.objects
+  const { objects: store, state } = repository
+  if (!fitOneLayer(state.layers) || store.size === 0)
+    return (await chooseRuns(repository, { isPartial: true })).length > 0
   using _memory = await repository.storage.memory.reserve(planning(store))
-  return (await neededObjects(repository, store)).count() < (await ownObjects(store, 0)).count()
+  const needed = await selectReachable(store, await retainedTips(repository))
+  return needed.objects.count() < (await ownObjects(store, 0)).count()
 }

@@ -9,29 +9,34 @@ import { contentAfter, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './l
 
 /**
  * For each of a folder's entries, the newest commit that gave it its content. One walk guesses them
- * all, and a second is for those whose newest change a merge discarded.
+ * all, and a second is for those whose newest change a merge discarded. Undefined for one that is older than the window.
  */
 export async function entryCommits(
-  { store, node }: CommitFiles,
+  files: CommitFiles,
   folder: ByteString,
   entries: TreeEntry[],
-): Promise<NodeNumber[]> {
+): Promise<(NodeNumber | undefined)[]> {
+  const [{ store, node }, window] = [files, await files.window]
   const folderHash = pathHash(folder)
   const hashes = entries.map(({ name }) => extendPathHash(folderHash, fromByteString(name)))
   const unknown = new Map(hashes.map((hash) => [hash, UNKNOWN]))
-  const guesses = await lastChanges(store, node, unknown)
-  await resolveChanges(store, unknown, 'introduced')
+  const guesses = await lastChanges(window, node, unknown)
+  await resolveChanges(window, unknown, 'introduced')
   const guessed = hashes
     .map((hash) => guesses.get(hash))
     .map((change) => (change ? contentAfter(store, change) : NOTHING))
   await store.loadIds(guessed.filter((object) => object !== NOTHING))
   const wrong = [...entries.keys()].filter(
     (at) =>
+      (guesses.has(hashes[at]) || !window.isExceeded) &&
       entries[at].kind !== 'submodule' &&
       (guessed[at] === NOTHING || store.oid(guessed[at]) !== entries[at].oid),
   )
   const objects = await unchecked(store).find(idWords(wrong.map((at) => entries[at].oid)))
   const contents = new Map(wrong.map((at, place) => [hashes[at], objects[place]]))
-  const corrected = await lastChanges(store, node, contents)
-  return hashes.map((hash) => (corrected.get(hash) ?? guesses.get(hash))?.node ?? node)
+  const corrected = await lastChanges(window, node, contents)
+  return hashes.map(
+    (hash) =>
+      (corrected.get(hash) ?? guesses.get(hash))?.node ?? (window.isExceeded ? undefined : node),
+  )
 }

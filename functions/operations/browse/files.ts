@@ -11,7 +11,8 @@ import { type TreeEntry, treeEntries } from '../../../storage/format/tree.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { Refusal } from '../../services/refusal.ts'
-import { joinPath, pathHash, pathHashes, preload, segmentsOf } from './history-index.ts'
+import type { HistoryWindow } from './history-index.ts'
+import { joinPath, openWindow, pathHash, pathHashes, preload, segmentsOf } from './history-index.ts'
 import { type Content, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './last-change.ts'
 
 const TREE_MODE = 0o040000
@@ -41,11 +42,17 @@ export class CommitFiles {
   readonly store: ObjectStore
   readonly node: NodeNumber
   readonly #guessed = new Map<Oid, ObjectNumber>()
+  #window: Promise<HistoryWindow> | undefined
   readonly #found = new Map<ByteString, Promise<StoredEntry | undefined>>()
 
   constructor(store: ObjectStore, node: NodeNumber) {
     this.store = store
     this.node = node
+  }
+
+  get window(): Promise<HistoryWindow> {
+    this.#window ??= openWindow(this.store, this.node)
+    return this.#window
   }
 
   /** What the commit `from` probably has at these path hashes, and `known`, with their index rows loaded. */
@@ -55,7 +62,9 @@ export class CommitFiles {
     known: ObjectNumber[] = [],
   ): Promise<ObjectNumber[]> {
     const { store } = this
-    const changes = await lastChanges(store, from, new Map(hashes.map((hash) => [hash, UNKNOWN])))
+    // In a large store, a lookup at each level reads far less than the window would.
+    const unknown = new Map(hashes.map((hash) => [hash, UNKNOWN]))
+    const changes = store.isLarge ? [] : await lastChanges(await this.window, from, unknown)
     const objects = [...known]
     for (const { layer, introduced } of changes.values()) {
       if (introduced < layer.layer.index.objects) objects.push(layer.firstObject + introduced)
@@ -68,12 +77,14 @@ export class CommitFiles {
   /** After a wrong guess. That is rare, so it may spend bytes to keep the page's round trips few. */
   async #lookUp(oid: Oid, [hash, ...below]: number[]): Promise<ObjectNumber> {
     const { store } = this
-    await store.loadSections('objectSlots', 'ids', 'entries')
+    if (!store.isLarge) await store.loadSections('objectSlots', 'ids', 'entries')
     const object = await unchecked(store).findOne(oid)
     if (object === undefined) throw new Error(`a tree names ${oid}, which is not stored`)
+    if (store.isLarge) return object
+    const window = await this.window
     // The guesses below are likely to be wrong too, so they start again from where this was made.
-    await resolveChanges(store, new Set([hash]), 'introduced')
-    const made = (await lastChanges(store, this.node, new Map([[hash, object]]))).get(hash)
+    await resolveChanges(window, new Set([hash]), 'introduced')
+    const made = (await lastChanges(window, this.node, new Map([[hash, object]]))).get(hash)
     const from = made?.node ?? this.node
     await preload(store, [store.graph.object(from), ...(await this.#guess(from, below, [object]))])
     return object

@@ -1,9 +1,11 @@
 // Browsing takes the commit graph and each commit's changed paths in one round trip. After that,
 // revisions, history and the place of any file are worked out without waiting for storage.
+// A large store cannot hold all that, and takes a window of it when a path's history is asked for.
 
 import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
 import { NO_BASE } from '../../../storage/format/layer-index.ts'
-import type { ObjectNumber } from '../../../storage/format/numbers.ts'
+import { LAYER_LIMITS } from '../../../storage/format/limits.ts'
+import type { NodeNumber, ObjectNumber } from '../../../storage/format/numbers.ts'
 import { extendPathHash, ROOT_PATH_HASH } from '../../../storage/format/tree.ts'
 import { browsing } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
@@ -11,7 +13,32 @@ import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 
 export async function loadHistoryIndex(store: ObjectStore): Promise<void> {
+  if (store.isLarge) return
   await Promise.all(store.layers.map(({ index, start }) => index.load([[0, start.folders]])))
+}
+
+/** The layers in which one request looks for the changes of a path. */
+export interface HistoryWindow {
+  store: ObjectStore
+  layers: OpenLayer[]
+  /** Lower nodes lie outside. */
+  firstNode: NodeNumber
+  /** Set once a search has needed to go further. */
+  isExceeded?: boolean
+}
+
+/** All of a small store. In a large one, the tip's layer and those next below it, up to a full layer's worth. */
+export async function openWindow(store: ObjectStore, tip: NodeNumber): Promise<HistoryWindow> {
+  if (!store.isLarge) return { store, layers: store.layers, firstNode: 0 }
+  const top = store.graph.layerOf(tip)
+  const layers = [top]
+  for (const layer of top.below.toReversed()) {
+    if (layers.length > 1 && top.endObject - layer.endObject >= LAYER_LIMITS.objects) break
+    layers.unshift(layer)
+  }
+  const columns = layers.map(({ index }) => index.loadSections('introduced', 'replaced', 'paths'))
+  await Promise.all([store.graph.holdLayers(layers), ...columns])
+  return { store, layers, firstNode: layers[0].firstNode }
 }
 
 /** The memory for reading a tree, a file or a page of history. What was read goes with it. */
@@ -40,13 +67,14 @@ export const pathHash = (path: ByteString): number => pathHashes(path).at(-1) as
 
 /**
  * Gets objects ready to read in three round trips at most. A delta chain can cross a page of the
- * index at every link, so one that leaves what is loaded brings in all of its layer's entries.
+ * index at every link, so one that leaves what is loaded brings in all of its layer's entries,
+ * unless the store is large.
  */
 export async function preload(store: ObjectStore, objects: ObjectNumber[]): Promise<void> {
   await store.loadEntries(objects)
   const small = objects.filter((object) => !store.reader.isLarge(object))
   const incomplete = new Set<OpenLayer>()
-  for (let at of small) {
+  for (let at of store.isLarge ? [] : small) {
     while (at !== NO_BASE && store.hasEntry(at)) at = store.base(at)
     if (at !== NO_BASE) incomplete.add(store.layerOf(at))
   }

@@ -1,10 +1,12 @@
 // Walks of the commit graph. They read no object, and need the history index loaded.
 
 import { Bitset } from '../../../storage/format/bitset.ts'
+import { formatCount } from '../../../storage/format/limits.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
 import { NodeQueue } from '../../../storage/objects/select/node-queue.ts'
 import { Reach } from '../../../storage/objects/select/reach.ts'
+import { Refusal } from '../../services/refusal.ts'
 
 export interface PageWindow {
   skip?: number
@@ -14,7 +16,12 @@ export interface PageWindow {
 export interface HistoryPage {
   nodes: NodeNumber[]
   hasMore: boolean
+  /** The list ends here only because one request can search no further. It goes on from this commit. */
+  resumeAt?: NodeNumber
 }
+
+/** A large store keeps the row of each commit that a list passes over. */
+const MOST_SKIPPED_COMMITS = 100_000
 
 /** Commits in the order of `git log`: the newest first, and of equals the first added. Each comes once. */
 export class DateQueue {
@@ -30,6 +37,7 @@ export class DateQueue {
   /** False if it has been added before. */
   add(node: NodeNumber): boolean {
     if (!this.#seen.claim(node)) return false
+    this.#graph.keep(node)
     const time = this.#graph.time(node)
     const older = this.#oldestFirst.findLastIndex((queued) => this.#graph.time(queued) < time)
     this.#oldestFirst.splice(older + 1, 0, node)
@@ -61,6 +69,12 @@ export function listHistory(
   tip: NodeNumber,
   { excluding, ...window }: PageWindow & { excluding?: NodeNumber },
 ): Promise<HistoryPage> {
+  if (graph.isLarge && (window.skip ?? 0) > MOST_SKIPPED_COMMITS) {
+    throw new Refusal(
+      'unsuitable',
+      `a list goes back ${formatCount(MOST_SKIPPED_COMMITS)} commits at most; start it from an older commit`,
+    )
+  }
   const excluded = excluding === undefined ? undefined : new Reach(graph, [excluding])
   async function* walk(): AsyncGenerator<NodeNumber> {
     const queue = new DateQueue(graph)
@@ -80,7 +94,8 @@ export async function descend(
   graph: CommitGraph,
   tip: NodeNumber,
   isDone: (node: NodeNumber) => boolean | Promise<boolean>,
-  followsOnlyFirst?: (merge: NodeNumber, firstParent: NodeNumber) => boolean,
+  /** Removes from a commit's parents those that are not to be followed. */
+  prune?: (node: NodeNumber, parents: NodeNumber[]) => NodeNumber[],
 ): Promise<NodeNumber | undefined> {
   const seen = new Bitset(graph.size)
   const queue = new NodeQueue(graph)
@@ -89,18 +104,20 @@ export async function descend(
     const answer = isDone(node)
     if (answer && (await answer)) return node
     const parents = graph.knownParents(node) ?? (await graph.parents(node))
-    if (parents.length > 1 && followsOnlyFirst?.(node, parents[0])) parents.length = 1
-    for (const parent of parents) if (seen.claim(parent)) queue.push(parent)
+    for (const parent of prune?.(node, parents) ?? parents)
+      if (seen.claim(parent)) queue.push(parent)
   }
   return undefined
 }
 
 /** A best common ancestor; undefined for unrelated histories. */
-export function mergeBase(
+export async function mergeBase(
   graph: CommitGraph,
   a: NodeNumber,
   b: NodeNumber,
 ): Promise<NodeNumber | undefined> {
   const reach = new Reach(graph, [a])
-  return descend(graph, b, async (node) => (await reach.missed([node])).length === 0)
+  const base = await descend(graph, b, async (node) => (await reach.missed([node])).length === 0)
+  if (base !== undefined) await graph.recall([base])
+  return base
 }

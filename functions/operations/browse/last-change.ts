@@ -12,6 +12,7 @@ import {
   forEachChange,
 } from '../../../storage/objects/select/changes.ts'
 import { descend } from './history.ts'
+import type { HistoryWindow } from './history-index.ts'
 
 /** What is at a path: the number of an object's oldest copy, NOTHING or UNKNOWN. */
 export type Content = ObjectNumber
@@ -38,7 +39,7 @@ export const contentBefore = (store: ObjectStore, change: Change): Content =>
 
 /** Looks up, in one batch, the links that lead out of their layer in every change of these paths. */
 export async function resolveChanges(
-  store: ObjectStore,
+  { store, layers }: HistoryWindow,
   paths: { has(hash: number): boolean },
   column: Exclude<ChangeColumn, 'paths'>,
 ): Promise<void> {
@@ -48,7 +49,7 @@ export async function resolveChanges(
         yield introducedLink(changeWord(layer, column, row))
     }
   }
-  await Promise.all(store.layers.map((layer) => store.resolve(layer, links(layer))))
+  await Promise.all(layers.map((layer) => store.resolve(layer, links(layer))))
 }
 
 /** A file that becomes a folder is listed twice: as removed, and as added. */
@@ -84,11 +85,12 @@ function keepsFirstTree(graph: CommitGraph, node: NodeNumber, parent: NodeNumber
  * UNKNOWN it is the newest of all, which is a guess: a merge may have discarded it.
  */
 export async function lastChanges(
-  store: ObjectStore,
+  window: HistoryWindow,
   tip: NodeNumber,
   contents: Map<number, Content>,
   visited?: NodeNumber[],
 ): Promise<Map<number, Change>> {
+  const { store, firstNode } = window
   const { graph } = store
   const wanted = new Map(contents)
   const found = new Map<number, Change>()
@@ -105,6 +107,14 @@ export async function lastChanges(
     })
     return wanted.size === 0
   }
-  await descend(graph, tip, isDone, (node, parent) => keepsFirstTree(graph, node, parent))
+  let leavesWindow = tip < firstNode
+  function followed(node: NodeNumber, parents: NodeNumber[]): NodeNumber[] {
+    if (parents.length > 1 && keepsFirstTree(graph, node, parents[0])) parents.length = 1
+    if (firstNode === 0) return parents
+    leavesWindow ||= parents.some((parent) => parent < firstNode)
+    return parents.filter((parent) => parent >= firstNode)
+  }
+  if (!leavesWindow) await descend(graph, tip, isDone, followed)
+  window.isExceeded ||= leavesWindow && wanted.size > 0
   return found
 }

@@ -8,6 +8,7 @@ import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { CommitFiles } from './files.ts'
 import { DateQueue, type HistoryPage, listHistory, type PageWindow, takePage } from './history.ts'
+import type { HistoryWindow } from './history-index.ts'
 import { pathHash, preload } from './history-index.ts'
 import {
   type Change,
@@ -25,17 +26,20 @@ const WALKS_FOR_TWINS = 8
 
 class PathHistory {
   readonly #store: ObjectStore
+  readonly #window: HistoryWindow
   readonly #hash: number
   readonly #origins = new Map<string, Change | undefined>()
   /** Commits in whose history the path has never been. */
   readonly #barren: Bitset
   #stepsForTwins: number
 
-  constructor(store: ObjectStore, path: ByteString) {
+  constructor(window: HistoryWindow, path: ByteString) {
+    const { store } = window
+    this.#window = window
     this.#store = store
     this.#hash = pathHash(path)
     this.#barren = new Bitset(store.graph.size)
-    this.#stepsForTwins = store.graph.size * WALKS_FOR_TWINS
+    this.#stepsForTwins = (store.graph.size - window.firstNode) * WALKS_FOR_TWINS
   }
 
   async #newest(
@@ -45,7 +49,7 @@ class PathHistory {
   ): Promise<Change | undefined> {
     if (this.#barren.has(tip)) return undefined
     const wanted = new Map([[this.#hash, content]])
-    const change = (await lastChanges(this.#store, tip, wanted, visited)).get(this.#hash)
+    const change = (await lastChanges(this.#window, tip, wanted, visited)).get(this.#hash)
     if (!change && content === UNKNOWN) for (const node of visited) this.#barren.add(node)
     return change
   }
@@ -106,11 +110,11 @@ class PathHistory {
       const change = await this.#origin(node, content)
       if (change && queue.add(change.node)) changes.set(change.node, change)
     }
-    await resolveChanges(store, paths, 'introduced')
+    await resolveChanges(this.#window, paths, 'introduced')
     await follow(tip, content)
     for (let node = queue.pop(), isFirst = true; node !== undefined; node = queue.pop()) {
       yield node
-      if (isFirst) await resolveChanges(store, paths, 'replaced')
+      if (isFirst) await resolveChanges(this.#window, paths, 'replaced')
       isFirst = false
       const before = contentBefore(store, changes.get(node) as Change)
       for (const [at, parent] of (await store.graph.parents(node)).entries()) {
@@ -127,7 +131,7 @@ async function readingAhead<Result extends { nodes: NodeNumber[] }>(
   take: (commits: AsyncGenerator<NodeNumber>) => Promise<Result>,
 ): Promise<Result> {
   const { store, node } = files
-  const history = new PathHistory(store, path)
+  const history = new PathHistory(await files.window, path)
   const readLikeliest = async (): Promise<void> => {
     const { nodes } = await take(history.walk(node, UNKNOWN))
     await preload(
@@ -148,18 +152,39 @@ export async function listPathHistory(
   if (!path) return listHistory(files.store.graph, files.node, window)
   const [, page] = await Promise.all([
     // The commits lie far apart, and one long read leaves the connections free for their content.
-    files.store.loadSections('entries'),
+    files.store.isLarge || files.store.loadSections('entries'),
     readingAhead(files, path, (commits) => takePage(commits, window)),
   ])
-  return page
+  return page.hasMore ? page : { ...page, resumeAt: await pastWindow(files) }
 }
 
-/** The first commit of that list. */
-export async function lastCommitOf(files: CommitFiles, path: ByteString): Promise<NodeNumber> {
+/** If a search has left the window: the newest commit outside it, by first parents as far as they go. */
+async function pastWindow(files: CommitFiles): Promise<NodeNumber | undefined> {
+  const { store, firstNode, isExceeded } = await files.window
+  if (!isExceeded) return undefined
+  const { graph } = store
+  const stack = [files.node]
+  const seen = new Bitset(graph.size)
+  for (let node = stack.pop(); node !== undefined; node = stack.pop()) {
+    if (node < firstNode) return node
+    stack.push(
+      ...(graph.knownParents(node) ?? (await graph.parents(node)))
+        .reverse()
+        .filter((parent) => seen.claim(parent)),
+    )
+  }
+  return undefined
+}
+
+/** The first commit of that list. Undefined if that lies outside the window. */
+export async function lastCommitOf(
+  files: CommitFiles,
+  path: ByteString,
+): Promise<NodeNumber | undefined> {
   if (!path) return files.node
   const { nodes } = await readingAhead(files, path, async (commits) => {
     const { done, value } = await commits.next()
-    return { nodes: [done ? files.node : value] }
+    return { nodes: done ? [] : [value] }
   })
-  return nodes[0]
+  return nodes[0] ?? ((await files.window).isExceeded ? undefined : files.node)
 }

@@ -1,7 +1,7 @@
 // From what a URL names to a commit that the caller may see.
 
 import type { ByteString } from '../../../storage/format/bytes.ts'
-import { NOT_FOUND } from '../../../storage/format/id-table.ts'
+import { NOT_FOUND, SLOT_WORDS } from '../../../storage/format/id-table.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
 import { MAX_REF_NAME_BYTES } from '../../../storage/format/limits.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
@@ -29,13 +29,22 @@ const unknownRevision = (name: ByteString): Refusal =>
   new Refusal('missing', `there is no branch, tag or commit ${quote(name)}`)
 
 async function nodeOfAbbreviation(view: RepositoryView, prefix: string): Promise<NodeNumber> {
-  const { graph } = view.store
+  const { graph, layers, isLarge } = view.store
   const [wanted] = idWords([prefix.slice(0, 6).padEnd(8, '0')])
-  const matches = new Set<Oid>()
-  for (let node = 0; node < graph.size; node++) {
-    if ((graph.id(node)[0] & 0xffffff) !== wanted) continue
-    if (graph.oid(node).startsWith(prefix)) matches.add(graph.oid(node))
+  const candidates: NodeNumber[] = []
+  for (const { index: held, start, firstNode } of layers) {
+    using borrowed = isLarge ? held.another(Number.POSITIVE_INFINITY) : undefined
+    const index = borrowed ?? held
+    await index.loadSections('nodeSlots')
+    for (let at = start.nodeSlots; at < start.nodes; at += SLOT_WORDS) {
+      const row = index.word(at + 1) - 1
+      if (row >= 0 && (index.word(at) & 0xffffff) === wanted) candidates.push(firstNode + row)
+    }
   }
+  await graph.recall(candidates)
+  const matches = new Set(
+    candidates.map((node) => graph.oid(node)).filter((oid) => oid.startsWith(prefix)),
+  )
   const found = await view.visible.findNodes(idWords([...matches]))
   const [node = NOT_FOUND, other] = found.filter((each) => each !== NOT_FOUND)
   if (other === undefined) return node
@@ -74,6 +83,7 @@ export async function resolveRevision(view: RepositoryView, name: ByteString): P
       if (node === undefined) throw unknownRevision(name)
     }
   }
+  graph.keep(node)
   return { name, ref: steps ? undefined : ref, node, oid: graph.oid(node) }
 }
 

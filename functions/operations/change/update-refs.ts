@@ -11,11 +11,12 @@ import { RefTable, refLine } from '../../../storage/format/ref-table.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectFinder } from '../../../storage/objects/read/object-finder.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
-import { searchLayers } from '../../../storage/objects/read/open-layer.ts'
+import { withSentLayers } from '../../../storage/objects/read/sent-layers.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { isAncestor } from '../../../storage/objects/select/reach.ts'
 import { isProtected } from '../../../storage/refs/protection.ts'
 import type { Transaction } from '../../../storage/refs/transaction.ts'
+import { newLayers } from '../../../storage/refs/transaction.ts'
 import { commitRefs, discardLayer } from '../../../storage/repository/commit.ts'
 import { actorOf } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
@@ -29,12 +30,16 @@ export const outerView = (view: RepositoryView): RepositoryView | undefined =>
     ? view.with({ namespace: '', service: 'uploadpack' })
     : undefined
 
+export const usesAnyObject = (view: RepositoryView): boolean =>
+  !view.with({ service: 'uploadpack' }).hidesRefs &&
+  !view.caller.namespace &&
+  !view.repository.borrowsLayers
+
 /** The stored objects that a push may name without sending them. */
 export function usableObjects(view: RepositoryView): ObjectFinder {
-  const { repository, caller } = view
+  if (usesAnyObject(view)) return unchecked(view.store)
+  const { repository } = view
   const reading = view.with({ service: 'uploadpack' })
-  if (!reading.hidesRefs && !caller.namespace && !repository.borrowsLayers)
-    return unchecked(view.store)
   // The client leaves out whatever the refs that it was shown for this push reach.
   return new VisibleObjects(repository, [view, reading, outerView(view) ?? []].flat())
 }
@@ -44,20 +49,18 @@ interface Target extends RefTarget {
   node?: NodeNumber
 }
 
-/** What each id is, if it is in the new layer or may be used. */
-async function findTargets(store: ObjectStore, isNew: boolean, finder: ObjectFinder, oids: Oid[]) {
-  const { graph, hash } = store
-  const sent = isNew ? store.layers.slice(-1) : []
+/** What each id is, if it may be used. */
+async function findTargets(store: ObjectStore, finder: ObjectFinder, oids: Oid[]) {
+  const { graph } = store
   const usable = async (table: 'nodes' | 'objects', all: Oid[]): Promise<Map<Oid, number>> => {
-    const inPack = await searchLayers(sent, table, idWords(all), hash)
-    const rest = all.filter((_, at) => inPack[at] === NOT_FOUND)
-    const stored = await (table === 'nodes'
-      ? finder.findNodes(idWords(rest))
-      : finder.find(idWords(rest)))
-    const refused = new Set(rest.filter((_, at) => stored[at] === NOT_FOUND))
-    const allowed = all.filter((oid) => !refused.has(oid))
-    const numbers = await searchLayers(store.layers, table, idWords(allowed), hash)
-    return new Map(allowed.map((oid, at) => [oid, numbers[at]]))
+    const numbers = await (table === 'nodes'
+      ? finder.findNodes(idWords(all))
+      : finder.find(idWords(all)))
+    return new Map(
+      all
+        .map((oid, at) => [oid, numbers[at]] as const)
+        .filter(([, number]) => number !== NOT_FOUND),
+    )
   }
   const nodes = await usable('nodes', oids)
   const objects = await usable(
@@ -113,7 +116,9 @@ export interface UpdateOptions {
   atomic?: boolean
   /** A stored layer that the new targets need. It is deleted if no ref moves. */
   layer?: Layer
-  /** When the layer's first byte was written. */
+  /** Earlier slices of an import, and the state's `prunes` when the first was checked. */
+  staged?: { layers: Layer[]; prunes: number }
+  /** When the first byte of any of them was written. */
   startedAt?: number
   pushOptions?: string[]
   companions?: Transaction['companions']
@@ -129,16 +134,18 @@ export async function updateRefs(
   const {
     atomic = false,
     layer,
+    staged,
     startedAt = Date.now(),
     pushOptions = [],
     companions,
     finder = usableObjects(view),
   } = options
   const { repository, scope } = view
-  const store = layer ? view.store.with(layer) : view.store
+  const sent = newLayers({ staged: staged?.layers, layer })
+  const store = sent.length > 0 ? view.store.with(...sent) : view.store
   const refusals = refusalsByName(view, commands)
   const oids = new Set(commands.flatMap((command, at) => (!refusals[at] && command.new) || []))
-  const targets = await findTargets(store, !!layer, finder, [...oids])
+  const targets = await findTargets(store, withSentLayers(finder, store, sent.length), [...oids])
   for (const [at, command] of commands.entries()) {
     if (command.new)
       refusals[at] ??= await refusalByTarget(view, store, command, targets.get(command.new))
@@ -164,6 +171,8 @@ export async function updateRefs(
       scope,
       pushOptions,
       companions,
+      staged: staged?.layers,
+      prunes: staged?.prunes,
       layer,
       startedAt,
     })

@@ -7,7 +7,7 @@ import type { Fetch } from './wants.ts'
 
 /**
  * A name for the set of objects that a clone gets, made from all that decides it. Undefined if the
- * client already has something. Access has been checked by the time this is asked.
+ * client already has something, or a closure has done the work. Access has been checked by the time this is asked.
  */
 export function cloneKey(
   fetch: Fetch,
@@ -15,7 +15,8 @@ export function cloneKey(
   { shallow }: ShallowUpdate,
 ): string | undefined {
   const { request, view, wants } = fetch
-  if (common.length + fetch.shallows.size + wants.objects.length > 0) return undefined
+  if (fetch.closure || common.length + fetch.shallows.size + wants.objects.length > 0)
+    return undefined
   const tags = request.flags.has('include-tag') ? annotatedTags(view).map(({ oid }) => oid) : []
   const hasher = createHash('sha256').update(
     JSON.stringify([wants.nodes.length, shallow.length, request.filter, tags]),

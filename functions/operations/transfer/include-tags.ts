@@ -1,3 +1,5 @@
+import type { Closure } from '../../../storage/format/closure.ts'
+import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { COMMIT } from '../../../storage/format/object.ts'
 import { idWords } from '../../../storage/format/object-id.ts'
 import { TAGS } from '../../../storage/format/ref-name.ts'
@@ -18,18 +20,30 @@ export const annotatedTags = (view: RepositoryView): AnnotatedTag[] =>
 const FEW_COMMITS = 2000
 
 /** `include-tag`: adds the visible annotated tags of whatever is being sent. */
-export async function includeTags(view: RepositoryView, selection: Selection): Promise<void> {
+export async function includeTags(
+  view: RepositoryView,
+  selection: Selection,
+  closure?: Closure,
+): Promise<void> {
   const { store } = view
   const { graph } = store
   const { commit: ofCommits = [], other: ofOthers = [] } = Object.groupBy(
-    annotatedTags(view),
+    annotatedTags(view).filter(
+      ({ oid }) => !closure || closure.tips.find(idWords([oid])) === NOT_FOUND,
+    ),
     (tag) => (tag.peeled.type === COMMIT ? 'commit' : 'other'),
   )
   const targets = (tags: AnnotatedTag[]): Uint32Array =>
     idWords(tags.map(({ peeled }) => peeled.oid))
   let isSent: (tag: AnnotatedTag, at: number) => boolean
-  if (ofCommits.length > 0 && selection.nodes.length <= FEW_COMMITS) {
-    const sent = new Set(selection.nodes.map((node) => graph.oid(node)))
+  if (ofCommits.length > 0 && !closure && selection.nodes.count() <= FEW_COMMITS) {
+    const nodes = [...selection.nodes.toArray()]
+    await graph.recall(nodes)
+    const sent = new Set(
+      nodes
+        .filter((node) => selection.objects.has(graph.object(node)))
+        .map((node) => graph.oid(node)),
+    )
     isSent = ({ peeled }) => sent.has(peeled.oid)
   } else {
     const nodes = await unchecked(store).findNodes(targets(ofCommits))

@@ -44,11 +44,12 @@ export class PackKeeper {
   readonly #key: string
 
   constructor(repository: Repository, cloneKey: string, { offsetDeltas }: PackOptions) {
-    // Every purge replaces the first layer, so nothing that was kept before one is found after it.
+    // A purge deletes what was kept before it, which must then not be found.
     const parts = [
       cloneKey,
       offsetDeltas ? 'ofs' : 'ref',
       repository.state.layers[0].id,
+      repository.state.purges ?? 0,
       scratchPeriod(),
     ]
     this.#repository = repository

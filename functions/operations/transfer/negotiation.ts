@@ -1,5 +1,6 @@
+import { Bitset } from '../../../storage/format/bitset.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
-import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import {
   findMissingNodes,
   type MissingNodes,
@@ -34,47 +35,42 @@ async function compare(fetch: Fetch, haves: NodeNumber[]): Promise<Negotiation> 
   const { request, view, wants, shallows } = fetch
   const { graph } = view.store
   const grafts = { before: shallows, after: shallows }
-  const missing = await findMissingNodes(graph, wants.nodes, haves, grafts)
+  const missing = await findMissingNodes(graph, wants.nodes, { haves, grafts })
   // Proving a have visible means walking down to it, so those below the point where the two
   // histories meet, which can change nothing, are left unanswered.
   const usesAll = isDeepening(request) || request.flags.has('wait-for-done')
-  const floor = usesAll ? 0 : lowestMeeting(graph, wants.nodes, missing, shallows)
+  const floor = usesAll ? 0 : missing.floor
   const common = haves.filter((node) => graph.generation(node) >= floor)
   return {
     common,
-    ready: common.length > 0 && eachWantReaches(graph, wants.nodes, common, missing),
+    ready: common.length > 0 && (await eachWantReaches(view.store, wants.nodes, common, missing)),
   }
-}
-
-/** The lowest generation at which the wants' history joins the client's, or ends. */
-function lowestMeeting(
-  graph: CommitGraph,
-  wants: NodeNumber[],
-  missing: MissingNodes,
-  cut: Set<NodeNumber>,
-): number {
-  let floor = Number.POSITIVE_INFINITY
-  const meet = (node: NodeNumber): void => {
-    floor = Math.min(floor, graph.generation(node))
-  }
-  wants.forEach(meet)
-  for (const node of missing.nodes) if (!cut.has(node)) graph.knownParents(node)?.forEach(meet)
-  return floor
 }
 
 /** Git's rule: every want leads to a have, or to the parent of one. */
-function eachWantReaches(
-  graph: CommitGraph,
+async function eachWantReaches(
+  store: ObjectStore,
   wants: NodeNumber[],
   haves: NodeNumber[],
   missing: MissingNodes,
-) {
-  const reaches = new Set(haves)
-  for (const have of haves) for (const parent of graph.knownParents(have) ?? []) reaches.add(parent)
-  for (const node of missing.nodes.toReversed()) {
-    const parents = graph.knownParents(node) ?? []
-    const needsNoHistory = graph.isTag(node) && parents.length === 0
-    if (needsNoHistory || parents.some((parent) => reaches.has(parent))) reaches.add(node)
+): Promise<boolean> {
+  const { graph } = store
+  const reaches = new Bitset(graph.size)
+  for (const have of haves) {
+    // One at the floor or below it has no parent in common with the wants.
+    const parents = graph.generation(have) > missing.floor ? await graph.parents(have) : []
+    for (const node of [have, ...parents]) reaches.add(node)
+  }
+  for (const { layers } of store.batches(missing.nodes, 'nodes')) {
+    for (const { firstNode, endNode } of layers) {
+      const nodes = missing.nodes.toArray(firstNode, endNode)
+      using _rows = await graph.hold({ layers, members: nodes })
+      for (const node of nodes.reverse()) {
+        const parents = graph.knownParents(node) ?? (await graph.parents(node))
+        const needsNoHistory = graph.isTag(node) && parents.length === 0
+        if (needsNoHistory || parents.some((parent) => reaches.has(parent))) reaches.add(node)
+      }
+    }
   }
   return wants.every((want) => reaches.has(want) || missing.common.has(want))
 }

@@ -7,13 +7,10 @@ import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { Selected } from '../../../storage/objects/select/selection.ts'
 import { selectedBytes } from '../../../storage/objects/select/selection.ts'
 import type { PackOptions } from '../../../storage/objects/write/plan-pack.ts'
-import {
-  inflatesMuch,
-  looseObjects,
-  planPack,
-  storedBytes,
-} from '../../../storage/objects/write/plan-pack.ts'
-import { writeLooseEntries, writePack } from '../../../storage/objects/write/write-pack.ts'
+import { inflatesMuch, planPack, storedBytes } from '../../../storage/objects/write/plan-pack.ts'
+import type { PackParts } from '../../../storage/objects/write/whole-packs.ts'
+import { splitPack } from '../../../storage/objects/write/whole-packs.ts'
+import { LooseEntries, writePack } from '../../../storage/objects/write/write-pack.ts'
 import type { Client } from '../../services/client.ts'
 import { resumable } from '../../services/resumable.ts'
 
@@ -32,20 +29,26 @@ async function* looseEntries(
   memory: MemoryAccount,
   store: ObjectStore,
   selection: Selected,
+  parts: PackParts,
   options: PackOptions,
 ): AsyncGenerator<Uint8Array> {
-  const { loose } = looseObjects(store, selection.objects, options)
-  const [count, bytes] = [loose.count(), storedBytes(store, loose)]
+  const [count, bytes] = [parts.loose.count(), storedBytes(store, parts.loose)]
   if (count === 0) return
   let reservation = await memory.reserve(packing(store, count, bytes))
+  let hasLargeCache = false
   try {
-    const plan = await planPack(store, selection, options)
-    if (inflatesMuch(store, plan)) {
-      reservation[Symbol.dispose]()
-      reservation = await memory.reserve(packing(store, count, bytes, true))
-      store.useLargeCache()
+    const entries = new LooseEntries(store, parts)
+    for (const { members } of store.batches(parts.loose, 'objects')) {
+      const plan = await planPack(store, selection, members, options)
+      if (!hasLargeCache && inflatesMuch(store, plan)) {
+        reservation[Symbol.dispose]()
+        reservation = await memory.reserve(packing(store, count, bytes, true))
+        store.useLargeCache()
+        hasLargeCache = true
+      }
+      yield* entries.write(plan)
+      store.releaseRows()
     }
-    yield* writeLooseEntries(store, plan)
   } finally {
     store.release()
     reservation[Symbol.dispose]()
@@ -58,8 +61,9 @@ export function packChunks(
   selection: Selected,
   options: PackOptions,
 ): Chunks {
-  const { objects } = selection
-  const { verbatim } = looseObjects(store, objects, options)
-  const loose = resumable(client, () => looseEntries(client.memory, store, selection, options))
-  return writePack(store, { count: objects.count(), verbatim }, loose, client.window)
+  const parts = splitPack(store, selection.objects, options)
+  const loose = resumable(client, () =>
+    looseEntries(client.memory, store, selection, parts, options),
+  )
+  return writePack(store, selection.objects.count(), parts.verbatim, loose, client.window)
 }

@@ -3,7 +3,7 @@
 import type { Bitset } from '../../../storage/format/bitset.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import type { Selected } from '../../../storage/objects/select/selection.ts'
-import { wholePacks, withoutPacks } from '../../../storage/objects/write/plan-pack.ts'
+import { smallestWholePacks, withoutPacks } from '../../../storage/objects/write/whole-packs.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { Services } from '../../services/services.ts'
 import type { FetchRequest } from '../../wire/fetch-request.ts'
@@ -19,19 +19,22 @@ interface Asker {
   view: RepositoryView
 }
 
-/** A URI for the pack, if it is large enough to be worth one and the client can use it. */
-export async function offerPack(
+/** URIs for all of these packs or none, if they are large enough to be worth that and the client can use them. */
+export async function offerPacks(
   { services, view }: Asker,
   request: FetchRequest,
-  pack: DownloadablePack,
-): Promise<PackUri | undefined> {
+  packs: DownloadablePack[],
+): Promise<PackUri[]> {
   // Stored packs hold OFS deltas, and a download cannot be rewritten.
-  if (request.uriProtocols.length === 0 || !request.flags.has('ofs-delta')) return undefined
-  if (pack.bytes < view.repository.settings.packUriMinBytes) return undefined
-  const uri = await packUri(services, view.repository, pack, request.uriProtocols)
-  if (!uri) return undefined
-  services.log.bytesByUri += pack.bytes
-  return { checksum: pack.checksum, uri }
+  if (request.uriProtocols.length === 0 || !request.flags.has('ofs-delta')) return []
+  const bytes = packs.reduce((sum, pack) => sum + pack.bytes, 0)
+  if (bytes < view.repository.settings.packUriMinBytes) return []
+  const uris = await Promise.all(
+    packs.map((pack) => packUri(services, view.repository, pack, request.uriProtocols)),
+  )
+  if (!uris.every((uri) => uri !== undefined)) return []
+  services.log.bytesByUri += bytes
+  return packs.map(({ checksum }, at) => ({ checksum, uri: uris[at] }))
 }
 
 export async function offloadPacks(
@@ -39,15 +42,14 @@ export async function offloadPacks(
   request: FetchRequest,
   selection: Selected,
 ): Promise<{ uris: PackUri[]; inline: Bitset }> {
-  const { store } = asker.view
-  const whole = request.uriProtocols.length > 0 ? wholePacks(store, selection.objects) : []
-  const offers = await Promise.all(whole.map((pack) => offerPack(asker, request, pack)))
-  const uris = offers.filter((offer) => offer !== undefined)
+  const whole =
+    request.uriProtocols.length > 0 ? smallestWholePacks(asker.view.store, selection.objects) : []
+  const offers = await Promise.all(whole.map(({ packs }) => offerPacks(asker, request, packs)))
+  const uris = offers.flat()
   if (uris.length === 0) return { uris, inline: selection.objects }
   const inline = withoutPacks(
-    store,
     selection.objects,
-    whole.filter((_, at) => offers[at]),
+    whole.filter((_, at) => offers[at].length > 0),
   )
   // With `transfer.fsckObjects`, a tree whose `.gitattributes` has not yet arrived is fatal, and the
   // inline pack is indexed first. A second copy in another pack does no harm.

@@ -6,9 +6,10 @@ import { TREE } from '../../../storage/format/object.ts'
 import { isolateCache } from '../../../storage/memory/isolate-cache.ts'
 import { planning } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { reachedUnder } from '../../../storage/objects/select/closures.ts'
 import { selectObjects } from '../../../storage/objects/select/select-objects.ts'
 import type { Selected } from '../../../storage/objects/select/selection.ts'
-import { selectedBytes } from '../../../storage/objects/select/selection.ts'
+import { NO_FILTER, selectedBytes } from '../../../storage/objects/select/selection.ts'
 import { framePack } from '../../../storage/objects/write/pack-output.ts'
 import type { PackOptions } from '../../../storage/objects/write/plan-pack.ts'
 import type { Services } from '../../services/services.ts'
@@ -16,7 +17,7 @@ import { cloneKey } from './clone-key.ts'
 import { includeTags } from './include-tags.ts'
 import { PackKeeper } from './kept-packs.ts'
 import { admitPack, packChunks } from './pack-chunks.ts'
-import { offerPack, offloadPacks, type PackUri } from './pack-uris.ts'
+import { offerPacks, offloadPacks, type PackUri } from './pack-uris.ts'
 import type { ShallowUpdate } from './shallow.ts'
 import type { Fetch } from './wants.ts'
 
@@ -56,9 +57,9 @@ export async function preparePack(
   const kept = keeper && (await keeper.obtain(async () => inline(await selected())))
   if (keeper && kept) {
     store.release()
-    const uri = await offerPack({ services, view }, request, kept)
+    const uris = await offerPacks({ services, view }, request, [kept])
     // The client insists on an inline pack, even an empty one.
-    if (uri) return { uris: [uri], objects: 0, chunks: framePack(view.hash, 0) }
+    if (uris.length > 0) return { uris, objects: 0, chunks: framePack(view.hash, 0) }
     await client.admitDownload(kept.bytes)
     return { uris: [], objects: kept.objects, chunks: keeper.chunks(kept, client.window) }
   }
@@ -93,11 +94,16 @@ async function select(
   common: NodeNumber[],
   update: ShallowUpdate,
 ): Promise<Selected> {
-  const { request, view, wants, shallows } = fetch
+  const { request, view, wants, shallows, closure } = fetch
   const { graph } = view.store
   // The client holds the commits that it is told to unshallow, and now needs their parents.
   const deepened: NodeNumber[] = []
-  for (const node of update.unshallow) deepened.push(...(await graph.parents(node)))
+  for (const node of update.unshallow) {
+    for (const parent of await graph.parents(node)) {
+      graph.keep(parent)
+      deepened.push(parent)
+    }
+  }
   const after = new Set([...shallows, ...update.shallow]).difference(new Set(update.unshallow))
   const readsTrees =
     after.size > 0 || wants.objects.some((object) => view.store.type(object) === TREE)
@@ -107,7 +113,8 @@ async function select(
     haves: [...common, ...update.unshallow],
     grafts: { before: shallows, after },
     filter: request.filter,
+    base: closure && reachedUnder(closure, request.filter ?? NO_FILTER),
   })
-  if (request.flags.has('include-tag')) await includeTags(view, selection)
+  if (request.flags.has('include-tag')) await includeTags(view, selection, closure)
   return selection.compact()
 }

@@ -149,17 +149,28 @@ export class RemoteRepository {
     return { refs, head }
   }
 
-  /** A pack of what `wants` reach and `haves` do not. It may be thin. */
-  fetch(wants: Oid[], haves: Oid[]): AsyncGenerator<Uint8Array> {
+  /** In place of `listRefs`. */
+  async skipRefs(): Promise<void> {
+    await this.#advertisement?.rest.close()
+  }
+
+  /** Whether a commit that is no ref's tip can be asked for. */
+  get sendsAnyCommit(): boolean {
+    return !this.#advertisement || this.#capabilities.includes('allow-reachable-sha1-in-want')
+  }
+
+  /** A pack of what `wants` reach and `haves` do not. */
+  fetch(wants: Oid[], haves: Oid[], { thin = true } = {}): AsyncGenerator<Uint8Array> {
     const wantLines = wants.map((oid) => `want ${oid}`)
     const haveLines = [...haves.map((oid) => `have ${oid}`), 'done']
+    const forms = thin ? ['thin-pack', 'ofs-delta'] : ['ofs-delta']
     return this.#advertisement
-      ? this.#fetchV0(wantLines, haveLines)
-      : this.#fetchV2([...wantLines, ...haveLines])
+      ? this.#fetchV0(wantLines, haveLines, forms)
+      : this.#fetchV2([...forms, ...wantLines, ...haveLines])
   }
 
   async *#fetchV2(args: ByteString[]): AsyncGenerator<Uint8Array> {
-    const reader = await this.#command('fetch', ['thin-pack', 'ofs-delta', ...args])
+    const reader = await this.#command('fetch', args)
     for (let text = await nextLine(reader); text !== 'packfile'; text = await nextLine(reader)) {
       if (text?.startsWith('shallow ')) throw shallowSource()
     }
@@ -169,15 +180,12 @@ export class RemoteRepository {
   async *#fetchV0(
     [first, ...wants]: ByteString[],
     haves: ByteString[],
+    forms: string[],
   ): AsyncGenerator<Uint8Array> {
     const offered = (...names: string[]): string[] =>
       names.filter((name) => this.#capabilities.includes(name))
     const bands = offered('side-band-64k', 'side-band').slice(0, 1)
-    const asked = [
-      ...offered('multi_ack_detailed', 'thin-pack', 'ofs-delta'),
-      ...bands,
-      ...this.#formatCapability,
-    ]
+    const asked = [...offered('multi_ack_detailed', ...forms), ...bands, ...this.#formatCapability]
     const request =
       [[first, ...asked].join(' '), ...wants].map(line).join('') + FLUSH + haves.map(line).join('')
     const reader = await this.#http.post(request, 0)

@@ -7,6 +7,7 @@ import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { findMissingNodes } from '../../../storage/objects/select/missing-nodes.ts'
+import { PendingNodes } from '../../../storage/objects/select/pending-nodes.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
 import { INFINITE_DEPTH, isDeepening } from '../../wire/fetch-request.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
@@ -37,6 +38,7 @@ export async function shallowUpdate(fetch: Fetch): Promise<ShallowUpdate> {
       : request.flags.has('deepen-relative')
         ? await cutAtDepth(graph, await visibleShallows(fetch, false), request.depth + 1)
         : await cutAtDepth(graph, await commitsOf(graph, fetch.wants.nodes), request.depth)
+  await graph.recall(edge)
   return {
     shallow: edge.filter((node) => !shallows.has(node)),
     unshallow: [...shallows].filter((node) => inner.has(node)),
@@ -71,7 +73,8 @@ async function cutAtDepth(graph: CommitGraph, tips: NodeNumber[], depth: number)
   let level = tips.filter((node) => seen.claim(node))
   for (let at = 1; at < depth && level.length > 0; at++) {
     const next: NodeNumber[] = []
-    for (const node of level) {
+    // In this order a large store goes through each layer once.
+    for (const node of graph.isLarge ? level.sort((a, b) => a - b) : level) {
       inner.add(node)
       for (const parent of graph.knownParents(node) ?? (await graph.parents(node))) {
         if (seen.claim(parent)) next.push(parent)
@@ -99,16 +102,21 @@ async function cutByHistory(fetch: Fetch): Promise<Cut> {
   const tips = await commitsOf(graph, fetch.wants.nodes)
   const excluded = await excludedTips(fetch)
   const common =
-    excluded.length > 0 ? (await findMissingNodes(graph, tips, excluded)).common : undefined
+    excluded.length > 0
+      ? (await findMissingNodes(graph, tips, { haves: excluded })).common
+      : undefined
   const isKept = (node: NodeNumber): boolean => graph.time(node) >= since && !common?.has(node)
-
-  const [seen, inner] = [new Bitset(graph.size), new Bitset(graph.size)]
-  const kept = tips.filter((node) => isKept(node) && seen.claim(node))
-  if (kept.length === 0) throw new ProtocolError('no commits selected for shallow requests')
-  for (const node of kept) {
+  const [seen, pending] = [new Bitset(graph.size), new PendingNodes(graph)]
+  const visit = (node: NodeNumber): void =>
+    void (isKept(node) && seen.claim(node) && pending.add(node))
+  tips.forEach(visit)
+  if (seen.count() === 0) throw new ProtocolError('no commits selected for shallow requests')
+  const cut: Cut = { inner: new Bitset(graph.size), edge: [] }
+  for (let node = pending.pop(); node !== undefined; node = pending.pop()) {
     const parents = graph.knownParents(node) ?? (await graph.parents(node))
-    if (parents.every(isKept)) inner.add(node)
-    for (const parent of parents) if (isKept(parent) && seen.claim(parent)) kept.push(parent)
+    if (parents.every(isKept)) cut.inner.add(node)
+    else cut.edge.push(node)
+    parents.forEach(visit)
   }
-  return { inner, edge: kept.filter((node) => !inner.has(node)) }
+  return cut
 }

@@ -1,3 +1,4 @@
+import type { Closure } from '../../../storage/format/closure.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
@@ -6,7 +7,9 @@ import type { Ref } from '../../../storage/format/ref-table.ts'
 import type { Reservation } from '../../../storage/memory/account.ts'
 import { planning } from '../../../storage/objects/needs.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
+import { findClosure, suitsClosure } from '../../../storage/objects/select/closures.ts'
 import { findWants, type Wants } from '../../../storage/objects/select/select-objects.ts'
+import { NO_FILTER } from '../../../storage/objects/select/selection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { type FetchRequest, isDeepening } from '../../wire/fetch-request.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
@@ -15,7 +18,9 @@ import { ProtocolError } from '../../wire/protocol-error.ts'
 export interface Fetch {
   request: FetchRequest
   view: RepositoryView
+  /** Without those that `closure` answers for. */
   wants: Wants
+  closure?: Closure
   wantedRefs: Ref[]
   /** The client's haves that are stored commits. They may be ones that it may not know of. */
   claimed: NodeNumber[]
@@ -58,6 +63,16 @@ export async function resolveFetch(view: RepositoryView, request: FetchRequest):
   }
 }
 
+/** The wants that are the tips of the caller's refs, and so need no check. */
+function wantedTips(view: RepositoryView, { wants }: FetchRequest, wantedRefs: Ref[]): Set<Oid> {
+  const tips = new Set(wantedRefs.map(({ oid }) => oid))
+  for (const { oid } of view.refs()) {
+    if (tips.size >= wants.size + wantedRefs.length) break
+    if (wants.has(oid)) tips.add(oid)
+  }
+  return tips
+}
+
 async function resolveAt(
   view: RepositoryView,
   request: FetchRequest,
@@ -72,10 +87,17 @@ async function resolveAt(
     const nodes = await unchecked(store).findNodes(idWords([...oids]))
     return [...nodes].filter((node) => node !== NOT_FOUND && !store.graph.isTag(node))
   }
-  if (request.haves.size === 0 && !isDeepening(request)) await store.graph.loadWhole()
+  const isFresh = request.haves.size + request.shallows.size === 0 && !isDeepening(request)
+  const tips = isFresh ? wantedTips(view, request, wantedRefs) : new Set<Oid>()
+  const covering =
+    tips.size > 0 && suitsClosure(request.filter ?? NO_FILTER)
+      ? await findClosure(store, [...tips])
+      : undefined
+  if (tips.size > 0 && !covering) await store.graph.loadWhole()
+  const covered = covering ? tips.difference(new Set(covering.rest)) : new Set<Oid>()
   const [named, { wants, missing }, claimed, shallows] = await Promise.all([
-    findWants(unchecked(store), [...new Set(wantedRefs.map(({ oid }) => oid))]),
-    findWants(unchecked(store), [...request.wants]),
+    findWants(unchecked(store), [...new Set(wantedRefs.map(({ oid }) => oid)).difference(covered)]),
+    findWants(unchecked(store), [...request.wants.difference(covered)]),
     commitsAmong(request.haves),
     commitsAmong(request.shallows),
   ])
@@ -103,6 +125,7 @@ async function resolveAt(
       nodes: [...new Set([...named.wants.nodes, ...wants.nodes])],
       objects: [...named.wants.objects, ...wants.objects],
     },
+    closure: covering?.closure,
     wantedRefs,
     claimed,
     shallows: new Set(shallows),

@@ -1,8 +1,11 @@
 // What is kept of an import and of a mirror, and where an import's bundle lies meanwhile.
+
 import { scratchKey } from '../../../storage/bucket/keys.ts'
 import type { FileSpan } from '../../../storage/bucket/read.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
 import { MAX_PACK_BYTES, MAX_REF_TABLE_BYTES } from '../../../storage/format/limits.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
+import type { Layer } from '../../../storage/objects/layer.ts'
 
 /** Far below the 100 MB that Cloudflare takes, since a part is held in memory and resent whole. */
 export const IMPORT_PART_BYTES = 8 * MiB
@@ -54,6 +57,21 @@ export interface ImportResult {
   refusals: { ref: string; reason: string }[]
 }
 
+/** A remote's history that is too long for one pack comes in slices. None is listed until all have come. */
+export interface Slicing {
+  layers: Layer[]
+  /** When the first was begun, and the state's `prunes` then. */
+  startedAt: number
+  prunes: number
+  /** Commits that `layers` hold, with their history. */
+  held: Oid[]
+  /** Commits to fetch before the refs, oldest first, and how many of them make the next slice. */
+  waypoints: Oid[]
+  stride: number
+  /** What the last try showed of the rest: it has too many bytes, or no commit to cut it at. */
+  rest?: 'heavy' | 'uncuttable'
+}
+
 export interface ImportRecord extends ImportRequest {
   id: string
   state: 'uploading' | 'running' | 'done' | 'failed' | 'cancelled'
@@ -61,6 +79,7 @@ export interface ImportRecord extends ImportRequest {
   finishedAt?: number
   /** The numbers of the parts that have been uploaded. */
   parts: number[]
+  slicing?: Slicing
   /** Set once a remote's refs and objects are in the bucket. */
   fetched?: { bytes: number; defaultBranch?: string }
   /** Tries of the present step, counted before each, so that one which kills the isolate counts. */

@@ -17,7 +17,7 @@ import type { AppContext } from '../../http/context.ts'
 import { HttpError } from '../../http/http-error.ts'
 import { streamedResponse } from '../../http/streamed-response.ts'
 import { readCommits } from '../../operations/browse/commit.ts'
-import { loadHistoryIndex, reserveBrowsing } from '../../operations/browse/history-index.ts'
+import { reserveBrowsing } from '../../operations/browse/history-index.ts'
 import { type Revision, resolveRevision } from '../../operations/browse/revision.ts'
 import { subjectOf, toUrlPath } from '../../operations/browse/url-bytes.ts'
 import { type Archive, readEntries } from '../../operations/transfer/archive/archive-entry.ts'
@@ -107,7 +107,7 @@ async function* makeArchive(
   )
   try {
     store.useLargeCache()
-    await loadHistoryIndex(store)
+    await store.graph.recall([revision.node])
     const [plan, [commit]] = await Promise.all([
       planArchive(store, revision.node),
       readCommits(store, [revision.node]),

@@ -67,10 +67,9 @@ function About({ origin, place: { view, name } }: { origin: string; place: Place
 }
 
 async function latestCommit({ view, name, path }: Place, files: CommitFiles): Promise<Html> {
-  const [commit] = await readCommits(view.store, [await lastCommitOf(files, path)])
-  return (
-    <LatestCommit view={view} commit={commit} historyUrl={urlOf(view, 'commits', name, path)} />
-  )
+  const [node, historyUrl] = [await lastCommitOf(files, path), urlOf(view, 'commits', name, path)]
+  const [commit] = node === undefined ? [] : await readCommits(view.store, [node])
+  return <LatestCommit view={view} commit={commit} historyUrl={historyUrl} />
 }
 
 async function folderBody(

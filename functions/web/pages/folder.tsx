@@ -1,5 +1,6 @@
 import { toByteString } from '../../../storage/format/bytes.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import type { AppContext } from '../../http/context.ts'
 import { entryCommits } from '../../operations/browse/entry-commits.ts'
@@ -59,15 +60,39 @@ export async function folderTable(
   const { graph } = view.store
   const { entries, total } = listing
   const nodes = await entryCommits(files, path, entries)
+  const known = nodes.filter((node) => node !== undefined)
   const waits = graph.size <= MOST_COMMITS_FOR_SUBJECTS || c.req.query('subjects') !== undefined
-  const subjects = waits ? await readSubjects(view.store, nodes) : keptSubjects(view.store, nodes)
+  const subjects = waits ? await readSubjects(view.store, known) : keptSubjects(view.store, known)
+  function lastChange(entry: PathEntry, node: NodeNumber | undefined): Html {
+    if (node === undefined) {
+      return (
+        <td colspan={2}>
+          <a class="quiet" href={urlOf(view, 'commits', name, entry.path)} rel="nofollow">
+            Not changed lately
+          </a>
+        </td>
+      )
+    }
+    const [subject, oid] = [subjects.get(node), graph.oid(node)]
+    return (
+      <>
+        <td>
+          <a class={subject === undefined ? 'id' : 'quiet'} href={urlOf(view, 'commit', oid)}>
+            {subject === undefined ? shortId(oid) : subjectLine({ subject })}
+          </a>
+        </td>
+        <td>
+          <Time at={graph.time(node) * SECOND} />
+        </td>
+      </>
+    )
+  }
   if (total === 0) return <Blank>This commit has no files here.</Blank>
   return (
     <>
       <table class="entries">
         {entries.map((entry, at) => {
           const [node, icon] = [nodes[at], iconOf(entry)]
-          const subject = subjects.get(node)
           return (
             <tr>
               <td>
@@ -83,22 +108,12 @@ export async function folderTable(
                 )}
                 {icon === 'symlink' && <span class="badge">symlink</span>}
               </td>
-              <td>
-                <a
-                  class={subject === undefined ? 'id' : 'quiet'}
-                  href={urlOf(view, 'commit', graph.oid(node))}
-                >
-                  {subject === undefined ? shortId(graph.oid(node)) : subjectLine({ subject })}
-                </a>
-              </td>
-              <td>
-                <Time at={graph.time(node) * SECOND} />
-              </td>
+              {lastChange(entry, node)}
             </tr>
           )
         })}
       </table>
-      {nodes.some((node) => !subjects.has(node)) && (
+      {known.some((node) => !subjects.has(node)) && (
         <footer class="subjects">
           <a href={withQuery(c.req.url, { subjects: '1' })} rel="nofollow">
             Show the commit messages

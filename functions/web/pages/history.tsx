@@ -26,7 +26,7 @@ export async function historyPage(c: AppContext, view: RepositoryView): Promise<
   const start = from ? await resolveRevision(view, encodeText(from)) : place.revision
   const limit = place.path ? COMMITS_A_PAGE_OF_PATH : COMMITS_A_PAGE
   const window = { skip: (number - 1) * limit, limit }
-  const { nodes, hasMore } = await listPathHistory(
+  const { nodes, hasMore, resumeAt } = await listPathHistory(
     new CommitFiles(view.store, start.node),
     place.path,
     window,
@@ -34,6 +34,9 @@ export async function historyPage(c: AppContext, view: RepositoryView): Promise<
   const commits = await readCommits(view.store, nodes)
   const urlOfPage = (other: number): string =>
     withQuery(c.req.url, { from: start.oid, page: `${other}` })
+  const resumed =
+    resumeAt !== undefined &&
+    withQuery(c.req.url, { from: view.store.graph.oid(resumeAt), page: '1' })
   return page(
     c,
     { title: `History of ${titleOf(place)}`, view, tab: 'History' },
@@ -43,13 +46,17 @@ export async function historyPage(c: AppContext, view: RepositoryView): Promise<
       {commits.length === 0 && (
         <section class="box">
           <Blank>
-            {number > 1 ? 'There are no more commits.' : 'No commit has changed this path.'}
+            {resumed
+              ? 'This stretch of history does not change the path. Older commits may.'
+              : number > 1 || from
+                ? 'There are no more commits.'
+                : 'No commit has changed this path.'}
           </Blank>
         </section>
       )}
       <Pager
         previous={number > 1 && urlOfPage(number - 1)}
-        next={hasMore && urlOfPage(number + 1)}
+        next={hasMore ? urlOfPage(number + 1) : resumed}
         labels={['Newer', 'Older']}
       />
     </>,

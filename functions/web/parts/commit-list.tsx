@@ -21,18 +21,25 @@ export const CommitId = ({ view, oid }: { view: RepositoryView; oid: Oid }): Htm
 
 interface LatestCommitProps {
   view: RepositoryView
-  commit: Commit
+  /** Undefined if it is too old to be found in one request. */
+  commit: Commit | undefined
   historyUrl: string
 }
 
 export const LatestCommit = ({ view, commit, historyUrl }: LatestCommitProps): Html => (
   <header class="latest">
-    <b class="clip">{commit.author.name}</b>
-    <a class="clip grow quiet" href={urlOf(view, 'commit', commit.oid)}>
-      {subjectLine(commit)}
-    </a>
-    <CommitId view={view} oid={commit.oid} />
-    <Time at={commit.committer.time * SECOND} />
+    {commit ? (
+      <>
+        <b class="clip">{commit.author.name}</b>
+        <a class="clip grow quiet" href={urlOf(view, 'commit', commit.oid)}>
+          {subjectLine(commit)}
+        </a>
+        <CommitId view={view} oid={commit.oid} />
+        <Time at={commit.committer.time * SECOND} />
+      </>
+    ) : (
+      <span class="grow quiet">Not changed lately</span>
+    )}
     <a class="plain" href={historyUrl}>
       <Icon name="history" /> History
     </a>

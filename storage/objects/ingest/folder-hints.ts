@@ -6,10 +6,13 @@ import type { Link, ObjectNumber, Position } from '../../format/numbers.ts'
 import { TREE } from '../../format/object.ts'
 import { readId } from '../../format/object-id.ts'
 import { ROOT_PATH_HASH, TreeCursor } from '../../format/tree.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import type { OpenLayer } from '../read/open-layer.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 
 /** A larger push has enough work of its own to hide a few round trips. */
 export const MOST_HINTED_OBJECTS = 500
+const MOST_HINTED_LAYERS = 12
 
 /** The paths at which `roots` have a tree that came in the pack. */
 async function sentFolders(pack: IncomingPack, roots: Iterable<number>): Promise<Set<number>> {
@@ -30,6 +33,18 @@ async function sentFolders(pack: IncomingPack, roots: Iterable<number>): Promise
   return new Set(pathOf.values())
 }
 
+/** Newest first. The locator speaks for the layers that it covers, and a few reads must do for the rest. */
+const hintedLayers = ({ layers, locator }: ObjectStore): OpenLayer[] =>
+  layers
+    .filter((layer) => !locator?.covers(layer))
+    .slice(-MOST_HINTED_LAYERS)
+    .reverse()
+
+export async function loadFolders(store: ObjectStore): Promise<void> {
+  const loads = hintedLayers(store).map(({ index }) => index.loadSections('folders'))
+  await Promise.all([...loads, store.locator?.loadFolders()])
+}
+
 /** Stored trees that are likely to be needed, already read. A wrong guess costs only its bytes. */
 export class FolderHints {
   readonly #ids: IdTable
@@ -42,13 +57,15 @@ export class FolderHints {
   async guess(pack: IncomingPack, roots: Iterable<number>): Promise<void> {
     const { store } = pack
     const paths = await sentFolders(pack, roots)
-    await store.loadSections('folders')
+    await loadFolders(store)
     const guesses: ObjectNumber[] = []
-    for (const { index, start, firstObject, layer } of store.layers.toReversed()) {
+    for (const { index, start, firstObject, layer } of hintedLayers(store)) {
       for (let at = start.folders; at < start.folders + layer.index.folders * 2; at += 2) {
         if (paths.delete(index.word(at))) guesses.push(firstObject + index.word(at + 1))
       }
     }
+    for (const [path, tree] of store.locator?.folders(store.layers) ?? [])
+      if (paths.delete(path)) guesses.push(tree)
     await Promise.all([store.loadIds(guesses), store.loadEntries(guesses)])
     await pack.reader.prefetch(guesses.map((object) => pack.count + object))
     for (const object of guesses) this.#objects[this.#ids.intern(store.id(object))] = object

@@ -88,9 +88,12 @@ export class IncomingPack implements EntrySource<IncomingNumber> {
     return object < this.count || this.store.hasEntry(object - this.count)
   }
 
-  loadEntries(objects: Iterable<IncomingNumber>): Promise<void> {
+  loadEntries(objects: Iterable<IncomingNumber>, forChains?: boolean): Promise<void> {
     const stored = [...objects].filter((object) => object >= this.count)
-    return this.store.loadEntries(stored.map((object) => object - this.count))
+    return this.store.loadEntries(
+      stored.map((object) => object - this.count),
+      forChains,
+    )
   }
 
   type(object: IncomingNumber): ObjectType {

@@ -9,10 +9,9 @@ import { WordList } from '../../format/word-list.ts'
 import type { ObjectFinder } from '../read/object-finder.ts'
 import { unchecked } from '../read/unchecked.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'
-import { MOST_HINTED_OBJECTS } from './folder-hints.ts'
+import { loadFolders, MOST_HINTED_OBJECTS } from './folder-hints.ts'
 import { type IncomingPack, RECORD } from './incoming-pack.ts'
 import { checkType, type Links, missingObject } from './links.ts'
-import type { Progress } from './resolve-deltas.ts'
 import type { TreeChanges } from './tree-changes.ts'
 
 /** A commit's or tag's links as the first pass recorded them. */
@@ -42,7 +41,7 @@ async function loadRoots(pack: IncomingPack, nodes: NodeNumber[]): Promise<Objec
 }
 
 const MOST_WARMED_COMMITS = 200
-const COMMITS_A_BATCH = 2048
+const COMMITS_A_BATCH = 65_536
 
 /** Starts the reads that `indexNodes` will need, so that they overlap those of the second pass. */
 export async function warmParents(pack: IncomingPack): Promise<void> {
@@ -54,7 +53,7 @@ export async function warmParents(pack: IncomingPack): Promise<void> {
   }
   await Promise.all([
     unchecked(pack.store).findNodes(ids.view()),
-    ids.length > 0 && pack.count <= MOST_HINTED_OBJECTS && pack.store.loadSections('folders'),
+    ids.length > 0 && pack.count <= MOST_HINTED_OBJECTS && loadFolders(pack.store),
   ])
 }
 
@@ -134,7 +133,6 @@ export async function indexNodes(
   finder: ObjectFinder,
   links: Links,
   changes: TreeChanges,
-  progress: Progress,
 ): Promise<{ nodes: NodeTable; outerNodes: IdTable }> {
   const { store } = pack
   const graph = new PackGraph(pack, links)
@@ -162,14 +160,15 @@ export async function indexNodes(
   const roots = graph.roots.view()
   const isTag = (node: NodeLink): boolean => pack.type(graph.positions[node]) === TAG
   for (let from = 0; from < order.length; from += COMMITS_A_BATCH) {
-    const batch = [...order.subarray(from, from + COMMITS_A_BATCH)]
+    const batch = order.subarray(from, from + COMMITS_A_BATCH)
     let firstChange = changes.paths.length
-    const counts = await changes.addCommits(
-      batch.map((node) =>
-        isTag(node)
-          ? undefined
-          : { tree: roots[node], before: graph.parents(node).map((parent) => roots[parent]) },
-      ),
+    const counts = await changes.addCommits(batch.length, (at) =>
+      isTag(batch[at])
+        ? undefined
+        : {
+            tree: roots[batch[at]],
+            before: graph.parents(batch[at]).map((parent) => roots[parent]),
+          },
     )
     batch.forEach((node, at) => {
       const position = graph.positions[node]
@@ -188,7 +187,6 @@ export async function indexNodes(
       })
       firstChange += counts[at]
     })
-    progress('Checking connectivity', from + batch.length, graph.count)
   }
   return { nodes, outerNodes: graph.outer }
 }

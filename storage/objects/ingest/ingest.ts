@@ -8,7 +8,6 @@ import type { Chunks } from '../../format/bytes.ts'
 import { KiB, MiB } from '../../format/bytes.ts'
 import { buildSlots, NOT_FOUND } from '../../format/id-table.ts'
 import { INDEX_VERSION, type IndexSections, recentFolders } from '../../format/layer-index.ts'
-import { formatCount, MAX_OBJECTS, overLimit } from '../../format/limits.ts'
 import type { ObjectNumber } from '../../format/numbers.ts'
 import { randomName } from '../../format/object-id.ts'
 import { PACK_HEADER_BYTES, parsePackHeader } from '../../format/pack-entry.ts'
@@ -26,6 +25,7 @@ import { indexNodes, warmParents } from './index-nodes.ts'
 import { Links } from './links.ts'
 import { receiveEntries } from './receive.ts'
 import { borrowedBases, type Progress, resolveDeltas } from './resolve-deltas.ts'
+import { checkPackCount, checkRoom } from './room.ts'
 import { TreeChanges } from './tree-changes.ts'
 
 const LEAST_CACHE_BYTES = 2 * MiB
@@ -56,12 +56,9 @@ function cacheBytesFor(count: number, packBytes: number): number {
   return Math.min(LEAST_CACHE_BYTES + Math.min(packBytes * 8, count * 32 * KiB), room)
 }
 
-async function readCount(store: ObjectStore, input: ByteReader): Promise<number> {
+async function readCount(input: ByteReader): Promise<number> {
   await input.fill(PACK_HEADER_BYTES)
-  const count = parsePackHeader(input.peek())
-  if (count === 0 || store.size + count <= MAX_OBJECTS) return count
-  const total = formatCount(store.size + count)
-  throw overLimit(`with this pack the repository would have ${total} objects`, MAX_OBJECTS)
+  return parsePackHeader(input.peek())
 }
 
 /** Checks the pack, and stores it with its index. Undefined if it has no objects. */
@@ -77,7 +74,9 @@ export async function ingestPack(
   const input = new ByteReader(arrived.chunks)
   try {
     checkPackSize(arrived.bytes)
-    const count = await readCount(store, input)
+    const count = await readCount(input)
+    if (count > 0) checkRoom(store, { objects: count, bytes: arrived.bytes })
+    checkPackCount(count)
     const cacheBytes = cacheBytesFor(count, arrived.bytes)
     const buffers = 2 * Math.min(arrived.bytes, PART_BYTES)
     using _memory = await memory.reserve(indexing(count, cacheBytes, buffers))
@@ -89,6 +88,7 @@ export async function ingestPack(
     isStored = !pack.file.data
     if (isStored) await writer?.finish()
     if (count === 0) return undefined
+    checkRoom(store, { nodes: pack.recordStarts.length })
     await Promise.all([resolveDeltas(pack, finder, progress), warmParents(pack)])
     return await storeLayer(pack, name, finder, progress)
   } catch (error) {
@@ -110,15 +110,15 @@ async function storeLayer(
   const links = new Links(pack, borrowed.length, finder)
   // As links, the bases are kept by a prune for as long as this layer is.
   for (const object of borrowed) links.toStored(object)
-  const changes = new TreeChanges(pack, links)
-  const { nodes, outerNodes } = await indexNodes(pack, finder, links, changes, progress)
+  const changes = new TreeChanges(pack, links, progress)
+  const { nodes, outerNodes } = await indexNodes(pack, finder, links, changes)
   await changes.checkOtherTrees()
 
   const name = borrowed.length > 0 ? randomName() : receivedName
   await using writer = new FileWriter(bucket, packKey(repository, name))
   const [, copies, completed] = await Promise.all([
     links.verify(),
-    store.size > 0 ? unchecked(store).find(pack.ids.view()) : [],
+    store.size > 0 ? unchecked(store).locate(pack.ids.view()) : [],
     borrowed.length > 0 ? completePack(pack, borrowed, writer) : undefined,
   ])
   pack.reader.clear()
@@ -168,6 +168,7 @@ async function storeLayer(
     objectSlots: [pack.ids.slots],
     ids: [pack.ids.view(), appendedIds.view()],
     entries: completed ? [pack.entries, completed.entries] : [pack.entries],
+    families: [],
   }
   const [indexed] = await Promise.all([
     writeIndex(bucket, hash, layer, sections),

@@ -1,6 +1,7 @@
 import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
-import { MAX_OBJECTS, overLimit } from '../../format/limits.ts'
+import { NO_LINK } from '../../format/layer-index.ts'
+import { MAX_PACK_OBJECTS, overLimit } from '../../format/limits.ts'
 import type { IncomingNumber, Link, ObjectNumber, Position } from '../../format/numbers.ts'
 import { type ObjectType, TREE, TYPE_NAMES } from '../../format/object.ts'
 import { oidOf } from '../../format/object-id.ts'
@@ -47,7 +48,8 @@ export class Links {
     if (position !== NOT_FOUND) return position
     const row = this.outer.intern(id)
     if (row === this.#required.length) {
-      if (row === MAX_OBJECTS) throw overLimit('the pack names too many objects', MAX_OBJECTS)
+      if (row === MAX_PACK_OBJECTS)
+        throw overLimit('the pack names too many objects', MAX_PACK_OBJECTS)
       this.#required.push(0)
       this.#stored.push((this.hints.find(id) ?? NOT_FOUND) + 1)
     }
@@ -86,12 +88,20 @@ export class Links {
     })
   }
 
-  /** The numbers by which the pack's reader knows these trees. */
-  async locateTrees(links: Link[]): Promise<IncomingNumber[]> {
+  /** Looks up, in one batch, those of these trees that are stored and not yet known. */
+  async findTrees(links: Iterable<Link>): Promise<void> {
+    const unknown = new Set<number>()
+    for (const link of links) {
+      const row = link - this.#firstOuter
+      if (link !== NO_LINK && row >= 0 && this.#stored.words[row] === 0) unknown.add(row)
+    }
+    if (unknown.size > 0) await this.#lookUp([...unknown])
+  }
+
+  /** The numbers by which the pack's reader knows trees that have been found. */
+  treeNumbers(links: Link[]): IncomingNumber[] {
     const pack = this.#pack
     const rows = links.map((link) => link - this.#firstOuter)
-    const unknown = rows.filter((row) => row >= 0 && this.#stored.words[row] === 0)
-    if (unknown.length > 0) await this.#lookUp(unknown)
     return rows.map((row, at) => {
       const object = row < 0 ? links[at] : pack.count + this.#stored.words[row] - 1
       if (pack.type(object) !== TREE) {

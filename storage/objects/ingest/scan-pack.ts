@@ -37,7 +37,7 @@ const compressedBound = (size: number): number => size + (size >>> 3) + KiB
 function inflateAtHand(
   reader: ByteReader,
   size: number,
-  allocate: Allocator,
+  allocate?: Allocator,
 ): Uint8Array | undefined {
   const inflated = inflatePrefix(reader.peek(compressedBound(size)), size, allocate)
   if (inflated) reader.consume(inflated.consumed)
@@ -52,6 +52,16 @@ async function inflateWhole(reader: ByteReader, size: number): Promise<Uint8Arra
     at += chunk.length
   }
   return data
+}
+
+/** An entry's data, or undefined if it is large, and so is only passed over. */
+export async function inflateIfSmall(
+  reader: ByteReader,
+  size: number,
+): Promise<Uint8Array | undefined> {
+  if (size > ONE_CALL_BYTES) return void (await skimDelta(reader, size))
+  if (reader.available < compressedBound(size)) await reader.fill(compressedBound(size))
+  return inflateAtHand(reader, size) ?? inflateWhole(reader, size)
 }
 
 /** Passes over a delta too large to hold, and keeps only its header. */

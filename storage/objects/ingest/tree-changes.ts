@@ -4,6 +4,7 @@
 
 import { Bitset } from '../../format/bitset.ts'
 import type { ByteString } from '../../format/bytes.ts'
+import { release } from '../../format/bytes.ts'
 import { IS_ATTRIBUTES, IS_TREE, introducedWord, NO_LINK } from '../../format/layer-index.ts'
 import { MAX_CHANGES, MAX_TREE_DEPTH, overLimit } from '../../format/limits.ts'
 import type { Link, Position } from '../../format/numbers.ts'
@@ -12,52 +13,23 @@ import { readId } from '../../format/object-id.ts'
 import { ABSENT, diffTrees, ROOT_PATH_HASH, TreeCursor } from '../../format/tree.ts'
 import { WordList } from '../../format/word-list.ts'
 import { breathe } from '../../runtime/time.ts'
+import type { Folder } from './folder-level.ts'
+import { FolderLevel } from './folder-level.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 import type { Links } from './links.ts'
+import type { Progress } from './resolve-deltas.ts'
 
 const EMPTY = new Uint8Array(0)
 /**
- * Once a batch has this many changes, a tree that a commit holds at several paths is opened only
- * once. Ten small trees can otherwise spell out ten billion paths.
+ * Once a batch has this many more changes than the pack has objects, a tree that a commit holds at
+ * several paths is opened only once. Ten small trees can otherwise spell out ten billion paths.
  */
 const CHANGES_BEFORE_SHARING = 200_000
-const FOLDERS_A_READ = 4096
 
 /** A commit's tree, and its parents'. */
 export interface Roots {
   tree: Link
   before: Link[]
-}
-
-interface Folder extends Roots {
-  /** A place in the batch. */
-  commit: number
-  path: number
-}
-
-/** Folders that are yet to be compared. `tree` is NO_LINK for one that its commit removes. */
-class Level {
-  readonly #words = new WordList()
-
-  add({ commit, tree, path, before }: Folder): void {
-    this.#words.append([commit, tree, path, before.length, ...before])
-  }
-
-  get isEmpty(): boolean {
-    return this.#words.length === 0
-  }
-
-  *slices(): Generator<Folder[]> {
-    const words = this.#words.view()
-    for (let at = 0; at < words.length; ) {
-      const slice: Folder[] = []
-      for (; at < words.length && slice.length < FOLDERS_A_READ; at += 4 + words[at + 3]) {
-        const before = [...words.subarray(at + 4, at + 4 + words[at + 3])]
-        slice.push({ commit: words[at], tree: words[at + 1], path: words[at + 2], before })
-      }
-      yield slice
-    }
-  }
 }
 
 export class TreeChanges {
@@ -70,9 +42,11 @@ export class TreeChanges {
   /** For each change of the current batch, its commit. */
   readonly #commits = new WordList()
   readonly #id: Uint32Array
+  readonly #progress: Progress
+  #trees = 0
   #compared = 0
 
-  constructor(pack: IncomingPack, links: Links) {
+  constructor(pack: IncomingPack, links: Links, progress: Progress) {
     // About one change for each tree and blob.
     const expected = Math.ceil((pack.count - pack.recordStarts.length) * 1.05)
     this.introduced = new WordList(expected)
@@ -80,6 +54,9 @@ export class TreeChanges {
     this.paths = new WordList(expected)
     this.#pack = pack
     this.#links = links
+    this.#progress = progress
+    for (let position = 0; position < pack.count; position++)
+      if (pack.type(position) === TREE) this.#trees++
     this.#checked = new Bitset(pack.count)
     this.#id = new Uint32Array(pack.store.hash.words)
   }
@@ -98,41 +75,37 @@ export class TreeChanges {
    * Lists a batch of commits' changes, and returns how many each has. They go down their trees
    * together, level by level: a level is then one read, and an object is listed at its least depth.
    */
-  async addCommits(commits: (Roots | undefined)[]): Promise<Uint32Array> {
+  async addCommits(
+    count: number,
+    rootsOf: (commit: number) => Roots | undefined,
+  ): Promise<Uint32Array> {
     const opened = new Set<number>()
-    let level = new Level()
-    commits.forEach((roots, commit) => {
-      if (!roots || roots.before.includes(roots.tree)) return
-      this.#record(
-        commit,
-        introducedWord(roots.tree, IS_TREE, 0),
-        roots.before[0] ?? NO_LINK,
-        ROOT_PATH_HASH,
-      )
-      level.add({ ...roots, commit, path: ROOT_PATH_HASH })
-    })
+    let level = new FolderLevel()
+    for (let commit = 0; commit < count; commit++) {
+      const roots = rootsOf(commit)
+      if (!roots || roots.before.includes(roots.tree)) continue
+      const { tree, before } = roots
+      this.#record(commit, introducedWord(tree, IS_TREE, 0), before[0] ?? NO_LINK, ROOT_PATH_HASH)
+      level.add({ commit, parents: before.length, path: ROOT_PATH_HASH, tree, before })
+    }
     const isFresh = ({ commit, tree, before }: Folder): boolean => {
-      if (this.#commits.length <= CHANGES_BEFORE_SHARING) return true
-      const key = (tree === NO_LINK ? ~before[0] : tree) * commits.length + commit
+      if (this.#commits.length <= CHANGES_BEFORE_SHARING + this.#pack.count) return true
+      const key = (tree === NO_LINK ? ~before[0] : tree) * count + commit
       return !opened.has(key) && !!opened.add(key)
     }
     for (let depth = 1; !level.isEmpty; depth++) {
       if (depth > MAX_TREE_DEPTH) throw overLimit('folders are nested too deeply', MAX_TREE_DEPTH)
-      const next = new Level()
+      const next = new FolderLevel()
+      await this.#links.findTrees(level.links())
       for (const slice of level.slices()) {
         for await (const [folder, contents] of this.#read(slice.filter(isFresh))) {
-          this.#compare(
-            folder,
-            contents,
-            depth,
-            (commits[folder.commit] as Roots).before.length,
-            next,
-          )
+          this.#compare(folder, contents, depth, next)
         }
+        this.#progress('Checking connectivity', this.#checked.count(), this.#trees)
       }
       level = next
     }
-    return this.#sortByCommit(commits.length)
+    return this.#sortByCommit(count)
   }
 
   /** Each folder with its own tree's content, and then its parents'. */
@@ -140,7 +113,7 @@ export class TreeChanges {
     const { reader } = this.#pack
     const treesOf = ({ tree, before }: Folder): Link[] =>
       tree === NO_LINK ? before : [tree, ...before]
-    const objects = await this.#links.locateTrees(folders.flatMap(treesOf))
+    const objects = this.#links.treeNumbers(folders.flatMap(treesOf))
     let [at, fetched] = [0, 0]
     for (const folder of folders) {
       reader.recycle()
@@ -168,15 +141,16 @@ export class TreeChanges {
         places[commit] = places[commit - 1] + counts[commit - 1]
       for (let row = 0; row < found.length; row++)
         column.words[start + places[commits[row]]++] = found[row]
+      release(found.buffer)
     }
     this.#commits.length = 0
     return counts
   }
 
-  #compare(folder: Folder, contents: Uint8Array[], depth: number, parents: number, next: Level) {
+  #compare(folder: Folder, contents: Uint8Array[], depth: number, next: FolderLevel) {
     const pack = this.#pack
     const { hash } = pack.store
-    const { commit } = folder
+    const { commit, parents } = folder
     const [after, ...before] = contents.length === 1 ? [contents[0], EMPTY] : contents
     const [pairs, ...otherPairs] = pack.explain(folder.tree as Position, () =>
       before.map((content) => diffTrees(after, content, hash)),
@@ -199,7 +173,7 @@ export class TreeChanges {
         const path = olds[0].pathHash(folder.path)
         this.#record(commit, NO_LINK, links[0], path)
         if (olds.every(({ kind }) => kind === 'tree'))
-          next.add({ commit, tree: NO_LINK, before: links, path })
+          next.add({ commit, parents, tree: NO_LINK, before: links, path })
         continue
       }
       if (others.some((other) => !other.has(offset))) continue
@@ -211,7 +185,7 @@ export class TreeChanges {
       const link = this.#require(entry)
       const flags = entry.kind === 'tree' ? IS_TREE : entry.isAttributesFile ? IS_ATTRIBUTES : 0
       this.#record(commit, introducedWord(link, flags, depth), earlier[0] ?? NO_LINK, path)
-      if (flags === IS_TREE) next.add({ commit, tree: link, before: earlier, path })
+      if (flags === IS_TREE) next.add({ commit, parents, tree: link, before: earlier, path })
     }
   }
 
@@ -237,6 +211,7 @@ export class TreeChanges {
       const entry = new TreeCursor(content, pack.store.hash)
       while (pack.explain(position as Position, () => entry.next())) this.#require(entry)
     }
+    if (this.#trees > 0) this.#progress('Checking connectivity', this.#trees, this.#trees)
   }
 }
 

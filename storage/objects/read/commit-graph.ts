@@ -1,18 +1,24 @@
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { MORE_PARENTS, NO_LINK, NODE, NODE_FIELDS } from '../../format/layer-index.ts'
+import { LAYER_LIMITS } from '../../format/limits.ts'
 import type { Link, NodeLink, NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { type Oid, oidOf } from '../../format/object-id.ts'
 import type { WordRange } from './index-reader.ts'
-import { type OpenLayer, searchLayers } from './open-layer.ts'
+import type { Batch, OpenLayer } from './open-layer.ts'
+import { searchLayers } from './search.ts'
 
 /** A walk's first miss reads this many rows ahead, and each later one four times as many. */
 const FIRST_READ_AHEAD_ROWS = 512
+/** A large store holds the pages of this many nodes for each object that a full layer has. */
+const HELD_SHARE = 1 / 4
 
 /** What the graph needs of the store that it belongs to. */
 interface LayeredObjects {
   hash: HashAlgorithm
   layers: OpenLayer[]
+  isLarge: boolean
+  isPartial: boolean
   resolve(layer: OpenLayer, links: Iterable<Link>): Promise<void>
   target(layer: OpenLayer, link: Link): ObjectNumber
 }
@@ -20,6 +26,9 @@ interface LayeredObjects {
 /**
  * Commits and tags, called nodes; a tag's one parent is the commit or tag that it names. Whoever
  * holds a node's number can read its row at once. Its parents may need a read.
+ *
+ * A large store lets go of the layers that a walk has left. A node that was looked up by id stays
+ * readable. One that a walk came to does so only until the walk's next read, unless it is `kept`.
  */
 export class CommitGraph {
   readonly #store: LayeredObjects
@@ -27,6 +36,8 @@ export class CommitGraph {
   readonly #stride: number
   /** For the node links that may leave a layer, where they lead. */
   readonly #targets = new Map<OpenLayer, Int32Array>()
+  /** The layers whose pages are held, the one used last at the end, and how many loads each has under way. */
+  readonly #held = new Map<OpenLayer, number>()
   #readAhead = FIRST_READ_AHEAD_ROWS
   readonly size: number
 
@@ -37,25 +48,31 @@ export class CommitGraph {
     this.size = store.layers.reduce((sum, { layer }) => sum + layer.index.nodes, 0)
   }
 
+  get isLarge(): boolean {
+    return this.#store.isLarge
+  }
+
   release(): void {
     this.#targets.clear()
+    this.#held.clear()
   }
 
   layerOf(node: NodeNumber): OpenLayer {
     const { layers } = this.#store
-    let at = 0
-    while (at + 1 < layers.length && layers[at + 1].firstNode <= node) at++
-    return layers[at]
-  }
-
-  #rowAt(layer: OpenLayer, node: NodeNumber): number {
-    return layer.start.nodes + (node - layer.firstNode) * this.#stride
+    let low = 0
+    let high = layers.length - 1
+    while (low < high) {
+      const middle = (low + high) >>> 1
+      if (layers[middle].endNode <= node) low = middle + 1
+      else high = middle
+    }
+    return layers[low]
   }
 
   /** One of the NODE fields of the node's row. */
   field(node: NodeNumber, field: number): number {
-    const layer = this.layerOf(node)
-    return layer.index.word(this.#rowAt(layer, node) + this.#idWords + field)
+    const { nodes, firstNode } = this.layerOf(node)
+    return nodes.word(node - firstNode, this.#idWords + field)
   }
 
   /** Higher than that of every node this one reaches. */
@@ -77,15 +94,69 @@ export class CommitGraph {
   }
 
   id(node: NodeNumber): Uint32Array {
-    const layer = this.layerOf(node)
-    return layer.index.copy(this.#rowAt(layer, node), this.#idWords)
+    const { nodes, firstNode } = this.layerOf(node)
+    return nodes.copy(node - firstNode, this.#idWords)
   }
 
   oid(node: NodeNumber): Oid {
     return oidOf(this.id(node))
   }
 
-  /** Each commit's tree, or the tree or blob that a tag names; -1 for other tags. */
+  /** Keeps a node that is readable now so for the rest of the request. */
+  keep(node: NodeNumber): void {
+    const { nodes, firstNode } = this.layerOf(node)
+    nodes.keep(node - firstNode)
+  }
+
+  /** The same for nodes that a walk may have left behind. */
+  async recall(nodes: Iterable<NodeNumber>): Promise<void> {
+    for (const [layer, own] of Map.groupBy(nodes, (node) => this.layerOf(node))) {
+      await layer.nodes.pin(Uint32Array.from(own, (node) => node - layer.firstNode))
+    }
+  }
+
+  /** Makes a batch of nodes readable until the result is disposed of. */
+  async hold({ layers, members }: Batch): Promise<Disposable> {
+    using holds = new DisposableStack()
+    const loads = layers.map((layer) => {
+      holds.use(this.#use(layer))
+      const own = members.filter((node) => node >= layer.firstNode && node < layer.endNode)
+      const rows = own.map((node) => node - layer.firstNode).filter((row) => !layer.nodes.has(row))
+      return layer.nodes.loadInto(layer.nodes.index, rows)
+    })
+    await Promise.all(loads)
+    return holds.move()
+  }
+
+  /** Makes all nodes of these layers readable for the rest of the request. */
+  async holdLayers(layers: OpenLayer[]): Promise<void> {
+    for (const layer of layers) this.#use(layer)
+    await Promise.all(
+      layers.map(({ nodes }) => nodes.index.loadSections('nodes', 'parents', 'outerNodes')),
+    )
+  }
+
+  /** Makes room for a layer's pages, and keeps them at least until the result is disposed of. */
+  #use(layer: OpenLayer): Disposable {
+    const held = this.#held
+    const count = (change: number): void => {
+      const users = (held.get(layer) ?? 0) + change
+      held.delete(layer)
+      held.set(layer, users)
+    }
+    count(1)
+    let room = this.#store.isLarge ? LAYER_LIMITS.objects * HELD_SHARE : Number.POSITIVE_INFINITY
+    for (const [age, [other, users]] of [...held].reverse().entries()) {
+      room -= other.layer.index.nodes
+      if (room >= 0 || users > 0 || age < 2) continue
+      other.nodes.index.release()
+      this.#targets.delete(other)
+      held.delete(other)
+    }
+    return { [Symbol.dispose]: () => count(-1) }
+  }
+
+  /** Each commit's tree, or the tree or blob that a tag names; negative for other tags. */
   async roots(nodes: readonly NodeNumber[]): Promise<ObjectNumber[]> {
     const store = this.#store
     const linkOf = (node: NodeNumber): Link => this.field(node, NODE.root)
@@ -100,18 +171,14 @@ export class CommitGraph {
   knownParents(node: NodeNumber): NodeNumber[] | undefined {
     const layer = this.layerOf(node)
     // Each link is replaced, in place, by the node that it leads to.
-    const parents: number[] | undefined = this.#links(layer, node)
+    const parents: number[] | undefined = this.parentLinks(layer, node - layer.firstNode)
     for (let at = 0; parents && at < parents.length; at++) {
       const link: NodeLink = parents[at]
-      if (link < layer.layer.index.nodes && layer.rivals.length === 0) {
-        parents[at] = layer.firstNode + link
-        if (!layer.index.has(layer.start.nodes + link * this.#stride, this.#stride))
-          return undefined
-      } else {
-        const targets = this.#targets.get(layer)
-        if (!targets) return undefined
-        parents[at] = targets[link]
-      }
+      const parent = this.targetOf(layer, link)
+      if (parent === undefined) return undefined
+      if (parent >= layer.firstNode && !layer.nodes.has(link)) return undefined
+      if (parent === NOT_FOUND) parents.splice(at--, 1)
+      else parents[at] = parent
     }
     return parents
   }
@@ -120,31 +187,41 @@ export class CommitGraph {
     const known = this.knownParents(node)
     if (known) return known
     const layer = this.layerOf(node)
-    if (!this.#links(layer, node)) await layer.index.loadSections('parents')
-    const links = this.#links(layer, node) as NodeLink[]
-    const inner = links.filter((link) => link < layer.layer.index.nodes)
+    const [row, { index }, count] = [node - layer.firstNode, layer.nodes, layer.layer.index.nodes]
+    using _use = this.#use(layer)
     // Rows run from the newest generation down, so a walk will want those that follow.
-    const ahead = inner.map((link): WordRange => {
-      const rows = Math.min(this.#readAhead, layer.layer.index.nodes - link)
-      return [layer.start.nodes + link * this.#stride, rows * this.#stride]
-    })
+    const ahead = (from: NodeLink): WordRange => [
+      layer.start.nodes + from * this.#stride,
+      Math.min(this.#readAhead, count - from) * this.#stride,
+    ]
+    if (!layer.nodes.has(row)) await index.load([ahead(row)])
+    if (!this.parentLinks(layer, row)) await index.loadSections('parents')
+    const links = this.parentLinks(layer, row) as NodeLink[]
+    const inner = links.filter((link) => link < count)
+    const loading = index.load(inner.map(ahead))
     if (inner.length > 0) this.#readAhead *= 4
     await Promise.all([
-      layer.index.load(ahead),
+      loading,
       (inner.length < links.length || layer.rivals.length > 0) && this.#resolveLinks(layer),
     ])
     return this.knownParents(node) as NodeNumber[]
   }
 
-  #links(layer: OpenLayer, node: NodeNumber): NodeLink[] | undefined {
-    const { index } = layer
-    const row = this.#rowAt(layer, node) + this.#idWords
-    const first = index.word(row + NODE.firstParent)
+  /** Undefined until it has been looked up. In a partial store it may be NOT_FOUND. */
+  targetOf(layer: OpenLayer, link: NodeLink): NodeNumber | undefined {
+    const isOwn = link < layer.layer.index.nodes && layer.rivals.length === 0
+    return isOwn ? layer.firstNode + link : this.#targets.get(layer)?.[link]
+  }
+
+  /** As the layer has them. Undefined if they are not loaded. */
+  parentLinks({ nodes, start }: OpenLayer, row: number): NodeLink[] | undefined {
+    if (!nodes.has(row)) return undefined
+    const first = nodes.word(row, this.#idWords + NODE.firstParent)
     if (first === NO_LINK) return []
-    const second = index.word(row + NODE.secondParent)
+    const second = nodes.word(row, this.#idWords + NODE.secondParent)
     if (second === NO_LINK) return [first]
     if (second < MORE_PARENTS) return [first, second]
-    const at = layer.start.parents + second - MORE_PARENTS
+    const [{ index }, at] = [nodes, start.parents + second - MORE_PARENTS]
     if (!index.has(at, 1) || !index.has(at, index.word(at) + 1)) return undefined
     return [first, ...index.copy(at + 1, index.word(at))]
   }
@@ -152,8 +229,8 @@ export class CommitGraph {
   /** All of a layer's outward links at once: there are few, and each alone would cost a round trip. */
   async #resolveLinks(layer: OpenLayer): Promise<void> {
     if (this.#targets.has(layer)) return
-    const { hash } = this.#store
-    const { index, start, rivals } = layer
+    const { hash, isPartial } = this.#store
+    const [{ start, rivals }, { index }] = [layer, layer.nodes]
     const { nodes, outerNodes } = layer.layer.index
     const contested = rivals.length > 0 ? nodes : 0
     await (contested ? index.loadSections('nodes', 'outerNodes') : index.loadSections('outerNodes'))
@@ -166,7 +243,7 @@ export class CommitGraph {
       searchLayers(rivals, 'nodes', ownIds, hash),
       searchLayers(layer.below, 'nodes', outerIds, hash),
     ])
-    if (outer.includes(NOT_FOUND))
+    if (outer.includes(NOT_FOUND) && !isPartial)
       throw new Error(`layer ${layer.layer.id} names a commit that is gone`)
     const targets = new Int32Array(nodes + outerNodes)
     targets.set(older.map((node, row) => (node < 0 ? layer.firstNode + row : node)))
@@ -184,12 +261,14 @@ export class CommitGraph {
         throw new Error(`index ${this.layerOf(at).layer.id} is corrupt`)
       }
       at = target
+      this.keep(at)
     }
     return at
   }
 
-  /** For a walk of all history: one read a layer, in place of many that wait for each other. */
+  /** For a walk of all history: one read a layer, in place of many that wait for each other. A large store reads as it goes. */
   async loadWhole(): Promise<void> {
+    if (this.#store.isLarge) return
     const loads = this.#store.layers.map(({ index, start }) => index.load([[0, start.replaced]]))
     await Promise.all(loads)
   }

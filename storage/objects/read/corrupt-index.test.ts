@@ -8,7 +8,8 @@ import { forAll } from '../../../test/harness/property.ts'
 import { indexKey } from '../../bucket/keys.ts'
 import { HASHES, idWords } from '../../format/object-id.ts'
 import type { Layer } from '../layer.ts'
-import { selectObjects, selectReachable } from '../select/select-objects.ts'
+import { selectReachable } from '../select/closures.ts'
+import { selectObjects } from '../select/select-objects.ts'
 import { planPack } from '../write/plan-pack.ts'
 import { IndexReader } from './index-reader.ts'
 import { ObjectStore } from './object-store.ts'
@@ -45,7 +46,8 @@ const QUESTIONS = {
       wants: { nodes: [want], objects: [] },
       haves: [have],
     })
-    return (await planPack(store, selection, { offsetDeltas: true, thin: true })).count
+    const options = { offsetDeltas: true, thin: true }
+    return (await planPack(store, selection, selection.objects.toArray(), options)).loose.length
   },
   async peel(store: ObjectStore) {
     const [node] = await unchecked(store).findNodes(idWords([tags[1].oid]))

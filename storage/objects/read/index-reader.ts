@@ -3,7 +3,7 @@ import { addSpan, coalesce } from '../../bucket/coalesce.ts'
 import { readSpan } from '../../bucket/read.ts'
 import { Bitset } from '../../format/bitset.ts'
 import { KiB, release } from '../../format/bytes.ts'
-import type { IndexLayout, Section } from '../../format/layer-index.ts'
+import type { Layout, Section } from '../../format/layer-index.ts'
 import { isolateCache } from '../../memory/isolate-cache.ts'
 import { Pulse, waitUntil } from '../../memory/pulse.ts'
 import { SECOND } from '../../runtime/time.ts'
@@ -32,12 +32,12 @@ const forget = new FinalizationRegistry<string>((key) => {
   if (!inUse.get(key)?.deref()) inUse.delete(key)
 })
 
-const noPages = ({ words }: IndexLayout): Pages => ({
+const noPages = ({ words }: Layout<string>): Pages => ({
   words: new Array(Math.ceil(words / PAGE_WORDS)).fill(undefined),
   bytes: 0,
 })
 
-function sharedPages(key: string, layout: IndexLayout): Pages {
+function sharedPages(key: string, layout: Layout<string>): Pages {
   const known = (isolateCache.get(key) as Pages | undefined) ?? inUse.get(key)?.deref()
   if (known) return known
   const pages = noPages(layout)
@@ -55,8 +55,8 @@ export type WordRange = [start: number, count: number]
  * An index in the bucket, read page by page. Callers `load` a batch, then read it synchronously.
  * Pages are shared through the isolate's cache, and stay for as long as a reader holds them.
  */
-export class IndexReader {
-  readonly layout: IndexLayout
+export class IndexReader<Name extends string = Section> implements Disposable {
+  readonly layout: Layout<Name>
   readonly #bucket: Bucket
   readonly #key: string
   /** Undefined until the first use, and after `release`. */
@@ -67,7 +67,7 @@ export class IndexReader {
   #isInBulk = false
 
   /** With `isPrivate`, a large index's pages are not shared, and so `release` can free them. */
-  constructor(bucket: Bucket, key: string, layout: IndexLayout, isPrivate = false) {
+  constructor(bucket: Bucket, key: string, layout: Layout<Name>, isPrivate = false) {
     this.#bucket = bucket
     this.#key = key
     this.layout = layout
@@ -78,6 +78,11 @@ export class IndexReader {
     this.#held ??= this.#isPrivate ? noPages(this.layout) : sharedPages(this.#key, this.layout)
     this.#words = this.#held.words
     return this.#held
+  }
+
+  /** Another reader of the same file, for about `reads` places. Many would only flush the cache. */
+  another(reads: number): IndexReader<Name> {
+    return new IndexReader(this.#bucket, this.#key, this.layout, reads >= BULK_PAGES)
   }
 
   word(at: number): number {
@@ -101,7 +106,7 @@ export class IndexReader {
 
   /** For one pass over a large section: the words are not kept. */
   async readOnce(start: number, count: number): Promise<Uint32Array> {
-    if (this.layout.words * 4 > SMALL_INDEX_BYTES) {
+    if (count > 0 && this.layout.words * 4 > SMALL_INDEX_BYTES) {
       const bytes = await readSpan(this.#bucket, this.#key, {
         offset: start * 4,
         length: count * 4,
@@ -112,18 +117,13 @@ export class IndexReader {
     return this.copy(start, count)
   }
 
-  loadSections(...sections: Section[]): Promise<void> {
+  loadSections(...sections: Name[]): Promise<void> {
     const { start, length } = this.layout
     return this.load(sections.map((section) => [start[section], length[section]]))
   }
 
   /** Loads `reach` words from the start of each of a section's rows. */
-  loadRows(
-    section: Section,
-    stride: number,
-    rows: Iterable<number>,
-    reach = stride,
-  ): Promise<void> {
+  loadRows(section: Name, stride: number, rows: Iterable<number>, reach = stride): Promise<void> {
     const wanted = new Bitset(this.#pages.words.length)
     const start = this.layout.start[section]
     for (const row of rows) this.#want(wanted, start + row * stride, reach)
@@ -198,5 +198,9 @@ export class IndexReader {
     this.#held = undefined
     this.#words = NO_WORDS
     this.#loading.clear()
+  }
+
+  [Symbol.dispose](): void {
+    this.release()
   }
 }

@@ -19,7 +19,7 @@ import type { ReaderPlace } from './reader-place.ts'
 /** Numbered pack entries: those of a store, or those of a pack that is still being indexed. */
 export interface EntrySource<Key extends number = ObjectNumber> {
   hasEntry(object: Key): boolean
-  loadEntries(objects: Iterable<Key>): Promise<void>
+  loadEntries(objects: Iterable<Key>, forChains?: boolean): Promise<void>
   type(object: Key): ObjectType
   /** The object's size, not the delta's. */
   sizeOf(object: Key): number
@@ -112,7 +112,7 @@ export class ObjectReader<Key extends number = ObjectNumber> {
         }
       }
       if (unloaded.length === 0) return
-      await source.loadEntries(unloaded)
+      await source.loadEntries(unloaded, true)
       frontier = unloaded
     }
   }
@@ -158,7 +158,7 @@ export class ObjectReader<Key extends number = ObjectNumber> {
     for (let at = object; at !== NO_BASE; at = source.base(at)) {
       content = this.#objects.get(at)
       if (content) break
-      if (!source.hasEntry(at)) await source.loadEntries([at])
+      if (!source.hasEntry(at)) await source.loadEntries([at], true)
       if (this.isLarge(at)) return collect(this.#streamChain(object))
       checkDepth(chain.push(at))
     }

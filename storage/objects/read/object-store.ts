@@ -1,27 +1,41 @@
 import type { Bucket } from '../../bucket/bucket.ts'
-import {
-  ENTRY,
-  ENTRY_WORDS,
-  infoBase,
-  infoType,
-  NO_BASE,
-  NO_LINK,
-  type Section,
-} from '../../format/layer-index.ts'
+import type { Bitset } from '../../format/bitset.ts'
+import type { Section } from '../../format/layer-index.ts'
+import { ENTRY, ENTRY_WORDS, infoBase, infoType, NO_BASE } from '../../format/layer-index.ts'
+import { LAYER_LIMITS } from '../../format/limits.ts'
+import type { IdTableName } from '../../format/locator.ts'
 import type { Link, ObjectNumber } from '../../format/numbers.ts'
 import type { ObjectType } from '../../format/object.ts'
-import { type HashAlgorithm, type Oid, oidAt, oidOf } from '../../format/object-id.ts'
+import { type HashAlgorithm, type Oid, oidOf } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
 import { countObjects, type Layer } from '../layer.ts'
+import type { Shortcuts } from '../shortcuts.ts'
+import { shortcutsFor } from '../shortcuts.ts'
 import { CommitGraph } from './commit-graph.ts'
 import type { EntrySpan } from './entry-cursor.ts'
+import { isSelfContained, LinkTargets } from './link-targets.ts'
+import { Locator } from './locator.ts'
 import {
   type EntrySource,
   LARGE_CACHE_BYTES,
   ObjectReader,
   SMALL_CACHE_BYTES,
 } from './object-reader.ts'
-import { OpenLayer, type OpenPack, searchLayers } from './open-layer.ts'
+import type { Batch } from './open-layer.ts'
+import { OpenLayer, type OpenPack } from './open-layer.ts'
+
+export interface StoreOptions {
+  shortcuts?: Shortcuts
+  /** For a pass over whole indexes, which would only flush the isolate's cache. */
+  isPrivate?: boolean
+  /** The repository has more layers below these. A link to one of them leads to OUTSIDE. */
+  isPartial?: boolean
+}
+
+/** A batch that spans layers has at most this share of a full one's objects. */
+const BATCH_SHARE = 1 / 256
+/** Each may take a page, and then some for the gaps. */
+const SCATTERED_ROWS_AT_ONCE = 128
 
 /**
  * One snapshot's objects, for one request. An object is known by its number: its place among the
@@ -35,34 +49,43 @@ export class ObjectStore implements EntrySource {
   readonly layers: OpenLayer[] = []
   /** One more than the highest object number. */
   readonly size: number
+  /** Its indexes do not fit in memory together, so it keeps only the rows that are in use. */
+  readonly isLarge: boolean
+  readonly isPartial: boolean
+  readonly shortcuts: Shortcuts
+  readonly locator: Locator | undefined
   readonly graph: CommitGraph
   reader: ObjectReader
-  /** By layer and link, the object's number plus one, once it has been looked up. */
-  readonly #targets = new Map<OpenLayer, Int32Array>()
+  readonly #targets = new Map<OpenLayer, LinkTargets>()
 
-  /** `isPrivate` is for a pass over whole indexes, which would only flush the isolate's cache. */
   constructor(
     bucket: Bucket,
     hash: HashAlgorithm,
     repository: string,
     layers: Layer[],
-    isPrivate = false,
+    { shortcuts, isPrivate = false, isPartial = false }: StoreOptions = {},
   ) {
     this.bucket = bucket
     this.hash = hash
     this.repository = repository
-    for (const layer of layers) {
-      this.layers.push(new OpenLayer(bucket, hash, layer, [...this.layers], isPrivate))
-    }
     this.size = countObjects(layers)
+    this.isLarge = layers.length > 1 && this.size > LAYER_LIMITS.objects
+    this.isPartial = isPartial
+    this.shortcuts = shortcutsFor(layers, shortcuts)
+    const { locator } = this.shortcuts
+    this.locator = this.isLarge && locator ? new Locator(bucket, locator) : undefined
+    const setting = { bucket, hash, isPrivate, isLarge: this.isLarge, locator: this.locator }
+    for (const layer of layers) this.layers.push(new OpenLayer(layer, [...this.layers], setting))
     this.graph = new CommitGraph(this)
     this.reader = new ObjectReader(this, this, SMALL_CACHE_BYTES)
   }
 
-  /** The same objects and one more layer. Numbers from this store hold in that one. */
-  with(layer: Layer): ObjectStore {
-    const layers = [...this.layers.map((open) => open.layer), layer]
-    return new ObjectStore(this.bucket, this.hash, this.repository, layers)
+  /** The same objects and more layers. Numbers from this store hold in that one. */
+  with(...more: Layer[]): ObjectStore {
+    const layers = [...this.layers.map((open) => open.layer), ...more]
+    return new ObjectStore(this.bucket, this.hash, this.repository, layers, {
+      shortcuts: this.shortcuts,
+    })
   }
 
   /** For work that has reserved the memory of `inflating`. It lasts until `release`. */
@@ -70,11 +93,16 @@ export class ObjectStore implements EntrySource {
     this.reader = new ObjectReader(this, this, LARGE_CACHE_BYTES)
   }
 
-  /** Lets go of all that has been read. Numbers stay valid, but their rows must be loaded again. */
-  release(): void {
-    for (const { index } of this.layers) index.release()
+  /** Lets go of what has been read of the indexes. Numbers stay valid, but their rows must be loaded again. */
+  releaseRows(): void {
+    for (const layer of this.layers) layer.release()
     this.#targets.clear()
     this.graph.release()
+  }
+
+  /** Lets go of all that has been read. */
+  release(): void {
+    this.releaseRows()
     this.reader.clear()
     this.reader = new ObjectReader(this, this, SMALL_CACHE_BYTES)
   }
@@ -83,10 +111,45 @@ export class ObjectStore implements EntrySource {
     return this.layers.flatMap((layer) => layer.packs)
   }
 
+  /**
+   * `set`, oldest first, in parts whose rows fit in memory. If there are several, each one's pages
+   * are let go when the next is asked for.
+   */
+  *batches(set: Bitset, table: IdTableName): Generator<Batch, void> {
+    const rangeOf = (first: OpenLayer, last: OpenLayer): [number, number] =>
+      table === 'nodes' ? [first.firstNode, last.endNode] : [first.firstObject, last.endObject]
+    const parts: OpenLayer[][] = []
+    let room = 0
+    for (const layer of this.layers) {
+      const count = set.count(...rangeOf(layer, layer))
+      if (count === 0) continue
+      if (parts.length === 0 || (this.isLarge && count > room)) {
+        parts.push([])
+        room = LAYER_LIMITS.objects * BATCH_SHARE
+      }
+      parts[parts.length - 1].push(layer)
+      room -= count
+    }
+    for (const layers of parts) {
+      yield { layers, members: set.toArray(...rangeOf(layers[0], layers[layers.length - 1])) }
+      if (parts.length === 1) return
+      for (const layer of layers) {
+        layer.index.release()
+        this.#targets.delete(layer)
+      }
+    }
+  }
+
   layerOf(object: ObjectNumber): OpenLayer {
-    let at = 0
-    while (at + 1 < this.layers.length && this.layers[at + 1].firstObject <= object) at++
-    return this.layers[at]
+    const { layers } = this
+    let low = 0
+    let high = layers.length - 1
+    while (low < high) {
+      const middle = (low + high) >>> 1
+      if (layers[middle].endObject <= object) low = middle + 1
+      else high = middle
+    }
+    return layers[low]
   }
 
   packOf(object: ObjectNumber): OpenPack {
@@ -96,7 +159,7 @@ export class ObjectStore implements EntrySource {
     return packs[at]
   }
 
-  /** Runs `load` once for each layer, in parallel, on the positions of its share of `objects`. */
+  /** Runs `load` once for each layer, on the positions of its share of `objects`. */
   async #byLayer(
     objects: Iterable<ObjectNumber>,
     load: (layer: OpenLayer, positions: Uint32Array) => Promise<void>,
@@ -111,33 +174,45 @@ export class ObjectStore implements EntrySource {
       }
       share.push(object - layer.firstObject)
     }
-    await Promise.all([...shares].map(([layer, share]) => load(layer, share.view())))
+    let [loads, rows]: [Promise<void>[], number] = [[], 0]
+    for (const [layer, share] of shares) {
+      loads.push(load(layer, share.view()))
+      rows += share.length
+      if (!this.isLarge || rows < SCATTERED_ROWS_AT_ONCE) continue
+      await Promise.all(loads)
+      ;[loads, rows] = [[], 0]
+    }
+    await Promise.all(loads)
   }
 
-  /** Reads these sections of every layer's index. */
+  /** Reads these sections of every layer's index, which is too much for a large store. */
   async loadSections(...sections: Section[]): Promise<void> {
     await Promise.all(this.layers.map(({ index }) => index.loadSections(...sections)))
   }
 
-  /** Makes `type`, `sizeOf`, `base` and `span` available. */
-  loadEntries(objects: Iterable<ObjectNumber>): Promise<void> {
-    return this.#byLayer(objects, (layer, positions) => layer.loadEntries(positions))
+  /** Makes `type`, `sizeOf`, `base` and `span` available. With `forChains`, their bases' are to follow. */
+  loadEntries(objects: Iterable<ObjectNumber>, forChains = false): Promise<void> {
+    return this.#byLayer(objects, ({ entries }, positions) =>
+      entries.load(
+        positions,
+        forChains ? (row) => infoBase(entries.word(row, ENTRY.info)) : undefined,
+      ),
+    )
   }
 
   /** Makes `id` and `oid` available. */
   loadIds(objects: Iterable<ObjectNumber>): Promise<void> {
-    return this.#byLayer(objects, (layer, positions) => layer.loadIds(positions))
+    return this.#byLayer(objects, ({ ids }, positions) => ids.load(positions))
   }
 
   hasEntry(object: ObjectNumber): boolean {
-    const { index, start, firstObject } = this.layerOf(object)
-    const at = start.entries + (object - firstObject) * ENTRY_WORDS
-    return index.has(at, Math.min(ENTRY_WORDS + 1, index.layout.words - at))
+    const { entries, firstObject } = this.layerOf(object)
+    return entries.has(object - firstObject)
   }
 
   #entryWord(object: ObjectNumber, field: number): number {
-    const { index, start, firstObject } = this.layerOf(object)
-    return index.word(start.entries + (object - firstObject) * ENTRY_WORDS + field)
+    const { entries, firstObject } = this.layerOf(object)
+    return entries.word(object - firstObject, field)
   }
 
   type(object: ObjectNumber): ObjectType {
@@ -166,58 +241,25 @@ export class ObjectStore implements EntrySource {
   }
 
   id(object: ObjectNumber, into?: Uint32Array<ArrayBuffer>, at?: number): Uint32Array {
-    const { index, start, firstObject } = this.layerOf(object)
-    const { words } = this.hash
-    return index.copy(start.ids + (object - firstObject) * words, words, into, at)
+    const { ids, firstObject } = this.layerOf(object)
+    return ids.copy(object - firstObject, this.hash.words, into, at)
   }
 
   oid(object: ObjectNumber): Oid {
     return oidOf(this.id(object))
   }
 
-  /** Whether every link of `layer` is simply a position, with nothing to look up. */
-  isSelfContained({ layer, rivals }: OpenLayer): boolean {
-    return rivals.length === 0 && layer.index.outerObjects === 0 && layer.index.appended === 0
-  }
-
   /** Looks up those of a layer's links that may lead into another layer, for `target`. */
-  async resolve(open: OpenLayer, links: Iterable<Link>): Promise<void> {
-    if (this.isSelfContained(open)) return
-    const { objects, appended, outerObjects } = open.layer.index
-    const targets = this.#targets.get(open) ?? new Int32Array(objects + outerObjects)
-    this.#targets.set(open, targets)
-    const [own, outer] = [new WordList(), new WordList()]
-    for (const link of links) {
-      if (link === NO_LINK || targets[link] !== 0) continue
-      if (link >= objects - appended) outer.push(link)
-      else if (open.rivals.length > 0) own.push(link)
-    }
-    const { words } = this.hash
-    const idAt = (link: Link): number =>
-      link < objects
-        ? open.start.ids + link * words
-        : open.start.outerObjects + (link - objects) * words
-    const lookUp = async (batch: Uint32Array, layers: OpenLayer[]): Promise<void> => {
-      await open.index.load(batch.values().map((link) => [idAt(link), words]))
-      const ids = new Uint32Array(batch.length * words)
-      for (let at = 0; at < batch.length; at++)
-        open.index.copy(idAt(batch[at]), words, ids, at * words)
-      const found = await searchLayers(layers, 'objects', ids, this.hash)
-      batch.forEach((link, at) => {
-        if (found[at] < 0 && link >= objects - appended) {
-          const oid = oidAt(ids, at, this.hash)
-          throw new Error(`layer ${open.layer.id} names ${oid}, which no layer holds`)
-        }
-        targets[link] = (found[at] < 0 ? open.firstObject + link : found[at]) + 1
-      })
-    }
-    await Promise.all([lookUp(own.view(), open.rivals), lookUp(outer.view(), open.below)])
+  async resolve(layer: OpenLayer, links: Iterable<Link>): Promise<void> {
+    if (isSelfContained(layer)) return
+    const targets = this.#targets.get(layer) ?? new LinkTargets(layer, this.isPartial)
+    this.#targets.set(layer, targets)
+    await targets.resolve(links)
   }
 
   /** The object that a resolved link leads to. */
-  target(open: OpenLayer, link: Link): ObjectNumber {
-    const resolved = this.#targets.get(open)?.[link]
-    return resolved ? resolved - 1 : open.firstObject + link
+  target(layer: OpenLayer, link: Link): ObjectNumber {
+    return this.#targets.get(layer)?.get(link) ?? layer.firstObject + link
   }
 
   /** Prepares `oldestCopy` for these entries. */

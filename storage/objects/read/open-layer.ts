@@ -1,11 +1,16 @@
 import type { Bucket } from '../../bucket/bucket.ts'
 import { indexKey, packKey } from '../../bucket/keys.ts'
-import { homeSlot, NOT_FOUND, SLOT_WORDS } from '../../format/id-table.ts'
-import { ENTRY_WORDS, indexLayout, NODE_FIELDS, type Section } from '../../format/layer-index.ts'
-import type { Position } from '../../format/numbers.ts'
+import { release } from '../../format/bytes.ts'
+import { homeSlot, SLOT_WORDS } from '../../format/id-table.ts'
+import type { Section } from '../../format/layer-index.ts'
+import { ENTRY_WORDS, indexLayout, NODE_FIELDS } from '../../format/layer-index.ts'
+import type { IdTableName } from '../../format/locator.ts'
+import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
+import { WordList } from '../../format/word-list.ts'
 import type { Layer, StoredPack } from '../layer.ts'
 import { IndexReader } from './index-reader.ts'
+import { IndexRows } from './index-rows.ts'
 
 export interface OpenPack extends StoredPack {
   key: string
@@ -13,39 +18,80 @@ export interface OpenPack extends StoredPack {
   first: number
 }
 
-export type IdTableName = 'objects' | 'nodes'
+/** What the layers of one store have in common. */
+export interface LayerSetting {
+  bucket: Bucket
+  hash: HashAlgorithm
+  isPrivate: boolean
+  isLarge: boolean
+  locator?: {
+    covers(layer: OpenLayer): boolean
+    search(layers: OpenLayer[], search: Search, asked: Uint32Array): Promise<void>
+  }
+}
+
+/** Ids that are being looked for, end to end, and what to do with each that a layer holds. */
+export interface Search {
+  table: IdTableName
+  ids: Uint32Array
+  /** False if the rows of what is found will not be read. */
+  keepsRows: boolean
+  found(layer: OpenLayer, query: number, row: number): void
+}
+
+/** Layers whose rows one step of a pass loads together. */
+export interface Batch {
+  layers: OpenLayer[]
+  /** Ascending object or node numbers. */
+  members: Uint32Array
+}
 
 /** Most probe runs end within this many slots. */
 const PROBE_REACH = 32
+/** With a query for every so many slots, hardly a page would be left unread. */
+const SLOTS_A_QUERY = 256
 
 /** A layer in a store, where objects and nodes are numbered on from those of the layers below. */
 export class OpenLayer {
   readonly layer: Layer
+  readonly setting: LayerSetting
   readonly index: IndexReader
   readonly start: Record<Section, number>
+  readonly ids: IndexRows
+  /** An entry ends where the next begins, so each row comes with the word after it. */
+  readonly entries: IndexRows
+  readonly nodes: IndexRows
   readonly packs: OpenPack[]
-  readonly firstObject: number
-  readonly firstNode: number
+  readonly firstObject: ObjectNumber
+  readonly firstNode: NodeNumber
+  readonly endObject: ObjectNumber
+  readonly endNode: NodeNumber
   readonly below: OpenLayer[]
   /** The layers below that may hold an older copy of one of this layer's objects. */
   readonly rivals: OpenLayer[]
-  readonly #hash: HashAlgorithm
 
-  constructor(
-    bucket: Bucket,
-    hash: HashAlgorithm,
-    layer: Layer,
-    below: OpenLayer[],
-    isPrivate: boolean,
-  ) {
+  constructor(layer: Layer, below: OpenLayer[], setting: LayerSetting) {
+    const { bucket, hash, isPrivate, isLarge } = setting
     const layout = indexLayout(layer.index, hash)
-    const previous = below.at(-1)
+    const reader = (): IndexReader =>
+      new IndexReader(bucket, indexKey(layer.owner, layer.id), layout, isPrivate)
     this.layer = layer
-    this.#hash = hash
-    this.index = new IndexReader(bucket, indexKey(layer.owner, layer.id), layout, isPrivate)
+    this.setting = setting
+    this.index = reader()
     this.start = layout.start
-    this.firstObject = previous ? previous.firstObject + previous.layer.index.objects : 0
-    this.firstNode = previous ? previous.firstNode + previous.layer.index.nodes : 0
+    this.ids = new IndexRows(this.index, 'ids', [hash.words], isLarge)
+    this.entries = new IndexRows(this.index, 'entries', [ENTRY_WORDS, ENTRY_WORDS + 1], isLarge)
+    // A long walk lets go of the nodes that it has passed, and must take nothing else with them.
+    this.nodes = new IndexRows(
+      isLarge ? reader() : this.index,
+      'nodes',
+      [hash.words + NODE_FIELDS],
+      isLarge,
+    )
+    this.firstObject = below.at(-1)?.endObject ?? 0
+    this.firstNode = below.at(-1)?.endNode ?? 0
+    this.endObject = this.firstObject + layer.index.objects
+    this.endNode = this.firstNode + layer.index.nodes
     this.below = below
     this.rivals = below.filter((older) => older.layer.sequence > layer.distinctThrough)
     let first = this.firstObject
@@ -55,107 +101,110 @@ export class OpenLayer {
     })
   }
 
-  /** An entry ends where the next begins, so each row is loaded with the word after it. */
-  loadEntries(positions: Iterable<Position>): Promise<void> {
-    return this.index.loadRows('entries', ENTRY_WORDS, positions, ENTRY_WORDS + 1)
+  release(): void {
+    for (const rows of [this.ids, this.entries, this.nodes]) rows.release()
   }
 
-  loadIds(positions: Iterable<Position>): Promise<void> {
-    return this.index.loadRows('ids', this.#hash.words, positions)
+  /** Runs `work` with a reader whose pages a large store does not keep. */
+  async #reading(reads: number, work: (index: IndexReader) => Promise<void>): Promise<void> {
+    if (!this.setting.isLarge) return work(this.index)
+    using index = this.index.another(reads)
+    await work(index)
   }
 
-  /**
-   * Calls `found` for each of the `asked` places in `ids` that this layer holds, with its rows
-   * loaded. Two round trips.
-   */
-  async search(
-    table: IdTableName,
-    ids: Uint32Array,
-    asked: number[],
-    found: (query: number, row: number) => void,
-  ): Promise<void> {
-    const { index } = this
-    const width = this.#hash.words
-    const [slotSection, rowSection, stride] =
-      table === 'nodes'
-        ? (['nodeSlots', 'nodes', width + NODE_FIELDS] as const)
-        : (['objectSlots', 'ids', width] as const)
-    const slots = index.layout.length[slotSection] / SLOT_WORDS
+  /** Looks for the `asked` places in the search's ids. Two round trips. */
+  search(search: Search, asked: Uint32Array): Promise<void> {
+    return this.#reading(asked.length, (index) => this.#search(index, search, asked))
+  }
+
+  async #search(index: IndexReader, search: Search, asked: Uint32Array): Promise<void> {
+    const { ids, table } = search
+    const width = this.setting.hash.words
+    const section = table === 'nodes' ? 'nodeSlots' : 'objectSlots'
+    const [start, slots] = [this.start[section], index.layout.length[section] / SLOT_WORDS]
     if (slots === 1) return
-    const first = asked[0]
-    const cursors = new Uint32Array(asked.length && asked[asked.length - 1] - first + 1)
-    for (const query of asked)
-      cursors[query - first] = homeSlot(ids, query * width, this.layer.index.seed, slots)
+    const { seed } = this.layer.index
     let queries = asked
+    let cursors: Uint32Array = asked.map((query) => homeSlot(ids, query * width, seed, slots))
     while (queries.length > 0) {
-      const starts = queries.map((query) => cursors[query - first] % slots)
-      await index.loadRows(slotSection, SLOT_WORDS, starts, PROBE_REACH * SLOT_WORDS)
-      const [unfinished, candidates, rows]: number[][] = [[], [], []]
-      for (const query of queries) {
-        for (;;) {
-          if (cursors[query - first] >= 2 * slots)
-            throw new Error(`index ${this.layer.id} is corrupt`)
-          const at = this.start[slotSection] + (cursors[query - first] % slots) * SLOT_WORDS
+      await (queries.length > PROBE_REACH && queries.length * SLOTS_A_QUERY > slots
+        ? index.loadSections(section)
+        : index.loadRows(
+            section,
+            SLOT_WORDS,
+            cursors.map((each) => each % slots),
+            PROBE_REACH * SLOT_WORDS,
+          ))
+      const [again, againAt, candidates, candidatesAt, rows] = Array.from(
+        { length: 5 },
+        () => new WordList(),
+      )
+      for (let each = 0; each < queries.length; each++) {
+        const query = queries[each]
+        for (let cursor = cursors[each]; ; cursor++) {
+          if (cursor >= 2 * slots) throw new Error(`index ${this.layer.id} is corrupt`)
+          const at = start + (cursor < slots ? cursor : cursor - slots) * SLOT_WORDS
           if (!index.has(at, SLOT_WORDS)) {
-            unfinished.push(query)
+            again.push(query)
+            againAt.push(cursor)
             break
           }
           const row = index.word(at + 1) - 1
           if (row < 0) break
-          cursors[query - first]++
           if (index.word(at) !== ids[query * width]) continue
           candidates.push(query)
+          candidatesAt.push(cursor)
           rows.push(row)
           break
         }
       }
-      await Promise.all([
-        index.loadRows(rowSection, stride, rows),
-        table === 'objects' && this.loadEntries(rows),
-      ])
-      candidates.forEach((query, at) => {
-        const start = this.start[rowSection] + rows[at] * stride
-        let word = 1
-        while (word < width && index.word(start + word) === ids[query * width + word]) word++
-        if (word === width) found(query, rows[at])
-        else unfinished.push(query)
-      })
-      queries = unfinished
+      for (const miss of await this.#confirm(index, search, candidates.view(), rows.view())) {
+        again.push(candidates.words[miss])
+        againAt.push(candidatesAt.words[miss] + 1)
+      }
+      release(cursors.buffer)
+      queries = again.view()
+      cursors = againAt.view()
     }
   }
-}
 
-/** Bounds the scratch arrays of a search, which every layer keeps at once. */
-const IDS_A_SEARCH = 32_768
-
-/** The number of each id's oldest copy in `layers`, or NOT_FOUND. */
-export async function searchLayers(
-  layers: OpenLayer[],
-  table: IdTableName,
-  ids: Uint32Array,
-  hash: HashAlgorithm,
-): Promise<Int32Array> {
-  const { words } = hash
-  const numbers = new Int32Array(ids.length / words).fill(NOT_FOUND)
-  const { loaded = [], unread = [] } = Object.groupBy(layers, ({ index }) =>
-    index.isWhollyLoaded ? 'loaded' : 'unread',
-  )
-  for (let from = 0; from < numbers.length; from += IDS_A_SEARCH) {
-    const all = Array.from(
-      { length: Math.min(IDS_A_SEARCH, numbers.length - from) },
-      (_, at) => from + at,
-    )
-    // What a layer with no rivals holds need not be looked for in layers that would take a read.
-    const settled = new Set<number>()
-    const search = (layer: OpenLayer, queries: number[]): Promise<void> =>
-      layer.search(table, ids, queries, (query, row) => {
-        const number = (table === 'nodes' ? layer.firstNode : layer.firstObject) + row
-        if (numbers[query] < 0 || number < numbers[query]) numbers[query] = number
-        if (layer.rivals.length === 0 && unread.length > 0) settled.add(query)
-      })
-    await Promise.all(loaded.map((layer) => search(layer, all)))
-    const rest = settled.size > 0 ? all.filter((query) => !settled.has(query)) : all
-    await Promise.all(unread.map((layer) => search(layer, rest)))
+  /** For queries whose id may be in the row beside them. One round trip. */
+  confirm(search: Search, queries: Uint32Array, rows: Uint32Array): Promise<void> {
+    return this.#reading(rows.length, async (index) => {
+      await this.#confirm(index, search, queries, rows)
+    })
   }
-  return numbers
+
+  /** Returns the places of the queries whose row has another id. */
+  async #confirm(
+    index: IndexReader,
+    search: Search,
+    queries: Uint32Array,
+    rows: Uint32Array,
+  ): Promise<number[]> {
+    const { table, ids, keepsRows } = search
+    const width = this.setting.hash.words
+    const [start, stride] =
+      table === 'nodes' ? [this.start.nodes, width + NODE_FIELDS] : [this.start.ids, width]
+    const sections =
+      table === 'nodes' ? [this.nodes] : keepsRows ? [this.ids, this.entries] : [this.ids]
+    await Promise.all(sections.map((section) => section.loadInto(index, rows)))
+    const misses: number[] = []
+    for (let at = 0; at < rows.length; at++) {
+      const row = rows[at]
+      let word = 0
+      while (
+        word < width &&
+        index.word(start + row * stride + word) === ids[queries[at] * width + word]
+      )
+        word++
+      if (word < width) {
+        misses.push(at)
+        continue
+      }
+      if (keepsRows) for (const section of sections) section.keep(row, index)
+      search.found(this, queries[at], row)
+    }
+    return misses
+  }
 }

@@ -1,12 +1,14 @@
 import { NOT_FOUND } from '../../format/id-table.ts'
-import type { ObjectNumber } from '../../format/numbers.ts'
+import type { Numbers, ObjectNumber } from '../../format/numbers.ts'
 import type { Oid } from '../../format/object-id.ts'
 import { idWords } from '../../format/object-id.ts'
 import type { ObjectFinder } from './object-finder.ts'
 import type { ObjectStore } from './object-store.ts'
-import { searchLayers } from './open-layer.ts'
+import { searchLayers } from './search.ts'
 
 interface UncheckedFinder extends ObjectFinder {
+  /** Object numbers with no rows loaded, for very many ids. */
+  locate(ids: Uint32Array): Promise<Numbers<ObjectNumber>>
   findOne(oid: Oid): Promise<ObjectNumber | undefined>
 }
 
@@ -18,6 +20,7 @@ export function unchecked({ layers, hash }: ObjectStore): UncheckedFinder {
   const find = (ids: Uint32Array): Promise<Int32Array> => searchLayers(layers, 'objects', ids, hash)
   return {
     find,
+    locate: (ids) => searchLayers(layers, 'objects', ids, hash, false),
     findNodes: (ids) => searchLayers(layers, 'nodes', ids, hash),
     async findOne(oid) {
       const [object] = await find(idWords([oid]))

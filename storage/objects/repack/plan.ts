@@ -36,56 +36,61 @@ export interface RepackPlan {
   /** Object numbers, in the order in which they are written. */
   order: Uint32Array
   instructions: Uint32Array
+  /** For a layer that is to be sealed: rows as in its index, for every blob that keeps no delta. */
+  families?: Uint32Array
 }
 
 /** A layer with fewer objects than this came from a push too small to have compared them much. */
 const WELL_SEARCHED_OBJECTS = 100
 
-/** How the objects of some layers succeed one another. Arrays begin at the first layer's first object. */
+/** How a store's objects succeed one another. */
 class Lineage {
-  readonly first: number
   /** Objects from the newest to the oldest. */
   readonly byAge: WordList
   /** One number for each path, from 1. Zero if no commit lists the object. */
   readonly family: Uint32Array
+  /** By family, the path's hash. */
+  readonly paths = new WordList()
   /** The object that replaced this one. */
   readonly successor: Int32Array
 
-  constructor(store: ObjectStore, layers: OpenLayer[]) {
-    this.first = layers[0].firstObject
-    const count = store.size - this.first
-    this.byAge = new WordList(count)
-    this.family = new Uint32Array(count)
-    this.successor = new Int32Array(count).fill(NO_BASE)
+  constructor(store: ObjectStore) {
+    this.byAge = new WordList(store.size)
+    this.family = new Uint32Array(store.size)
+    this.successor = new Int32Array(store.size).fill(NO_BASE)
+    this.paths.push(0)
     const families = new Map<number, number>()
-    for (const layer of layers.toReversed()) {
+    for (const layer of store.layers.toReversed()) {
       for (let row = 0; row < layer.layer.index.changes; row++) {
         const object = changedObject(store, layer, changeWord(layer, 'introduced', row))
-        if (object < this.first) continue
+        if (object < 0) continue
         const old = changedObject(store, layer, changeWord(layer, 'replaced', row))
-        if (old >= this.first && old !== object) this.successor[old - this.first] = object
-        if (this.family[object - this.first] !== 0) continue
+        if (old >= 0 && old !== object) this.successor[old] = object
+        if (this.family[object] !== 0) continue
         const path = changeWord(layer, 'paths', row) | 0
-        if (!families.has(path)) families.set(path, families.size + 1)
-        this.family[object - this.first] = families.get(path) as number
+        if (!families.has(path)) {
+          families.set(path, this.paths.length)
+          this.paths.push(path)
+        }
+        this.family[object] = families.get(path) as number
         this.byAge.push(object)
       }
     }
-    for (const { firstObject, layer } of layers.toReversed()) {
-      for (let object = firstObject; object < firstObject + layer.index.objects; object++) {
-        if (this.family[object - this.first] === 0) this.byAge.push(object)
+    for (const { firstObject, endObject } of store.layers.toReversed()) {
+      for (let object = firstObject; object < endObject; object++) {
+        if (this.family[object] === 0) this.byAge.push(object)
       }
     }
   }
 
-  static async read(store: ObjectStore, layers: OpenLayer[]): Promise<Lineage> {
-    const loads = layers.map(async (layer) => {
+  static async read(store: ObjectStore): Promise<Lineage> {
+    const loads = store.layers.map(async (layer) => {
       const { objects, outerObjects } = layer.layer.index
       await layer.index.loadSections('introduced', 'replaced', 'paths', 'entries')
       await store.resolve(layer, new Uint8Array(objects + outerObjects).keys())
     })
     await Promise.all(loads)
-    return new Lineage(store, layers)
+    return new Lineage(store)
   }
 }
 
@@ -138,24 +143,28 @@ function rootAction(
     : COPY_WHOLE
 }
 
-/** `layers` are the store's last. Each path's versions end up side by side, the newest first and whole. */
+/** Each path's versions end up side by side, the newest first and whole. */
 export async function planRepack(
   store: ObjectStore,
-  layers: OpenLayer[],
   groups: Group[],
+  seals: boolean,
 ): Promise<RepackPlan> {
-  const { first, byAge, family, successor } = await Lineage.read(store, layers)
+  const { byAge, family, paths, successor } = await Lineage.read(store)
   const redone = layersToRedo(
     store,
-    groups.some(({ content }) => content === 'merged') ? [] : layers,
+    groups.some(({ content }) => content === 'merged') ? [] : store.layers,
   )
+  const families = new WordList()
   const total = groups.reduce((sum, { objects }) => sum + objects.count(), 0)
   const plan = { order: new Uint32Array(total), instructions: new Uint32Array(total) }
   const firstChild = new Int32Array(family.length).fill(NO_BASE)
   const nextSibling = new Int32Array(family.length)
   const heights = new Uint8Array(family.length)
   let next = 0
-  for (const { objects } of groups) {
+  for (const { content, objects } of groups) {
+    const isByHash = seals && content === 'blobs'
+    const rank = (object: ObjectNumber): number =>
+      isByHash ? paths.words[family[object]] : family[object]
     const roots: number[] = []
     for (const object of byAge.view()) {
       if (!objects.has(object)) continue
@@ -163,21 +172,19 @@ export async function planRepack(
       if (base === NO_BASE) {
         roots.push(object)
       } else {
-        nextSibling[object - first] = firstChild[base - first]
-        firstChild[base - first] = object
+        nextSibling[object] = firstChild[base]
+        firstChild[base] = object
       }
     }
-    roots.sort((a, b) => store.type(a) - store.type(b) || family[a - first] - family[b - first])
+    roots.sort((a, b) => store.type(a) - store.type(b) || rank(a) - rank(b))
 
     const start = next
-    const stack = roots.reverse()
+    const stack = roots.toReversed()
+    let root = 0
     for (let object = stack.pop(); object !== undefined; object = stack.pop()) {
+      if (isByHash && object === roots[root]) families.append([rank(roots[root++]), next])
       plan.order[next++] = object
-      for (
-        let child = firstChild[object - first];
-        child !== NO_BASE;
-        child = nextSibling[child - first]
-      ) {
+      for (let child = firstChild[object]; child !== NO_BASE; child = nextSibling[child]) {
         stack.push(child)
       }
     }
@@ -185,17 +192,17 @@ export async function planRepack(
     for (let at = next - 1; at >= start; at--) {
       const object = plan.order[at]
       const kept = keptBase(store, objects, object, redone)
-      const base = kept === NO_BASE ? successor[object - first] : kept
+      const base = kept === NO_BASE ? successor[object] : kept
       const action = kept === NO_BASE ? rootAction(store, object, base, redone) : COPY_DELTA
-      const height = heights[object - first]
+      const height = heights[object]
       plan.instructions[at] = instruction(action, base, height)
       if (action !== COPY_WHOLE && base !== NO_BASE) {
-        heights[base - first] = Math.max(heights[base - first], Math.min(height + 1, MAX_CHAIN))
+        heights[base] = Math.max(heights[base], Math.min(height + 1, MAX_CHAIN))
       }
     }
   }
   for (const scratch of [byAge.words, family, successor, firstChild, nextSibling])
     release(scratch.buffer)
   if (next !== total) throw new Error('the stored deltas form a cycle')
-  return plan
+  return seals ? { ...plan, families: families.view() } : plan
 }

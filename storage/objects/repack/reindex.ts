@@ -2,44 +2,48 @@
 // renumbered: no tree is read and nothing is hashed.
 
 import { release } from '../../format/bytes.ts'
-import { buildSlots, IdTable, randomSeed } from '../../format/id-table.ts'
+import { buildSlots, randomSeed } from '../../format/id-table.ts'
 import {
   ENTRY,
   ENTRY_WORDS,
   entryInfo,
+  FAMILY_WORDS,
   INDEX_VERSION,
   type IndexSections,
   type IndexShape,
   infoType,
+  introducedLink,
   NO_LINK,
   NODE,
   recentFolders,
+  SEALED_INDEX_VERSION,
 } from '../../format/layer-index.ts'
-import type { Link, NodeLink, NodeNumber, ObjectNumber } from '../../format/numbers.ts'
+import type { NodeLink } from '../../format/numbers.ts'
 import { WordList } from '../../format/word-list.ts'
 import { breathe } from '../../runtime/time.ts'
 import type { ObjectStore } from '../read/object-store.ts'
-import { changedObject, changeWord, forEachChange, loadChanges } from '../select/changes.ts'
+import { changeWord, forEachChange, loadChanges } from '../select/changes.ts'
 import { NodeTable, rowOrder } from '../write/node-table.ts'
 import { positionsOf, type WrittenRows } from './entry-writer.ts'
+import { Relinker } from './relinker.ts'
 
 const ROWS_A_READ = 65_536
 
 /** Each call gives a fresh store, and frees the index pages of the one before. */
 export type StoreOpener = () => ObjectStore
 
-/** Uses up `order` and `rows`. */
+/** Uses up `order` and `rows`. With `families`, it is a sealed layer's index. */
 export async function reindex(
   open: StoreOpener,
-  firstLayer: number,
   order: Uint32Array,
   rows: WrittenRows,
+  families?: Uint32Array,
 ) {
   const seed = randomSeed()
   const { size, hash } = open()
   const positions = positionsOf(size, order)
-  const graph = await renumberGraph(open(), firstLayer, positions, order.length, seed)
-  const { ids, entries } = await renumberObjects(open(), firstLayer, positions, rows)
+  const graph = await renumberGraph(open(), positions, order.length, seed)
+  const { ids, entries } = await renumberObjects(open(), positions, rows)
   const objects = order.length
   for (const used of [positions, order, rows]) release(used.buffer)
   const { nodes, outerNodes, outerObjects, introduced, replaced, paths } = graph
@@ -53,8 +57,9 @@ export async function reindex(
     parentWords: nodes.parents.length,
     outerNodes: outerNodes.size,
     changes: paths.length,
-    outerObjects: outerObjects.length / hash.words,
+    outerObjects: outerObjects.size,
     folders: folders.length / 2,
+    ...(families && { version: SEALED_INDEX_VERSION, families: families.length / FAMILY_WORDS }),
   }
   const sections: IndexSections = {
     nodeSlots: [buildSlots(nodes.rows.view(), nodes.stride, shape.nodes, seed)],
@@ -62,55 +67,43 @@ export async function reindex(
     parents: [nodes.parents.view()],
     outerNodes: [outerNodes.view()],
     introduced: [introduced.view()],
-    outerObjects: [outerObjects],
+    outerObjects: [outerObjects.view()],
     replaced: [replaced.view()],
     paths: [paths.view()],
     folders: [folders],
     objectSlots: [buildSlots(ids, hash.words, objects, seed)],
     ids: [ids],
     entries: [entries],
+    families: families ? [families] : [],
   }
   return { shape, sections }
 }
 
 async function renumberGraph(
   store: ObjectStore,
-  firstLayer: number,
   positions: Int32Array,
   objects: number,
   seed: number,
 ) {
   const { graph, hash } = store
-  const layers = store.layers.slice(firstLayer)
-  await Promise.all(layers.map(({ index }) => index.loadSections('nodes', 'parents')))
+  await store.loadSections('nodes', 'parents', 'outerNodes')
   const kept: number[] = []
-  for (let node = layers[0].firstNode; node < graph.size; node++) {
+  for (let node = 0; node < graph.size; node++)
     if (positions[graph.object(node)] >= 0) kept.push(node)
-  }
   const ordered = Array.from(
     rowOrder(kept.length, (at) => graph.generation(kept[at])),
     (at) => kept[at],
   )
   const rowOf = positionsOf(graph.size, Uint32Array.from(ordered))
   await loadChanges(store, ordered, ['introduced', 'replaced', 'paths'])
-  const roots = await graph.roots(ordered)
-
-  const outer = new Map<ObjectNumber, Link>()
-  function link(object: ObjectNumber): Link {
-    if (object < 0) return NO_LINK
-    if (positions[object] >= 0) return positions[object]
-    if (object >= layers[0].firstObject)
-      throw new Error('a repack would drop an object that is still named')
-    if (!outer.has(object)) outer.set(object, objects + outer.size)
-    return outer.get(object) as Link
-  }
-  const outerNodes = new IdTable(hash.words, 0, seed)
-  function nodeLink(node: NodeNumber): NodeLink {
-    if (rowOf[node] >= 0) return rowOf[node]
-    if (node >= layers[0].firstNode)
-      throw new Error('a repack would drop a commit that is still named')
-    return ordered.length + outerNodes.intern(graph.id(node))
-  }
+  await graph.roots(ordered)
+  const links = new Relinker(
+    store,
+    { places: positions, count: objects },
+    { places: rowOf, count: ordered.length },
+    seed,
+  )
+  await links.load()
 
   const changes = ordered.reduce((sum, node) => sum + graph.field(node, NODE.changeCount), 0)
   const [introduced, replaced, paths] = [0, 1, 2].map(() => new WordList(changes))
@@ -118,42 +111,38 @@ async function renumberGraph(
   for (const [row, node] of ordered.entries()) {
     await breathe(row)
     const firstChange = paths.length
-    forEachChange(store, node, (layer, at) => {
+    const layer = graph.layerOf(node)
+    if (!graph.knownParents(node)) await graph.parents(node)
+    const parents = graph.parentLinks(layer, node - layer.firstNode) as NodeLink[]
+    forEachChange(store, node, (_, at) => {
       const word = changeWord(layer, 'introduced', at)
-      introduced.push((word & ~NO_LINK) | link(changedObject(store, layer, word)))
-      replaced.push(link(changedObject(store, layer, changeWord(layer, 'replaced', at))))
+      introduced.push((word & ~NO_LINK) | links.object(layer, introducedLink(word)))
+      replaced.push(links.object(layer, introducedLink(changeWord(layer, 'replaced', at))))
       paths.push(changeWord(layer, 'paths', at))
     })
     nodes.add({
       id: graph.id(node),
       position: positions[graph.object(node)],
       isTag: graph.isTag(node),
-      root: link(roots[row]),
+      root: links.object(layer, graph.field(node, NODE.root)),
       generation: graph.generation(node),
       time: graph.time(node),
-      parents: (graph.knownParents(node) ?? (await graph.parents(node))).map(nodeLink),
+      parents: parents.map((link) => links.node(layer, link)),
       firstChange,
       changeCount: paths.length - firstChange,
     })
   }
 
   release(rowOf.buffer)
-  await store.loadIds(outer.keys())
-  const outerObjects = new Uint32Array(outer.size * hash.words)
-  for (const [object, at] of outer) store.id(object, outerObjects, (at - objects) * hash.words)
+  const { outerNodes, outerObjects } = links
   return { nodes, outerNodes, outerObjects, introduced, replaced, paths }
 }
 
-async function renumberObjects(
-  store: ObjectStore,
-  firstLayer: number,
-  positions: Int32Array,
-  rows: WrittenRows,
-) {
+async function renumberObjects(store: ObjectStore, positions: Int32Array, rows: WrittenRows) {
   const { words } = store.hash
   const ids = new Uint32Array((rows.length / 2) * words)
   const entries = new Uint32Array((rows.length / 2) * ENTRY_WORDS)
-  for (const { index, start, firstObject, layer } of store.layers.slice(firstLayer)) {
+  for (const { index, start, firstObject, layer } of store.layers) {
     for (let from = 0; from < layer.index.objects; from += ROWS_A_READ) {
       const count = Math.min(ROWS_A_READ, layer.index.objects - from)
       const [oldIds, oldEntries] = await Promise.all([

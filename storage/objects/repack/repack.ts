@@ -1,5 +1,6 @@
-// Rewrites the last layers of a store as one, in steps. All progress is in `RepackState` and in
+// Rewrites a store's layers as one, in steps. All progress is in `RepackState` and in
 // scratch files that it names, so a step that is cut off is simply run again.
+
 import {
   FileWriter,
   LARGEST_SINGLE_PUT,
@@ -9,8 +10,11 @@ import {
 import { copyKey, packKey } from '../../bucket/keys.ts'
 import { type FileSpan, readSpan, streamSpans } from '../../bucket/read.ts'
 import { bytesOfWords, MiB, release } from '../../format/bytes.ts'
+import { FAMILY, FAMILY_WORDS, NO_BASE } from '../../format/layer-index.ts'
+import type { Position } from '../../format/numbers.ts'
 import { randomName, toHex } from '../../format/object-id.ts'
 import { PACK_HEADER_BYTES } from '../../format/pack-entry.ts'
+import { WordList } from '../../format/word-list.ts'
 import { type Layer, layerBytes, type PackContent, type StoredPack } from '../layer.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { framePack } from '../write/pack-output.ts'
@@ -40,11 +44,11 @@ const FEW_PACKS = 6
 
 export interface RepackState {
   id: string
-  /** The index of the first layer that is replaced. */
-  firstLayer: number
   /** Each group's content, and the position at which it ends. */
   groups: { content: PackContent; end: number }[]
   total: number
+  /** The length of the plan's `families`, if the layer is to be sealed. */
+  familyWords?: number
   /** How many entries have been written. */
   written: number
   packs: StoredPack[]
@@ -81,19 +85,27 @@ export class Repack {
 
   static async start(
     open: StoreOpener,
-    firstLayer: number,
     all: Group[],
+    seals: boolean,
     limits = REPACK_LIMITS,
   ): Promise<Repack> {
     const store = open()
     const filled = all.filter(({ objects }) => objects.count() > 0)
-    const plan = await planRepack(store, store.layers.slice(firstLayer), filled)
+    const plan = await planRepack(store, filled, seals)
     let total = 0
     const groups = filled.map(({ content, objects }) => {
       total += objects.count()
       return { content, end: total }
     })
-    const state = { id: randomName(), firstLayer, groups, total, written: 0, packs: [], pieces: [] }
+    const state = {
+      id: randomName(),
+      groups,
+      total,
+      familyWords: plan.families?.length,
+      written: 0,
+      packs: [],
+      pieces: [],
+    }
     return new Repack(open, state, plan, new Uint32Array(total * 2), limits)
   }
 
@@ -103,15 +115,20 @@ export class Repack {
     limits = REPACK_LIMITS,
   ): Promise<Repack> {
     const { bucket } = open()
-    const [plan, rows] = await Promise.all(
-      [state.planKey as string, state.rowsKey as string].map(async (key) => {
-        // Each has two words for every object.
-        const bytes = await readSpan(bucket, key, { offset: 0, length: state.total * 8 })
-        return new Uint32Array(bytes.buffer)
-      }),
-    )
-    const [order, instructions] = [plan.subarray(0, state.total), plan.subarray(state.total)]
-    return new Repack(open, structuredClone(state), { order, instructions }, rows, limits)
+    const { total, familyWords } = state
+    // Each has two words for every object.
+    const read = async (key?: string, moreWords = 0): Promise<Uint32Array> =>
+      new Uint32Array(
+        (await readSpan(bucket, key as string, { offset: 0, length: total * 8 + moreWords * 4 }))
+          .buffer,
+      )
+    const [words, rows] = await Promise.all([read(state.planKey, familyWords), read(state.rowsKey)])
+    const plan = {
+      order: words.subarray(0, total),
+      instructions: words.subarray(total, total * 2),
+      families: familyWords === undefined ? undefined : words.slice(total * 2),
+    }
+    return new Repack(open, structuredClone(state), plan, rows, limits)
   }
 
   /** Every attempt writes under new names, so one that lands late cannot overwrite its successor's. */
@@ -130,7 +147,9 @@ export class Repack {
       await writeFile(
         store.bucket,
         state.planKey,
-        [this.#plan.order, this.#plan.instructions].map(bytesOfWords),
+        [this.#plan.order, this.#plan.instructions, this.#plan.families ?? new Uint32Array(0)].map(
+          bytesOfWords,
+        ),
       )
     }
     state.rowsKey = this.#newKey(store)
@@ -144,16 +163,12 @@ export class Repack {
   async #writePacks(store: ObjectStore): Promise<boolean> {
     const { state } = this
     if (state.written === state.total) return true
-    await Promise.all(
-      store.layers.slice(state.firstLayer).map(({ index }) => index.loadSections('entries')),
-    )
+    await Promise.all(store.layers.map(({ index }) => index.loadSections('entries')))
     store.useLargeCache()
     using entries = new EntryWriter(store, this.#plan, this.#rows, state.written)
     const limits = this.#limits
     // Small enough for one put each, unless that would make many.
-    const stored = store.layers
-      .slice(state.firstLayer)
-      .reduce((sum, { layer }) => sum + layerBytes(layer), 0)
+    const stored = store.layers.reduce((sum, { layer }) => sum + layerBytes(layer), 0)
     const packBytes = Math.min(
       limits.packBytes,
       Math.max(LARGEST_SINGLE_PUT - MiB, stored / FEW_PACKS),
@@ -200,8 +215,11 @@ export class Repack {
   }
 
   async #finish(): Promise<Layer> {
-    const { firstLayer, packs } = this.state
-    const { shape, sections } = await reindex(this.#open, firstLayer, this.#plan.order, this.#rows)
+    const { groups, packs } = this.state
+    const blobsEnd = groups.find(({ content }) => content === 'blobs')?.end ?? 0
+    const families =
+      this.#plan.families && independentFamilies(this.#plan.families, this.#rows, blobsEnd)
+    const { shape, sections } = await reindex(this.#open, this.#plan.order, this.#rows, families)
     const { bucket, hash, repository, layers } = this.#open()
     const { sequence } = layers[layers.length - 1].layer
     const layer = {
@@ -214,6 +232,21 @@ export class Repack {
     }
     return writeIndex(bucket, hash, layer, sections)
   }
+}
+
+/** A family whose first blob became a delta, or that builds on an earlier one in any way, joins that one. */
+function independentFamilies(planned: Uint32Array, rows: WrittenRows, end: Position): Uint32Array {
+  const kept = new WordList()
+  let [position, lowestBase] = [end, end]
+  for (let at = planned.length - FAMILY_WORDS; at >= 0; at -= FAMILY_WORDS) {
+    const first = planned[at + FAMILY.position]
+    for (; position > first; position--) {
+      const base = rows[position * 2 - 1] - 1
+      if (base !== NO_BASE) lowestBase = Math.min(lowestBase, base)
+    }
+    if (lowestBase >= first) kept.append([first, planned[at + FAMILY.path]])
+  }
+  return kept.view().reverse()
 }
 
 async function assemble(

@@ -24,7 +24,7 @@ export function forEachChange(
 export const changeWord = (layer: OpenLayer, column: ChangeColumn, row: number): number =>
   layer.index.word(layer.start[column] + row)
 
-/** The object that a change introduced or replaced; -1 if there is none. */
+/** The object that a change introduced or replaced; negative if there is none. */
 export function changedObject(store: ObjectStore, layer: OpenLayer, word: number): ObjectNumber {
   const link = introducedLink(word)
   return link === NO_LINK ? -1 : store.target(layer, link)
@@ -33,7 +33,7 @@ export function changedObject(store: ObjectStore, layer: OpenLayer, word: number
 /** Loads these columns of the commits' changes, and with `resolve`, what their links lead to. */
 export async function loadChanges(
   store: ObjectStore,
-  nodes: readonly NodeNumber[],
+  nodes: Iterable<NodeNumber>,
   columns: ChangeColumn[],
   resolve = true,
 ): Promise<void> {

@@ -1,7 +1,8 @@
 import { Bitset } from '../../format/bitset.ts'
+import { NODE } from '../../format/layer-index.ts'
 import type { NodeNumber } from '../../format/numbers.ts'
 import type { CommitGraph } from '../read/commit-graph.ts'
-import { NodeQueue } from './node-queue.ts'
+import { PendingNodes } from './pending-nodes.ts'
 
 /** Commits whose parents a shallow client lacks: before this fetch, and once it is done. */
 export interface Grafts {
@@ -12,54 +13,65 @@ export interface Grafts {
 export const NO_GRAFTS: Grafts = { before: new Set(), after: new Set() }
 
 export interface MissingNodes {
-  /** What the wants reach and the haves do not. Newest generation first, if there were haves. */
-  nodes: NodeNumber[]
+  /** What the wants reach and the haves do not. */
+  nodes: Bitset
+  tags: NodeNumber[]
+  /** How many changes `nodes` have. */
+  changes: number
   /** Nodes that the haves reach, at least as far down as `nodes` and their parents. */
   common: Bitset
+  /** The lowest generation at which the wants' history joins that of the haves, or ends. */
+  floor: number
 }
 
+/** `stopsAt` is for a walk with no haves. */
+export interface WalkLimits {
+  haves?: NodeNumber[]
+  grafts?: Grafts
+  /** Nodes that are left out, with all that only they lead to. */
+  stopsAt?: (node: NodeNumber) => boolean
+}
+
+/** Both sides descend together, so a node's side is settled by the time it is visited. */
 export async function findMissingNodes(
   graph: CommitGraph,
   wants: NodeNumber[],
-  haves: NodeNumber[],
-  grafts: Grafts = NO_GRAFTS,
+  { haves = [], grafts = NO_GRAFTS, stopsAt }: WalkLimits = {},
 ): Promise<MissingNodes> {
-  const seen = new Bitset(graph.size)
-  const common = new Bitset(graph.size)
-  if (haves.length === 0) {
-    const nodes = wants.filter((node) => seen.claim(node))
-    for (const node of nodes) {
-      if (grafts.after.has(node)) continue
-      for (const parent of graph.knownParents(node) ?? (await graph.parents(node))) {
-        if (seen.claim(parent)) nodes.push(parent)
-      }
-    }
-    return { nodes, common }
+  const [seen, common, nodes] = [0, 1, 2].map(() => new Bitset(graph.size))
+  const missing: MissingNodes = {
+    nodes,
+    common,
+    tags: [],
+    changes: 0,
+    floor: Number.POSITIVE_INFINITY,
   }
-
-  // Both sides descend together, so a node's side is settled by the time it leaves the queue.
-  const queue = new NodeQueue(graph)
+  const pending = new PendingNodes(graph)
   let wanted = 0
-  const visit = (node: NodeNumber, isCommon: boolean): void => {
+  function visit(node: NodeNumber, isCommon: boolean): void {
+    if (!isCommon) missing.floor = Math.min(missing.floor, graph.generation(node))
     const isNew = seen.claim(node)
-    if (isNew) queue.push(node)
+    if (isNew && stopsAt?.(node)) return
+    if (isNew) pending.add(node)
     if (!isCommon) wanted += Number(isNew)
     else if (common.claim(node) && !isNew) wanted--
   }
   for (const node of haves) visit(node, true)
   for (const node of wants) visit(node, false)
-  const nodes: NodeNumber[] = []
+
   while (wanted > 0) {
-    const node = queue.pop()
+    const node = pending.pop() as NodeNumber
     const isCommon = common.has(node)
-    if (!isCommon) {
-      wanted--
-      nodes.push(node)
-    }
-    if ((isCommon ? grafts.before : grafts.after).has(node)) continue
-    for (const parent of graph.knownParents(node) ?? (await graph.parents(node))) {
-      visit(parent, isCommon)
-    }
+    const isCut = (isCommon ? grafts.before : grafts.after).has(node)
+    const parents = isCut ? [] : (graph.knownParents(node) ?? (await graph.parents(node)))
+    for (const parent of parents) visit(parent, isCommon)
+    if (isCommon) continue
+    wanted--
+    nodes.add(node)
+    missing.changes += graph.field(node, NODE.changeCount)
+    if (!graph.isTag(node)) continue
+    graph.keep(node)
+    missing.tags.push(node)
   }
-  return { nodes, common }
+  return missing
 }

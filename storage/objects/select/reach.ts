@@ -1,23 +1,23 @@
 import { Bitset } from '../../format/bitset.ts'
 import type { NodeNumber } from '../../format/numbers.ts'
 import type { CommitGraph } from '../read/commit-graph.ts'
-import { NodeQueue } from './node-queue.ts'
+import { PendingNodes } from './pending-nodes.ts'
 
 /** Which nodes a set of tips reaches. It walks only as far down as a question needs. */
 export class Reach {
   readonly #graph: CommitGraph
   readonly #reached: Bitset
-  readonly #queue: NodeQueue
+  readonly #pending: PendingNodes
 
   constructor(graph: CommitGraph, tips: Iterable<NodeNumber> = []) {
     this.#graph = graph
     this.#reached = new Bitset(graph.size)
-    this.#queue = new NodeQueue(graph)
+    this.#pending = new PendingNodes(graph)
     this.add(tips)
   }
 
   add(tips: Iterable<NodeNumber>): void {
-    for (const tip of tips) if (this.#reached.claim(tip)) this.#queue.push(tip)
+    for (const tip of tips) if (this.#reached.claim(tip)) this.#pending.add(tip)
   }
 
   /** True if the walk so far has come to `node`. */
@@ -30,9 +30,8 @@ export class Reach {
     const graph = this.#graph
     const missed: NodeNumber[] = []
     for (const node of nodes) {
-      const floor = graph.generation(node)
-      while (!this.#reached.has(node) && this.#queue.generation > floor) {
-        const next = this.#queue.pop()
+      while (!this.#reached.has(node) && this.#pending.mayLeadTo(node)) {
+        const next = this.#pending.pop() as NodeNumber
         this.add(graph.knownParents(next) ?? (await graph.parents(next)))
       }
       if (!this.#reached.has(node)) missed.push(node)

@@ -1,13 +1,16 @@
 import { NOT_FOUND } from '../../format/id-table.ts'
-import { IS_ATTRIBUTES, IS_TREE, introducedDepth, NODE } from '../../format/layer-index.ts'
+import { introducedLink, NO_LINK } from '../../format/layer-index.ts'
 import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import { COMMIT, TREE } from '../../format/object.ts'
 import { idWords, type Oid } from '../../format/object-id.ts'
+import { WordList } from '../../format/word-list.ts'
+import { isOuter, linkedIds } from '../read/link-targets.ts'
 import type { ObjectFinder } from '../read/object-finder.ts'
 import type { ObjectStore } from '../read/object-store.ts'
-import { unchecked } from '../read/unchecked.ts'
+import type { OpenLayer } from '../read/open-layer.ts'
 import { changedObject, changeWord, forEachChange, loadChanges } from './changes.ts'
 import { findMissingNodes, type Grafts, NO_GRAFTS } from './missing-nodes.ts'
+import type { Reached } from './selection.ts'
 import { NO_FILTER, type ObjectFilter, Selection } from './selection.ts'
 import { type TreePair, walkTrees } from './walk-trees.ts'
 
@@ -26,6 +29,8 @@ export interface SelectRequest {
   haves?: NodeNumber[]
   grafts?: Grafts
   filter?: ObjectFilter
+  /** In place of haves: all that some of the wants reach under the filter, which is taken as it is. */
+  base?: Reached
 }
 
 /** Sorts ids into nodes and other objects, and lists those that are neither. */
@@ -38,48 +43,46 @@ export async function findWants(finder: ObjectFinder, oids: readonly Oid[]) {
   return { wants, missing: others.filter((_, at) => objects[at] === NOT_FOUND) }
 }
 
-/** Everything that these ids reach. Ids that are not stored are passed over. */
-export async function selectReachable(
-  store: ObjectStore,
-  oids: readonly Oid[],
-  filter = NO_FILTER,
-): Promise<Selection> {
-  await store.graph.loadWhole()
-  return selectObjects(store, { wants: (await findWants(unchecked(store), oids)).wants, filter })
-}
-
 export async function selectObjects(
   store: ObjectStore,
   request: SelectRequest,
 ): Promise<Selection> {
-  const { wants, haves = [], grafts = NO_GRAFTS, filter = NO_FILTER } = request
+  const { wants, haves = [], grafts = NO_GRAFTS, filter = NO_FILTER, base } = request
   const { graph } = store
   const selection = new Selection(store, filter)
-  const { nodes } = await findMissingNodes(graph, wants.nodes, haves, grafts)
-  const tags = nodes.filter((node) => graph.isTag(node))
-  const commits = tags.length > 0 ? nodes.filter((node) => !graph.isTag(node)) : nodes
-
+  const stopsAt = base && ((node: NodeNumber): boolean => base.objects.has(graph.object(node)))
+  const { nodes, tags, changes } = await findMissingNodes(graph, wants.nodes, {
+    haves,
+    grafts,
+    stopsAt,
+  })
   selection.nodes = nodes
-  if (!filter.types.includes(COMMIT)) {
-    const asked = new Set(wants.nodes)
-    for (const tag of tags) asked.add(await graph.peel(tag))
-    selection.nodes = nodes.filter((node) => graph.isTag(node) || asked.has(node))
-  }
-  for (const node of selection.nodes) selection.objects.add(graph.object(node))
+  const asked = filter.types.includes(COMMIT) ? undefined : new Set(wants.nodes)
+  if (asked) for (const tag of tags) asked.add(tag).add(await graph.peel(tag))
 
   // With a depth filter, an object that was not met may still be one that the receiver lacks.
   const compares = haves.length > 0 && !Number.isFinite(filter.treeDepth)
-  const { cut = [], joined = [] } =
-    grafts.after.size === 0
-      ? { joined: commits }
-      : Object.groupBy(commits, (node) => (grafts.after.has(node) ? 'cut' : 'joined'))
-  if (selection.takesTrees || selection.takesBlobs) {
-    await selectWholeTrees(store, selection, cut, compares ? haves : [])
-    await selectChanges(store, selection, joined, compares)
+  const takesFiles = selection.takesTrees || selection.takesBlobs
+  const cut = [...grafts.after].filter((node) => nodes.has(node))
+  if (takesFiles) await selectWholeTrees(store, selection, cut, compares ? haves : [])
+  // An object that waits has not been met, and would pass for one that the receiver holds.
+  if (compares) await selection.settleOffers()
+  for (const batch of store.batches(nodes, 'nodes')) {
+    using _rows = await graph.hold(batch)
+    const { members } = batch
+    for (const node of members)
+      if (!asked || asked.has(node)) selection.objects.add(graph.object(node))
+    if (!takesFiles) continue
+    const joined = cut.length > 0 ? members.filter((node) => !grafts.after.has(node)) : members
+    if (compares && changes <= MOST_COMPARED_CHANGES) await compareChanges(store, selection, joined)
+    else await selectChanges(store, selection, joined)
   }
   const named = (await graph.roots(tags)).filter((object) => object >= 0)
   await selectNamed(store, selection, [...wants.objects, ...named])
+  await selection.settleOffers()
   await selection.applyBlobLimit()
+  if (base) selection.objects = selection.objects.union(base.objects)
+  for (const blob of base?.attributes ?? []) selection.attributes.add(blob)
   return selection
 }
 
@@ -92,6 +95,7 @@ async function selectWholeTrees(
 ): Promise<void> {
   if (commits.length === 0) return
   const { graph } = store
+  commits.sort((a, b) => graph.generation(b) - graph.generation(a))
   const distance = (node: NodeNumber): number =>
     Math.abs(graph.generation(node) - graph.generation(commits[0]))
   const nearest = haves.toSorted((a, b) => distance(a) - distance(b)).slice(0, 1)
@@ -114,28 +118,56 @@ async function selectWholeTrees(
 async function selectChanges(
   store: ObjectStore,
   selection: Selection,
-  commits: NodeNumber[],
-  mayCompare: boolean,
+  commits: Uint32Array,
 ): Promise<void> {
-  const changes = commits.reduce((sum, node) => sum + store.graph.field(node, NODE.changeCount), 0)
-  const compares = mayCompare && changes <= MOST_COMPARED_CHANGES
-  await loadChanges(store, commits, compares ? ['introduced', 'replaced'] : ['introduced'])
+  await loadChanges(store, commits, ['introduced'], false)
+  const byLayer = Map.groupBy(commits, (node) => store.graph.layerOf(node))
+  const selections = Array.from(byLayer, async ([layer, own]) => {
+    // The words whose links may lead into another layer, to be looked up now and later.
+    const [now, later] = [new WordList(), new WordList()]
+    const offer = (_: OpenLayer, row: number): void => {
+      const word = changeWord(layer, 'introduced', row)
+      const link = introducedLink(word)
+      if (link === NO_LINK) return
+      if (isOuter(layer, link)) (store.isLarge ? later : now).push(word)
+      else if (layer.rivals.length > 0) now.push(word)
+      else selection.offerChange(layer.firstObject + link, word)
+    }
+    for (const node of own) forEachChange(store, node, offer)
+    await store.resolve(layer, now.view().map(introducedLink))
+    for (const word of now.view()) {
+      const object = changedObject(store, layer, word)
+      if (object >= 0) selection.offerChange(object, word)
+    }
+    const ids = await linkedIds(layer, later.view().map(introducedLink))
+    const { words } = store.hash
+    for (let at = 0; at < later.length; at++)
+      selection.offerLater(ids.subarray(at * words, (at + 1) * words), later.words[at])
+  })
+  await Promise.all(selections)
+  await selection.settleOffers({ ifMany: true })
+}
+
+/** The same, while noting what the receiver holds. */
+async function compareChanges(
+  store: ObjectStore,
+  selection: Selection,
+  commits: Uint32Array,
+): Promise<void> {
+  const { graph } = store
+  await loadChanges(store, commits, ['introduced', 'replaced'])
   const { held, met, earlier } = selection
   // Oldest first: whatever a commit replaces has by then been met, unless the receiver holds it.
-  for (let at = commits.length - 1; at >= 0; at--) {
-    if (compares) {
-      forEachChange(store, commits[at], (layer, row) => {
-        const old = changedObject(store, layer, changeWord(layer, 'replaced', row))
-        if (old >= 0 && !met.has(old)) held.add(old)
-      })
-    }
-    forEachChange(store, commits[at], (layer, row) => {
+  for (const commit of commits.toSorted((a, b) => graph.generation(a) - graph.generation(b))) {
+    forEachChange(store, commit, (layer, row) => {
+      const old = changedObject(store, layer, changeWord(layer, 'replaced', row))
+      if (old >= 0 && !met.has(old)) held.add(old)
+    })
+    forEachChange(store, commit, (layer, row) => {
       const word = changeWord(layer, 'introduced', row)
       const object = changedObject(store, layer, word)
       if (object < 0) return
-      selection.offer(object, (word & IS_TREE) !== 0, introducedDepth(word))
-      if (word & IS_ATTRIBUTES) selection.attributes.add(object)
-      if (!compares) return
+      selection.offerChange(object, word)
       const old = changedObject(store, layer, changeWord(layer, 'replaced', row))
       const origin = old >= 0 && held.has(old) ? old : earlier.get(old)
       if (origin !== undefined) earlier.set(object, origin)

@@ -1,8 +1,16 @@
 import { Bitset } from '../../format/bitset.ts'
-import { DEEPEST_RECORDED } from '../../format/layer-index.ts'
-import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
+import { NOT_FOUND } from '../../format/id-table.ts'
+import {
+  DEEPEST_RECORDED,
+  IS_ATTRIBUTES,
+  IS_TREE,
+  introducedDepth,
+} from '../../format/layer-index.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
 import { BLOB, COMMIT, type ObjectType, TAG, TREE } from '../../format/object.ts'
+import { WordList } from '../../format/word-list.ts'
 import type { ObjectStore } from '../read/object-store.ts'
+import { unchecked } from '../read/unchecked.ts'
 
 /** A partial clone's filter. Objects that were asked for by id pass it regardless. */
 export interface ObjectFilter {
@@ -19,14 +27,19 @@ export const NO_FILTER: ObjectFilter = {
   treeDepth: Number.POSITIVE_INFINITY,
 }
 
+export const BLOBLESS: ObjectFilter = { ...NO_FILTER, blobLimit: 0 }
+
+/** Offers by id are looked up whenever this many have gathered, which bounds memory. */
+const MOST_WAITING_OFFERS = 131_072
+
 /** What a pack is written from. */
 export type Selected = Pick<Selection, 'objects' | 'held' | 'earlier' | 'attributes'>
 
 /** The objects to send, by number, and what is known of the receiver. */
 export class Selection {
-  readonly objects: Bitset
-  /** The commits and tags among them, as nodes. */
-  nodes: NodeNumber[] = []
+  objects: Bitset
+  /** The commits and tags that the wants lead to, whether or not they passed the filter. */
+  nodes = new Bitset(0)
   /** Trees and blobs that the receiver is sure to have. */
   readonly held: Bitset
   /** For a selected object, one that the receiver holds at the same path. */
@@ -41,6 +54,8 @@ export class Selection {
   /** Blobs that wait for their size to be read. */
   readonly #unsized: Bitset | undefined
   readonly #store: ObjectStore
+  /** Ids, and for each a word as in `introduced`. */
+  readonly #waiting = { ids: new WordList(), words: new WordList() }
 
   constructor(store: ObjectStore, filter: ObjectFilter) {
     this.#store = store
@@ -64,20 +79,55 @@ export class Selection {
     }
   }
 
+  /** As `offer`, for an object that a change introduces. */
+  offerChange(object: ObjectNumber, word: number): void {
+    this.offer(object, (word & IS_TREE) !== 0, introducedDepth(word))
+    if (word & IS_ATTRIBUTES) this.attributes.add(object)
+  }
+
+  /** A search may read every layer's index, however few its ids, so in a large store they are saved up. */
+  offerLater(id: Uint32Array, word: number): void {
+    const isTaken = word & IS_TREE ? this.takesTrees : this.takesBlobs
+    if (!isTaken || introducedDepth(word) >= this.filter.treeDepth) return
+    this.#waiting.ids.append(id)
+    this.#waiting.words.push(word)
+  }
+
+  /** Makes the offers that wait, or with `ifMany`, does so if there are many. */
+  async settleOffers({ ifMany = false } = {}): Promise<void> {
+    const { ids, words } = this.#waiting
+    if (ifMany && words.length < MOST_WAITING_OFFERS) return
+    const objects = await unchecked(this.#store).locate(ids.view())
+    objects.forEach((object, at) => {
+      if (object !== NOT_FOUND) this.offerChange(object, words.words[at])
+      else if (!this.#store.isPartial)
+        throw new Error('a stored tree names an object that no layer holds')
+    })
+    ids.length = 0
+    words.length = 0
+  }
+
   /** Without what only the choosing needed. */
   compact(): Selected {
     const { objects, held, earlier, attributes } = this
-    return { objects, held, earlier, attributes }
+    return { objects: objects.copy(), held, earlier, attributes }
   }
 
   async applyBlobLimit(): Promise<void> {
-    const blobs = this.#unsized?.toArray() ?? []
-    await this.#store.loadEntries(blobs)
-    for (const blob of blobs) {
-      if (this.#store.sizeOf(blob) < this.filter.blobLimit) this.objects.add(blob)
+    const store = this.#store
+    for (const { members } of this.#unsized ? store.batches(this.#unsized, 'objects') : []) {
+      await store.loadEntries(members)
+      for (const blob of members)
+        if (store.sizeOf(blob) < this.filter.blobLimit) this.objects.add(blob)
     }
   }
 }
 
-export const selectedBytes = ({ objects, earlier, attributes }: Selected): number =>
-  objects.words.byteLength * 2 + (earlier.size + attributes.size) * 40
+export const selectedBytes = ({ objects, held, earlier, attributes }: Selected): number =>
+  objects.bytes + held.bytes + (earlier.size + attributes.size) * 40
+
+/** A set of objects that is closed under links, as far as a filter lets them through. */
+export interface Reached {
+  objects: Bitset
+  attributes: Iterable<ObjectNumber>
+}

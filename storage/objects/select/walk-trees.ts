@@ -3,6 +3,8 @@
 
 import { Bitset } from '../../format/bitset.ts'
 import { IdTable } from '../../format/id-table.ts'
+import { IS_ATTRIBUTES, introducedWord, NO_LINK } from '../../format/layer-index.ts'
+import { overLimit } from '../../format/limits.ts'
 import type { ObjectNumber } from '../../format/numbers.ts'
 import { readId } from '../../format/object-id.ts'
 import { ABSENT, diffTrees, TreeCursor } from '../../format/tree.ts'
@@ -14,6 +16,8 @@ const NONE = -1
 const EMPTY = new Uint8Array(0)
 /** Children are looked up whenever this many have gathered, which bounds memory. */
 const IDS_A_BATCH = 32_768
+/** In a large store, where the index rows of each are held. */
+const MOST_TREES = 100_000
 
 /** A tree to send, and the one that the receiver has at its path, or -1. */
 export type TreePair = [tree: ObjectNumber, held: ObjectNumber]
@@ -41,6 +45,12 @@ export async function walkTrees(
     at++
   ) {
     const fresh = level.filter(([tree]) => opened.claim(tree))
+    if (store.isLarge && opened.count() > MOST_TREES)
+      throw overLimit(
+        'the shallow commits hold too many folders',
+        MOST_TREES,
+        'ask for fewer refs, or for all history',
+      )
     level = await walkLevel(store, selection, fresh, at)
   }
 }
@@ -62,6 +72,7 @@ async function walkLevel(
     const objects = await unchecked(store).find(ids.view())
     for (const { row, heldRow, isTree, isAttributes } of children) {
       const [object, held] = [objects[row], heldRow === NONE ? NONE : objects[heldRow]]
+      if (object < 0 && store.isPartial) continue
       if (object < 0) throw new Error('a stored tree names an object that no layer holds')
       if (held !== NONE) {
         selection.held.add(held)
@@ -88,6 +99,11 @@ async function walkLevel(
       entry.seek(pairs[at])
       const { kind, isAttributesFile: isAttributes } = entry
       if (kind === 'submodule' || (kind === 'blob' && !selection.takesBlobs)) continue
+      if (store.isLarge && kind === 'blob' && pairs[at + 1] === ABSENT) {
+        const word = introducedWord(NO_LINK, isAttributes ? IS_ATTRIBUTES : 0, depth)
+        selection.offerLater(readId(after, entry.idAt, id), word)
+        continue
+      }
       const row = ids.intern(readId(after, entry.idAt, id))
       if (offered.has(row) && !isAttributes) continue
       offered.add(row)
@@ -96,6 +112,7 @@ async function walkLevel(
       children.push({ row, heldRow, isTree: kind === 'tree', isAttributes })
       if (children.length === IDS_A_BATCH) await offerChildren()
     }
+    await selection.settleOffers({ ifMany: true })
   }
   await offerChildren()
   return next

@@ -6,7 +6,7 @@ import { KiB } from '../../format/bytes.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { packBody, packHeader } from '../../format/pack-entry.ts'
 import type { ObjectStore } from '../read/object-store.ts'
-import type { OpenPack } from '../read/open-layer.ts'
+import type { KeyedPack } from './whole-packs.ts'
 
 const CHUNK_BYTES = 256 * KiB
 
@@ -73,7 +73,7 @@ export async function* framePack(
 /** The entries of stored packs, end to end. Deltas never cross packs, so their offsets still hold. */
 export const storedEntries = (
   { bucket, hash }: ObjectStore,
-  packs: OpenPack[],
+  packs: KeyedPack[],
   window?: ReadWindow,
 ): Chunks =>
   streamSpans(

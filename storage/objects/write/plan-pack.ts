@@ -7,7 +7,6 @@ import type { ObjectNumber } from '../../format/numbers.ts'
 import { WordList } from '../../format/word-list.ts'
 import { SMALL_CACHE_BYTES } from '../read/object-reader.ts'
 import type { ObjectStore } from '../read/object-store.ts'
-import type { OpenPack } from '../read/open-layer.ts'
 import type { Selected } from '../select/selection.ts'
 
 /** A whole entry shorter than this is not worth a read of the receiver's version. */
@@ -22,13 +21,10 @@ export interface PackOptions {
   thin: boolean
 }
 
+/** How one batch of a pack's objects goes out, entry by entry. */
 export interface PackPlan {
-  objects: Bitset
-  count: number
   options: PackOptions
-  /** Stored packs that are sent in one piece. They go first. */
-  verbatim: OpenPack[]
-  /** The other objects, ascending, which puts every base before its deltas. */
+  /** Ascending, which puts every base before its deltas. */
   loose: Uint32Array
   /** For each of `loose`: the base that it keeps, or the one to try if it is rebuilt. */
   bases: Int32Array
@@ -36,35 +32,17 @@ export interface PackPlan {
   rebuilt: Bitset
 }
 
-/** The stored packs that hold nothing but selected objects. */
-export const wholePacks = (store: ObjectStore, objects: Bitset): OpenPack[] =>
-  store.packs.filter(
-    ({ first, objects: count }) =>
-      objects.has(first) && objects.count(first, first + count) === count,
-  )
-
-export function withoutPacks(store: ObjectStore, objects: Bitset, packs: OpenPack[]): Bitset {
-  const rest = new Bitset(store.size)
-  rest.words.set(objects.words)
-  for (const pack of packs) rest.deleteRange(pack.first, pack.first + pack.objects)
-  return rest
-}
-
-/** Splits `objects` into the stored packs that can be sent in one piece, and the rest. */
-export function looseObjects(store: ObjectStore, objects: Bitset, { offsetDeltas }: PackOptions) {
-  const verbatim = wholePacks(store, objects).filter((pack) => pack.ordered && offsetDeltas)
-  return { verbatim, loose: withoutPacks(store, objects, verbatim) }
-}
-
 export async function planPack(
   store: ObjectStore,
   receiver: Selected,
+  loose: Uint32Array,
   options: PackOptions,
 ): Promise<PackPlan> {
   const { objects } = receiver
-  const { verbatim, loose: rest } = looseObjects(store, objects, options)
-  const loose = rest.toArray()
-  const hints = options.thin ? [...new Set(receiver.earlier.values())] : []
+  const earlier = options.thin && receiver.earlier.size > 0 ? loose : []
+  const hints = [
+    ...new Set(Array.from(earlier).flatMap((object) => receiver.earlier.get(object) ?? [])),
+  ]
   const entries = store.loadEntries(hints.length > 0 ? [...loose, ...hints] : loose)
   // Thin deltas will need their bases' ids. The writer waits for these reads, and hears of any failure.
   void Promise.allSettled([store.loadIds(hints)])
@@ -99,8 +77,8 @@ export async function planPack(
     bases[at] = hint ?? NO_BASE
     if (hint === undefined) orphans.push(at)
   }
-  const plan = { objects, count: objects.count(), options, verbatim, loose, bases, rebuilt }
-  await findRelatives(store, plan, orphans.view())
+  const plan = { options, loose, bases, rebuilt }
+  await findRelatives(store, plan, objects, orphans.view())
   return plan
 }
 
@@ -110,10 +88,10 @@ export async function planPack(
  */
 async function findRelatives(
   store: ObjectStore,
-  plan: PackPlan,
+  { loose, bases }: PackPlan,
+  objects: Bitset,
   places: Uint32Array,
 ): Promise<void> {
-  const { loose, objects, bases } = plan
   await store.reader.loadChains(places.map((at) => loose[at]))
   const lastOfRoot = new Map<ObjectNumber, ObjectNumber>()
   for (const at of places) {

@@ -17,18 +17,16 @@ import type { ObjectStore } from '../read/object-store.ts'
 import { deflated, usefulDelta, wholeEntry } from './entries.ts'
 import { ChunkGatherer, framePack, storedEntries } from './pack-output.ts'
 import type { PackPlan } from './plan-pack.ts'
+import type { KeyedPack, PackParts } from './whole-packs.ts'
 
 /** Entries up to this length are copied in one piece, without waiting on anything. */
 const SHORT_ENTRY_BYTES = 64 * KiB
 
-/** The part of a pack that is put together entry by entry. Nothing is read faster than it is pulled. */
-export const writeLooseEntries = (store: ObjectStore, plan: PackPlan): AsyncGenerator<Uint8Array> =>
-  new LooseEntries(store, plan).write()
-
 /** Stored packs in one piece, and then `loose` entries. Until those begin it holds only a window. */
 export function writePack(
   store: ObjectStore,
-  { count, verbatim }: Pick<PackPlan, 'count' | 'verbatim'>,
+  count: number,
+  verbatim: KeyedPack[],
   loose: Chunks,
   window: ReadWindow,
 ): Chunks {
@@ -38,40 +36,52 @@ export function writePack(
     : framePack(store.hash, count, storedEntries(store, verbatim, window), loose)
 }
 
-class LooseEntries {
+/** The part of a pack that is put together entry by entry. Nothing is read faster than it is pulled. */
+export class LooseEntries {
   readonly #store: ObjectStore
-  readonly #plan: PackPlan
   readonly #output = new ChunkGatherer()
-  /** Where each loose object was written. */
-  readonly #offsets: Float64Array
   /** How far each verbatim pack's entries have moved. */
   readonly #shifts = new Map<string, number>()
+  readonly #parts: PackParts
+  /** The batch that is being written, and where each of its objects went. */
+  #plan!: PackPlan
+  #offsets = new Float64Array(0)
 
-  constructor(store: ObjectStore, plan: PackPlan) {
+  constructor(store: ObjectStore, parts: PackParts) {
     this.#store = store
-    this.#plan = plan
-    this.#offsets = new Float64Array(plan.loose.length)
+    this.#parts = parts
     this.#output.offset = PACK_HEADER_BYTES
-    for (const { key, bytes } of plan.verbatim) {
+    for (const { key, bytes } of parts.verbatim) {
       const body = packBody(bytes, store.hash)
       this.#shifts.set(key, this.#output.offset - body.offset)
       this.#output.offset += body.length
     }
   }
 
-  async *write(): AsyncGenerator<Uint8Array> {
-    const { loose, bases } = this.#plan
+  /** Batches must come in ascending order. It uses the plan up. */
+  async *write(plan: PackPlan): AsyncGenerator<Uint8Array> {
+    this.#plan = plan
+    this.#offsets = new Float64Array(plan.loose.length)
     try {
       yield* this.#writeEntries()
       yield this.#output.take()
     } finally {
-      for (const words of [this.#offsets, loose, bases]) release(words.buffer)
+      for (const words of [this.#offsets, plan.loose, plan.bases]) release(words.buffer)
     }
+  }
+
+  /** Whether a delta can name this base by its offset. Otherwise it gives the id. */
+  #hasOffset(base: ObjectNumber): boolean {
+    const { loose, options } = this.#plan
+    if (!options.offsetDeltas) return false
+    return this.#parts.loose.has(base)
+      ? base >= loose[0]
+      : this.#shifts.has(this.#store.packOf(base).key)
   }
 
   async *#writeEntries(): AsyncGenerator<Uint8Array> {
     const [store, output] = [this.#store, this.#output]
-    const { loose, bases, rebuilt, objects, options } = this.#plan
+    const { loose, bases, rebuilt } = this.#plan
     const copied = loose.values().filter((_, at) => !rebuilt.has(at))
     await using cursor = new EntryCursor(
       store.bucket,
@@ -81,13 +91,12 @@ class LooseEntries {
     const inputs = [...rebuilt.toArray()].flatMap((at) =>
       bases[at] === NO_BASE ? [loose[at]] : [loose[at], bases[at]],
     )
-    const byId = bases.filter(
-      (base) => base !== NO_BASE && !(options.offsetDeltas && objects.has(base)),
-    )
+    const byId = bases.filter((base) => base !== NO_BASE && !this.#hasOffset(base))
     const [firstFetched] = await Promise.all([
       store.reader.prefetch(inputs),
       store.loadIds(byId),
-      this.#shifts.size > 0 && store.loadEntries(bases.filter((base) => base !== NO_BASE)),
+      this.#shifts.size > 0 &&
+        store.loadEntries(bases.filter((base) => base !== NO_BASE && !this.#parts.loose.has(base))),
       reader.fill(1),
     ])
 
@@ -137,9 +146,8 @@ class LooseEntries {
   }
 
   #deltaForm(at: number): EntryForm {
-    const { bases, objects, options } = this.#plan
-    const base = bases[at]
-    return options.offsetDeltas && objects.has(base)
+    const base = this.#plan.bases[at]
+    return this.#hasOffset(base)
       ? { distance: this.#offsets[at] - this.#offsetOf(base, at) }
       : { baseId: bytesOfWords(this.#store.id(base)) }
   }

@@ -50,6 +50,8 @@ export const world = {
   /** The bucket closes a body that has been left unread for this many milliseconds. */
   idleBodiesLast: 0,
   reports: [] as Report[],
+  /** The most that any one invocation has taken. */
+  most: { calls: 0, alarmMilliseconds: 0 },
   /** Limits that the Worker broke. It may have hidden the errors that they raised. */
   violations: [] as string[],
 }
@@ -161,7 +163,7 @@ export class Invocation {
     }
     if (this.#open++ >= CONNECTIONS) await new Promise<void>((resolve) => this.#queue.push(resolve))
     const entry = { call, roundTrip: report.roundTrips + 1, bytes: 0 }
-    report.calls.push(entry)
+    world.most.calls = Math.max(world.most.calls, report.calls.push(entry))
     const count = (kind, bytes) => {
       report[kind] += bytes
       entry.bytes += bytes

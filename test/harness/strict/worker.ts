@@ -1,5 +1,6 @@
 // The shipped Worker, inside production's limits. Tests steer it through `/__harness`.
 import * as shipped from '../../../functions/index.ts'
+import { LAYER_LIMITS } from '../../../storage/format/limits.ts'
 import { memoryInUse } from '../../../storage/memory/admission.ts'
 import { REPACK_LIMITS } from '../../../storage/objects/repack/repack.ts'
 import { forgetKvCache, strictBindings } from './bindings.ts'
@@ -9,6 +10,10 @@ import { Invocation, requests, violation, world } from './invocation.ts'
 export * from '../../../functions/index.ts'
 
 const MOST_BODY_BYTES = 100_000_000
+
+function shrinkLayers({ HARNESS_LAYER_OBJECTS }) {
+  if (HARNESS_LAYER_OBJECTS) LAYER_LIMITS.objects = Number(HARNESS_LAYER_OBJECTS)
+}
 
 function strictObject(Class, kind: string) {
   class Strict extends Class {
@@ -27,6 +32,7 @@ function strictObject(Class, kind: string) {
         const time = await getAlarm()
         return time === null ? null : toWorkerTime(time)
       }
+      shrinkLayers(env)
       super(
         ctx,
         strictBindings(env, () => invocation.current),
@@ -38,9 +44,12 @@ function strictObject(Class, kind: string) {
       const job = this.ctx.storage.kv.get('assignment')?.name
       const invocation = new Invocation(`${job ?? kind} alarm`)
       this.#invocation.current = invocation
+      const start = Date.now()
       try {
         await super.alarm()
       } finally {
+        tick()
+        world.most.alarmMilliseconds = Math.max(world.most.alarmMilliseconds, Date.now() - start)
         this.#invocation.current = new Invocation(kind)
         await invocation.lateWrite
       }
@@ -54,8 +63,13 @@ export const Directory = strictObject(shipped.Directory, 'directory')
 export const JobRunner = strictObject(shipped.JobRunner, 'jobs')
 
 async function control(request: Request, env) {
-  const { set, skipTime, freshKv, wake, repackLimits, leave } = await request.json()
-  const before = { ...world, now: Date.now(), memory: memoryInUse() }
+  const { set, skipTime, freshKv, wake, repackLimits, leave, withReports } = await request.json()
+  const before = {
+    ...world,
+    now: Date.now(),
+    memory: memoryInUse(),
+    ...(!withReports && { reports: undefined }),
+  }
   if (set) Object.assign(world, set)
   if (skipTime) skip(skipTime)
   Object.assign(REPACK_LIMITS, repackLimits)
@@ -103,6 +117,7 @@ export default {
     const { pathname } = new URL(request.url)
     tick()
     if (pathname === '/__harness') return control(request, env)
+    shrinkLayers(env)
     world.kvStaleFor ??= env.HARNESS_KV_STALE_FOR && Number(env.HARNESS_KV_STALE_FOR)
     let isTooLarge = Number(request.headers.get('content-length')) > MOST_BODY_BYTES
     const invocation = new Invocation(`${request.method} ${pathname}`)

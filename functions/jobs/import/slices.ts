@@ -1,0 +1,167 @@
+// A source whose history is too long for one pack is fetched oldest part first. The protocol cannot
+// ask for that, but a pack begins with its commits, and any of those can then be asked for by id.
+
+import { writeFile } from '../../../storage/bucket/file-writer.ts'
+import { packKey } from '../../../storage/bucket/keys.ts'
+import { streamSpan } from '../../../storage/bucket/read.ts'
+import { ByteReader } from '../../../storage/format/byte-reader.ts'
+import type { Chunks } from '../../../storage/format/bytes.ts'
+import { formatBytes, fromByteString } from '../../../storage/format/bytes.ts'
+import { LAYER_LIMITS, MAX_PACK_BYTES, overLimit } from '../../../storage/format/limits.ts'
+import { BLOB, COMMIT, hashObject, parseCommitLinks, TREE } from '../../../storage/format/object.ts'
+import type { HashAlgorithm, Oid } from '../../../storage/format/object-id.ts'
+import { randomName, toHex } from '../../../storage/format/object-id.ts'
+import {
+  LONGEST_ENTRY_HEADER,
+  PACK_HEADER_BYTES,
+  parseEntryHeader,
+  parsePackHeader,
+} from '../../../storage/format/pack-entry.ts'
+import type { ArrivedPack } from '../../../storage/objects/ingest/ingest.ts'
+import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
+import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
+import { checkPackCount } from '../../../storage/objects/ingest/room.ts'
+import { inflateIfSmall } from '../../../storage/objects/ingest/scan-pack.ts'
+import type { Layer } from '../../../storage/objects/layer.ts'
+import { downloading } from '../../../storage/objects/needs.ts'
+import { withSentLayers } from '../../../storage/objects/read/sent-layers.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { usableObjects, usesAnyObject } from '../../operations/change/update-refs.ts'
+import type { RemoteHttp } from '../../operations/transfer/remote-http.ts'
+import { RemoteRepository } from '../../operations/transfer/remote-repository.ts'
+import type { Slicing } from '../../services/jobs/imports.ts'
+
+/** Between this many and twice as many commits are noted. */
+const WAYPOINTS = 1024
+const MOST_HELD = 16 * WAYPOINTS
+/** Of a layer. It leaves room for the next slice to be denser than the last. */
+const AIMED_SHARE = 0.85
+
+/** A pack that has just begun to arrive. */
+export async function openPack(chunks: Chunks): Promise<{ reader: ByteReader; objects: number }> {
+  const reader = new ByteReader(chunks)
+  await reader.fill(PACK_HEADER_BYTES)
+  return { reader, objects: parsePackHeader(reader.peek()) }
+}
+
+/** Thrown by `download` past its limit. */
+export class TooHeavy extends Error {}
+
+export async function* download(
+  reader: ByteReader,
+  mostBytes: number,
+  progress: Progress,
+): AsyncGenerator<Uint8Array> {
+  progress('Downloading', 0, 0)
+  for await (const chunk of reader.take()) {
+    if (reader.offset > MAX_PACK_BYTES) {
+      throw overLimit(
+        "the source's pack is too large",
+        formatBytes(MAX_PACK_BYTES),
+        'import a local clone',
+      )
+    }
+    if (reader.offset > mostBytes) throw new TooHeavy()
+    progress('Downloading', reader.offset, 0)
+    yield chunk
+  }
+}
+
+/** Evenly spread among the commits at the pack's start, oldest first. Those that are deltas are passed over. */
+export async function sampleCommits(
+  { reader, objects }: { reader: ByteReader; objects: number },
+  hash: HashAlgorithm,
+  progress: Progress,
+): Promise<Oid[]> {
+  let samples: { oid: Oid; time: number }[] = []
+  let [commits, spacing] = [0, 1]
+  reader.consume(PACK_HEADER_BYTES)
+  for (let entry = 0; entry < objects; entry++) {
+    if (reader.available < LONGEST_ENTRY_HEADER) await reader.fill(LONGEST_ENTRY_HEADER)
+    const { type, size, length } = parseEntryHeader(reader.peek(LONGEST_ENTRY_HEADER), hash)
+    if ((type === TREE || type === BLOB) && commits > 0) break
+    reader.consume(length)
+    const content = await inflateIfSmall(reader, size)
+    if (type !== COMMIT || !content || commits++ % spacing !== 0) continue
+    const oid = toHex(fromByteString(hashObject(hash, COMMIT, content)))
+    samples.push({ oid, time: parseCommitLinks(content, hash).time })
+    progress('Listing commits', commits, 0)
+    if (samples.length < 2 * WAYPOINTS) continue
+    samples = samples.filter((_, at) => at % 2 === 0)
+    spacing *= 2
+  }
+  // Packs list the newest first, which is all there is to go by among commits of one second.
+  return samples
+    .reverse()
+    .sort((a, b) => a.time - b.time)
+    .map(({ oid }) => oid)
+}
+
+/** How many waypoints should make a slice, if `count` of them came to this much. */
+export function strideFor(count: number, objects: number, bytes = 0): number {
+  const share = Math.max(objects / LAYER_LIMITS.objects, bytes / LAYER_LIMITS.bytes)
+  return Math.max(1, Math.min(Math.floor((count * AIMED_SHARE) / share), 4 * count))
+}
+
+/** Checks and stores a pack that builds on the repository, and on the slices before it. */
+export function ingestOnto(
+  view: RepositoryView,
+  staged: Layer[],
+  pack: ArrivedPack,
+  progress: Progress,
+): Promise<Layer | undefined> {
+  const store = staged.length > 0 ? view.store.with(...staged) : view.store
+  const usable = usableObjects(view)
+  const finder =
+    staged.length === 0
+      ? usable
+      : usesAnyObject(view)
+        ? unchecked(store)
+        : withSentLayers(usable, store, staged.length)
+  return ingestPack(store, pack, { memory: view.repository.storage.memory, finder, progress })
+}
+
+/** Downloads and indexes the next slice, or learns that it must be smaller. */
+export async function fetchSlice(
+  view: RepositoryView,
+  slicing: Slicing,
+  http: RemoteHttp,
+  progress: Progress,
+): Promise<Slicing> {
+  const { id, storage } = view.repository
+  const { layers, held, waypoints, stride } = slicing
+  const wants = waypoints.slice(0, stride)
+  const [isCuttable, name] = [wants.length > 1, randomName()]
+  const key = packKey(id, name)
+  const remote = await RemoteRepository.connect(http)
+  await remote.skipRefs()
+  let bytes: number
+  {
+    using _memory = await storage.memory.reserve(downloading(0))
+    // Completing a thin pack would read from every earlier slice.
+    const { reader, objects } = await openPack(remote.fetch(wants, held, { thin: false }))
+    if (isCuttable && objects > LAYER_LIMITS.objects)
+      return { ...slicing, stride: strideFor(wants.length, objects) }
+    checkPackCount(objects, 'import a local clone')
+    try {
+      bytes = await writeFile(
+        storage.bucket,
+        key,
+        download(reader, isCuttable ? LAYER_LIMITS.bytes : MAX_PACK_BYTES, progress),
+      )
+    } catch (error) {
+      if (error instanceof TooHeavy) return { ...slicing, stride: Math.ceil(wants.length / 4) }
+      throw error
+    }
+  }
+  const chunks = streamSpan(storage.bucket, key, { offset: 0, length: bytes })
+  const layer = await ingestOnto(view, layers, { bytes, chunks, name }, progress)
+  return {
+    ...slicing,
+    layers: layer ? [...layers, layer] : layers,
+    held: [...held, ...wants].slice(-MOST_HELD),
+    waypoints: waypoints.slice(stride),
+    stride: strideFor(wants.length, layer?.index.objects ?? 0, bytes),
+  }
+}

@@ -1,0 +1,127 @@
+// Which layers a repack rewrites. It takes them in runs, each of which becomes one layer.
+
+import type { Layer } from '../../../storage/objects/layer.ts'
+import {
+  fitOneLayer,
+  isCloned,
+  isFull,
+  isRepacked,
+  isSealed,
+  layerBytes,
+} from '../../../storage/objects/layer.ts'
+import { planning } from '../../../storage/objects/needs.ts'
+import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
+import { extendReachable, selectReachable } from '../../../storage/objects/select/closures.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { cloneTips, otherTips } from './groups.ts'
+
+/**
+ * A repack leaves the first layer alone only if it is this many times the size of all above it. A layer
+ * holds a whole copy of each file that it changes, so this bounds what a clone takes in excess.
+ */
+const LEAST_SPARED_RATIO = 8
+/** Unasked, a sealed layer is rewritten once this share of its objects is garbage. */
+const MOST_GARBAGE_SHARE = 1 / 8
+/** Or once this share of its bytes is wanted by clones, and lies in packs that are not. */
+const MOST_MISPLACED_SHARE = 1 / 64
+
+export interface Run {
+  /** The ids of layers that follow one another. */
+  layers: string[]
+  seals: boolean
+}
+
+export const runOf = (layers: Layer[], seals = false): Run => ({
+  layers: layers.map(({ id }) => id),
+  seals,
+})
+
+/** Oldest first. In a repository that outgrows one layer, all but the last are sealed, and that once it is full. */
+export function allRuns(layers: Layer[]): Run[] {
+  if (fitOneLayer(layers)) return [runOf(layers)]
+  const runs: Layer[][] = []
+  for (const layer of layers) {
+    const last = runs.at(-1)
+    if (last && !isSealed(last[0]) && !isSealed(layer) && fitOneLayer([...last, layer]))
+      last.push(layer)
+    else runs.push([layer])
+  }
+  return runs.map((run, at) => runOf(run, at < runs.length - 1 || isFull(run)))
+}
+
+export const isSealingDue = (layers: Layer[]): boolean =>
+  allRuns(layers).some(
+    (run) => run.seals && !layers.some((layer) => layer.id === run.layers[0] && isSealed(layer)),
+  )
+
+/** How far a layer is from what a repack would make of it. */
+interface Wear {
+  garbageShare: number
+  /** Infinite if a pack that clones should take whole has objects that they must not get. */
+  misplacedShare: number
+}
+
+async function measureWear(repository: Repository, mayPrune: boolean): Promise<Map<string, Wear>> {
+  const store = repository.objects
+  using _memory = await repository.storage.memory.reserve(planning(store))
+  const cloned = await selectReachable(store, cloneTips(repository))
+  const needed = mayPrune
+    ? await extendReachable(store, cloned, await otherTips(repository, true))
+    : undefined
+  store.release()
+  function wearOf({ layer, packs, firstObject, endObject }: OpenLayer): Wear {
+    const misplaced = packs.map((pack) => {
+      const taken = cloned.objects.count(pack.first, pack.first + pack.objects)
+      if (isCloned(pack)) return taken < pack.objects ? Number.POSITIVE_INFINITY : 0
+      return (pack.bytes * taken) / pack.objects
+    })
+    return {
+      garbageShare: needed
+        ? 1 - needed.objects.count(firstObject, endObject) / layer.index.objects
+        : 0,
+      misplacedShare: misplaced.reduce((sum, bytes) => sum + bytes) / layerBytes(layer),
+    }
+  }
+  return new Map(store.layers.map((open) => [open.layer.id, wearOf(open)]))
+}
+
+/** Whether the first layer is large, and as a repack would make it. */
+async function maySpareFirstLayer(repository: Repository, mayPrune: boolean): Promise<boolean> {
+  const { layers } = repository.state
+  if (repository.borrowsLayers || layers.length < 2 || !isRepacked(layers[0])) return false
+  const [first, ...above] = layers.map(layerBytes)
+  if (first < LEAST_SPARED_RATIO * above.reduce((sum, bytes) => sum + bytes)) return false
+  const wear = (await measureWear(repository, mayPrune)).get(layers[0].id) as Wear
+  return wear.garbageShare + wear.misplacedShare === 0
+}
+
+/**
+ * Newest first, which is the order in which they must be rewritten: what one run drops may be named
+ * by the garbage above it. `isPartial` is for a repack that nobody asked for.
+ */
+export async function chooseRuns(
+  repository: Repository,
+  { mayPrune = true, isPartial = false } = {},
+): Promise<Run[]> {
+  const { layers } = repository.state
+  if (fitOneLayer(layers)) {
+    const spares = isPartial && (await maySpareFirstLayer(repository, mayPrune))
+    return layers.length === 0 ? [] : [runOf(layers.slice(spares ? 1 : 0))]
+  }
+  const wears = await measureWear(repository, mayPrune)
+  const chosen: Run[] = []
+  for (const run of allRuns(layers)) {
+    const layer = layers.find(({ id }) => id === run.layers[0]) as Layer
+    const { garbageShare, misplacedShare } = wears.get(layer.id) as Wear
+    const isSettled =
+      run.layers.length === 1 &&
+      layer.owner === repository.id &&
+      (isSealed(layer) || (isPartial && !run.seals && isRepacked(layer)))
+    const isLenient = isPartial && isSealed(layer)
+    const isWorn =
+      garbageShare > (isLenient && chosen.length === 0 ? MOST_GARBAGE_SHARE : 0) ||
+      misplacedShare > (isLenient ? MOST_MISPLACED_SHARE : 0)
+    if (!isSettled || isWorn) chosen.unshift(run)
+  }
+  return chosen
+}

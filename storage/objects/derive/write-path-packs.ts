@@ -1,0 +1,239 @@
+// Every layer holds a whole copy of each file that it changes, so history that is cut by time alone
+// is about twice as large as git's. A sealed layer's blobs lie in the order of their paths' hashes,
+// so the layers can be merged like sorted lists, each whole copy becoming a delta on the one before.
+
+import type { Span } from '../../bucket/bucket.ts'
+import { addSpan } from '../../bucket/coalesce.ts'
+import { FileWriter } from '../../bucket/file-writer.ts'
+import { packKey } from '../../bucket/keys.ts'
+import type { ReadWindow } from '../../bucket/read.ts'
+import { streamSpans } from '../../bucket/read.ts'
+import { ByteReader } from '../../format/byte-reader.ts'
+import { KiB, MiB, release } from '../../format/bytes.ts'
+import {
+  ENTRY,
+  ENTRY_WORDS,
+  FAMILY,
+  FAMILY_WORDS,
+  infoBase,
+  NO_BASE,
+} from '../../format/layer-index.ts'
+import { IN_MEMORY_BLOB_BYTES } from '../../format/limits.ts'
+import type { HashAlgorithm } from '../../format/object-id.ts'
+import { randomName, toHex } from '../../format/object-id.ts'
+import {
+  entryHeader,
+  LONGEST_ENTRY_HEADER,
+  PACK_HEADER_BYTES,
+  parseEntryHeader,
+} from '../../format/pack-entry.ts'
+import { inflate, releaseResult, THOROUGH } from '../../format/zlib.ts'
+import type { StoredPack } from '../layer.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import type { OpenLayer, OpenPack } from '../read/open-layer.ts'
+import { MAX_CHAIN } from '../repack/plan.ts'
+import { deflated, usefulDelta } from '../write/entries.ts'
+import { ChunkGatherer, framePack } from '../write/pack-output.ts'
+import { blobPacks } from '../write/whole-packs.ts'
+
+/** Of the layers' packs, for each that is written. It comes out smaller. */
+const BYTES_A_PACK = 192 * MiB
+const OBJECTS_A_PACK = 300_000
+/** Every layer is read at once. */
+const WINDOW: ReadWindow = { bytes: 96 * KiB }
+
+/** Into how many ranges of hashes the layers' blobs are cut. */
+export function pathRangeCount(layers: OpenLayer[]): number {
+  const share = ({ bytes, objects }: OpenPack): number =>
+    Math.max(bytes / BYTES_A_PACK, objects / OBJECTS_A_PACK)
+  return Math.ceil(blobPacks(layers).reduce((sum, pack) => sum + share(pack), 0))
+}
+
+/** One layer's blobs within a range of hashes, which are read once and in order. */
+class BlobRun implements AsyncDisposable {
+  readonly reader: ByteReader
+  /** Rows of `families`, and of `entries` from the first family's position on. */
+  readonly #families: Uint32Array
+  readonly #entries: Uint32Array
+  readonly #lengths: Uint32Array
+  #family = 0
+
+  private constructor(
+    store: ObjectStore,
+    layer: OpenLayer,
+    families: Uint32Array,
+    entries: Uint32Array,
+  ) {
+    this.#families = families
+    this.#entries = entries
+    this.#lengths = new Uint32Array(entries.length / ENTRY_WORDS - 1)
+    const spans = new Map<string, Span[]>()
+    for (let at = 0; at < this.count; at++) {
+      const object = layer.firstObject + families[FAMILY.position] + at
+      const { key, first, objects, bytes } = store.packOf(object)
+      const offset = entries[at * ENTRY_WORDS + ENTRY.offset]
+      const end =
+        object === first + objects - 1
+          ? bytes - store.hash.bytes
+          : entries[(at + 1) * ENTRY_WORDS + ENTRY.offset]
+      this.#lengths[at] = end - offset
+      if (!spans.has(key)) spans.set(key, [])
+      addSpan(spans.get(key) as Span[], offset, end - offset)
+    }
+    const reads = [...spans].flatMap(([key, own]) => own.map((span) => ({ key, ...span })))
+    this.reader = new ByteReader(streamSpans(store.bucket, reads, WINDOW))
+  }
+
+  /** Undefined if the layer has no blob there. */
+  static async open(
+    store: ObjectStore,
+    layer: OpenLayer,
+    [low, high]: number[],
+  ): Promise<BlobRun | undefined> {
+    const { index, start, firstObject } = layer
+    const last = blobPacks([layer]).at(-1)
+    if (!last) return undefined
+    const all = await index.readOnce(start.families, index.layout.length.families)
+    const rowFrom = (hash: number): number => {
+      let at = 0
+      while (at < all.length && all[at + FAMILY.path] < hash) at += FAMILY_WORDS
+      return at
+    }
+    const [from, to] = [rowFrom(low), rowFrom(high)]
+    if (from === to) return undefined
+    const end = all[to + FAMILY.position] ?? last.first + last.objects - firstObject
+    // One row more says where the last ends.
+    const families = new Uint32Array(to - from + FAMILY_WORDS)
+    families.set(all.subarray(from, to))
+    families[to - from + FAMILY.position] = end
+    release(all.buffer)
+    const first = families[FAMILY.position]
+    const entries = new Uint32Array((end - first + 1) * ENTRY_WORDS)
+    entries.set(
+      await index.readOnce(start.entries + first * ENTRY_WORDS, entries.length - ENTRY_WORDS + 1),
+    )
+    return new BlobRun(store, layer, families, entries)
+  }
+
+  get count(): number {
+    return this.#lengths.length
+  }
+
+  /** The hash of the next family; infinite at the end. */
+  get path(): number {
+    const isDone = this.#family + FAMILY_WORDS === this.#families.length
+    return isDone ? Number.POSITIVE_INFINITY : this.#families[this.#family + FAMILY.path]
+  }
+
+  /** The next family's entries. The first is whole, and a base is a place among them. */
+  *take(): Generator<{ length: number; size: number; base: number }> {
+    const families = this.#families
+    const [first, end] = [0, FAMILY_WORDS].map(
+      (row) => families[this.#family + row + FAMILY.position],
+    )
+    this.#family += FAMILY_WORDS
+    for (let at = first - families[FAMILY.position]; at < end - families[FAMILY.position]; at++) {
+      const base = infoBase(this.#entries[at * ENTRY_WORDS + ENTRY.info])
+      const size = this.#entries[at * ENTRY_WORDS + ENTRY.size]
+      yield { length: this.#lengths[at], size, base: base === NO_BASE ? NO_BASE : base - first }
+    }
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.reader.close()
+  }
+}
+
+/** The last entry of a path that was whole in its layer. */
+interface Root {
+  content: Uint8Array
+  offset: number
+  depth: number
+}
+
+class PathPackWriter {
+  readonly #hash: HashAlgorithm
+  readonly #output = new ChunkGatherer()
+  #root: Root | undefined
+
+  constructor(hash: HashAlgorithm) {
+    this.#hash = hash
+    this.#output.offset = PACK_HEADER_BYTES
+  }
+
+  /** `runs` has the newest layer first, so each file's newest version stays whole. */
+  async *entries(runs: BlobRun[]): AsyncGenerator<Uint8Array> {
+    for (;;) {
+      const path = Math.min(...runs.map((run) => run.path))
+      if (path === Number.POSITIVE_INFINITY) break
+      this.#root = undefined
+      for (const run of runs) while (run.path === path) yield* this.#family(run)
+    }
+    yield this.#output.take()
+  }
+
+  async *#family(run: BlobRun): AsyncGenerator<Uint8Array> {
+    const [output, { reader }] = [this.#output, run]
+    const offsets: number[] = []
+    for (const { length, size, base } of run.take()) {
+      const isHeld =
+        length <= IN_MEMORY_BLOB_BYTES && (base !== NO_BASE || size <= IN_MEMORY_BLOB_BYTES)
+      const first = isHeld ? length : Math.min(length, LONGEST_ENTRY_HEADER)
+      if (reader.available < first) await reader.fill(first)
+      const bytes = reader.peek(first)
+      const header = parseEntryHeader(bytes, this.#hash)
+      offsets.push(output.offset)
+      if (base !== NO_BASE) {
+        output.add(entryHeader({ distance: output.offset - offsets[base] }, header.size))
+        yield* output.pass(bytes.subarray(header.length))
+      } else if (isHeld) yield* this.#whole(bytes, inflate(bytes.subarray(header.length), size))
+      else yield* output.pass(bytes)
+      reader.consume(first)
+      if (!isHeld) for await (const chunk of reader.take(length - first)) yield* output.pass(chunk)
+    }
+  }
+
+  *#whole(entry: Uint8Array, content: Uint8Array): Generator<Uint8Array> {
+    const [output, root] = [this.#output, this.#root]
+    const { offset } = output
+    const delta = root && root.depth < MAX_CHAIN ? usefulDelta(root.content, content) : undefined
+    if (root) releaseResult(root.content)
+    this.#root = { content, offset, depth: root && delta ? root.depth + 1 : 0 }
+    if (!root || !delta) return yield* output.pass(entry)
+    output.add(entryHeader({ distance: offset - root.offset }, delta.length))
+    for (const bytes of deflated(delta, THOROUGH)) yield* output.pass(bytes)
+  }
+}
+
+/** Stores the pack for one of `ranges` ranges of hashes. Undefined if no path falls in it. */
+export async function writePathPack(
+  store: ObjectStore,
+  layers: OpenLayer[],
+  range: number,
+  ranges: number,
+): Promise<StoredPack | undefined> {
+  const { bucket, hash, repository } = store
+  const bounds = [range, range + 1].map((at) => Math.ceil((at / ranges) * 2 ** 32))
+  await using opened = new AsyncDisposableStack()
+  const runs: BlobRun[] = []
+  for (const layer of layers.toReversed()) {
+    const run = await BlobRun.open(store, layer, bounds)
+    if (run) runs.push(opened.use(run))
+  }
+  const objects = runs.reduce((sum, { count }) => sum + count, 0)
+  if (objects === 0) return undefined
+  const name = randomName()
+  await using writer = new FileWriter(bucket, packKey(repository, name))
+  let trailer: Uint8Array = new Uint8Array(0)
+  for await (trailer of framePack(hash, objects, new PathPackWriter(hash).entries(runs)))
+    await writer.write(trailer)
+  await writer.finish()
+  return {
+    name,
+    content: 'blobs',
+    checksum: toHex(trailer),
+    bytes: writer.size,
+    objects,
+    ordered: true,
+  }
+}

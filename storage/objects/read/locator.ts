@@ -1,0 +1,83 @@
+import type { Bucket } from '../../bucket/bucket.ts'
+import { indexKey } from '../../bucket/keys.ts'
+import { SLOT_WORDS } from '../../format/id-table.ts'
+import type { LocatorSection } from '../../format/locator.ts'
+import {
+  locatorHome,
+  locatorKey,
+  locatorLayout,
+  placeLayer,
+  placeRow,
+} from '../../format/locator.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
+import type { StoredLocator } from '../shortcuts.ts'
+import { IndexReader } from './index-reader.ts'
+import type { OpenLayer, Search } from './open-layer.ts'
+
+/** Entries lie a few slots past their home, and rarely this many. */
+const PROBE_REACH = 64
+
+/** Finds ids in any number of sealed layers with two round trips. */
+export class Locator {
+  readonly #stored: StoredLocator
+  readonly #index: IndexReader<LocatorSection>
+
+  constructor(bucket: Bucket, stored: StoredLocator) {
+    this.#stored = stored
+    const key = indexKey(stored.owner, stored.id)
+    this.#index = new IndexReader(bucket, key, locatorLayout(stored.shape))
+  }
+
+  covers({ layer }: OpenLayer): boolean {
+    return this.#stored.layers.includes(layer.id)
+  }
+
+  /** By a place's layer. Any that is not among `layers` is undefined. */
+  #named(layers: OpenLayer[]): (OpenLayer | undefined)[] {
+    return this.#stored.layers.map((id) => layers.find(({ layer }) => layer.id === id))
+  }
+
+  /** Looks for a few ids in those of `layers` that it covers. */
+  async search(layers: OpenLayer[], search: Search, asked: Uint32Array): Promise<void> {
+    const { table, ids } = search
+    const { seed, homes, slots } = this.#stored.shape
+    const [named, width] = [this.#named(layers), layers[0].setting.hash.words]
+    const candidates: { layer: OpenLayer; query: number; row: number }[] = []
+    using index = this.#index.another(0)
+    const probes = Array.from(asked, async (query) => {
+      const key = locatorKey(ids[query * width], seed)
+      for (let slot = locatorHome(key, homes[table]); slot < slots[table]; slot++) {
+        const at = index.layout.start[table] + slot * SLOT_WORDS
+        if (!index.has(at, SLOT_WORDS)) await index.load([[at, PROBE_REACH * SLOT_WORDS]])
+        const place = index.word(at + 1)
+        if (place === 0 || index.word(at) > key) return
+        const layer = named[placeLayer(place)]
+        if (layer && index.word(at) === key) candidates.push({ layer, query, row: placeRow(place) })
+      }
+    })
+    await Promise.all(probes)
+    const checks = Array.from(
+      Map.groupBy(candidates, ({ layer }) => layer),
+      ([layer, own]) =>
+        layer.confirm(
+          search,
+          Uint32Array.from(own, ({ query }) => query),
+          Uint32Array.from(own, ({ row }) => row),
+        ),
+    )
+    await Promise.all(checks)
+  }
+
+  loadFolders(): Promise<void> {
+    return this.#index.loadSections('folders')
+  }
+
+  /** The paths changed most lately, each with its newest tree in `layers`. */
+  *folders(layers: OpenLayer[]): Generator<[path: number, tree: ObjectNumber]> {
+    const [index, named] = [this.#index, this.#named(layers)]
+    for (let at = index.layout.start.folders; at < index.layout.words; at += 2) {
+      const layer = named[placeLayer(index.word(at + 1))]
+      if (layer) yield [index.word(at), layer.firstObject + placeRow(index.word(at + 1))]
+    }
+  }
+}

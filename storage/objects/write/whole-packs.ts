@@ -1,0 +1,73 @@
+// Which stored packs a set of objects takes in one piece.
+
+import { packKey } from '../../bucket/keys.ts'
+import type { Bitset } from '../../format/bitset.ts'
+import type { StoredPack } from '../layer.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import type { OpenLayer, OpenPack } from '../read/open-layer.ts'
+import type { PackOptions } from './plan-pack.ts'
+
+export interface KeyedPack extends StoredPack {
+  key: string
+}
+
+/** Packs that are sent or left together, and the stored ones whose objects they hold. */
+export interface WholePacks {
+  packs: KeyedPack[]
+  covers: OpenPack[]
+}
+
+/** The stored packs that hold nothing but selected objects. */
+export const wholePacks = (store: ObjectStore, objects: Bitset): OpenPack[] =>
+  store.packs.filter(
+    ({ first, objects: count }) =>
+      objects.has(first) && objects.count(first, first + count) === count,
+  )
+
+/** The store's path packs, if it has any. */
+export function pathPacksOf({
+  shortcuts: { pathPacks },
+  layers,
+}: ObjectStore): WholePacks | undefined {
+  if (!pathPacks) return undefined
+  return {
+    packs: pathPacks.packs.map((pack) => ({ ...pack, key: packKey(pathPacks.owner, pack.name) })),
+    covers: blobPacks(layers.slice(0, pathPacks.layers.length)),
+  }
+}
+
+export const blobPacks = (layers: OpenLayer[]): OpenPack[] =>
+  layers.flatMap(({ packs }) => packs).filter(({ content }) => content === 'blobs')
+
+/** As `wholePacks`, with the path packs in place of those that they cover, if all of those are selected. */
+export function smallestWholePacks(store: ObjectStore, objects: Bitset): WholePacks[] {
+  const [whole, byPath] = [wholePacks(store, objects), pathPacksOf(store)]
+  const alone = (packs: OpenPack[]): WholePacks[] =>
+    packs.map((pack) => ({ packs: [pack], covers: [pack] }))
+  if (!byPath?.covers.every((pack) => whole.includes(pack))) return alone(whole)
+  return [...alone(whole.filter((pack) => !byPath.covers.includes(pack))), byPath]
+}
+
+export function withoutPacks(objects: Bitset, taken: WholePacks[]): Bitset {
+  const rest = objects.copy()
+  for (const pack of taken.flatMap(({ covers }) => covers))
+    rest.deleteRange(pack.first, pack.first + pack.objects)
+  return rest
+}
+
+export interface PackParts {
+  /** Packs that are sent in one piece. They go first. */
+  verbatim: KeyedPack[]
+  loose: Bitset
+}
+
+export function splitPack(
+  store: ObjectStore,
+  objects: Bitset,
+  { offsetDeltas }: PackOptions,
+): PackParts {
+  const taken = smallestWholePacks(store, objects).filter(
+    ({ packs }) => offsetDeltas && packs.every(({ ordered }) => ordered),
+  )
+  return { verbatim: taken.flatMap(({ packs }) => packs), loose: withoutPacks(objects, taken) }
+}

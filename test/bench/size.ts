@@ -1,0 +1,204 @@
+// What a repository's size costs. With `--state`, each case goes on from what an earlier run stored.
+
+import assert from 'node:assert/strict'
+import { statSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { PROJECT_ROOT } from '../../cli/local/wrangler.ts'
+import type { Workspace } from '../harness/workspace.ts'
+import { fetchOf, replay, timed } from './requests.ts'
+import type { Scene } from './scene.ts'
+import { cloning, counted, HOUR, importing, megabytes, repacking, run } from './steps.ts'
+
+const seconds = ({ milliseconds }) => `${Math.round(milliseconds / 1000)} s`
+
+/** Imports the source, unless the state has it. */
+async function imported({ w, source }: Scene) {
+  const path = await source()
+  if ((await w.server.tryApi('GET', `/repos/${w.name}`)).status === 404) {
+    await importing(w, path)()
+    await w.repack()
+  }
+  const lines = async (command: string) => (await run(w, `git -C '${path}' ${command}`)).split('\n')
+  const tips = await run(w, 'git ls-remote --refs --heads --tags "$URL" | cut -f1 | sort -u')
+  return {
+    path,
+    lines,
+    tips: tips.split('\n'),
+    head: await run(w, 'git ls-remote "$URL" HEAD | cut -f1'),
+  }
+}
+
+async function stock({ w, source, measure }: Scene) {
+  const path = await source()
+  await run(
+    w,
+    `cd '${path}'; git for-each-ref --format='%(objectname)' refs/heads refs/tags |
+    git pack-objects -q --revs --delta-base-offset --stdout >"$HOME/stock.pack"`,
+  )
+  await measure('git index-pack of what stock git sends', async () => {
+    await run(w, 'git index-pack stock.pack')
+    return megabytes(statSync(w.path('stock.pack')).size)
+  })
+}
+
+async function importPath({ w, source, measure }: Scene) {
+  await measure('import from a path, and first maintenance', async () => {
+    const [load, repack] = [await timed(importing(w, await source())), await timed(repacking(w))]
+    return `import ${seconds(load)}, maintenance ${seconds(repack)} more; layers hold ${repack.result}`
+  })
+}
+
+async function importUrl({ w, source, measure, host }: Scene) {
+  w.name += '-by-url'
+  await measure('import from a URL', importing(w, host.serve({ path: await source() })))
+  await measure('first maintenance', repacking(w))
+}
+
+async function requests(scene: Scene) {
+  const { w, measure } = scene
+  const { path, lines, tips, head } = await imported(scene)
+  const reply = (body: string) => () => counted(w, () => replay(w.url(), body))
+  await measure('reply to a clone by URI', async () => {
+    const cost = await reply(fetchOf(tips, 'packfile-uris http', 'done'))()
+    await sleep(200)
+    const { bytesByUri, bytesInline } = w.server.requests.findLast(
+      ({ command }) => command === 'fetch',
+    )
+    return `${cost}; ${((100 * bytesByUri) / (bytesByUri + bytesInline)).toFixed(2)}% by URI`
+  })
+  const files = await lines(`ls-tree -r --format='%(objectname) %(path)' ${head}`)
+  const [blob, file] = files
+    .filter((line) => line.split('/').length === 4)
+    .at(-1)
+    .split(' ')
+  await measure('lazy fetch of one blob', reply(fetchOf([blob], 'filter blob:none', 'done')))
+
+  await run(w, `git clone -q --shared --bare '${path}' work`)
+  const base = await run(w, `git ls-remote "$URL" refs/heads/size | cut -f1`)
+  if (base) await run(w, 'git -C work push -q "$URL" :refs/heads/size')
+  const commit = await run(
+    w,
+    `cd work; export GIT_INDEX_FILE=../index; git read-tree ${head}
+    git update-index --cacheinfo 100644,$( (git cat-file blob ${blob}; date +%N) | git hash-object -w --stdin),'${file}'
+    git commit-tree -p ${head} -m 'One more' $(git write-tree)`,
+  )
+  await measure('push of one commit', () =>
+    counted(w, () =>
+      run(w, `git -C work -c pack.useBitmaps=false push -q "$URL" ${commit}:refs/heads/size`),
+    ),
+  )
+  const haves = (await lines(`rev-list -16 ${head}`)).map((oid) => `have ${oid}`)
+  await measure('fetch of that commit', reply(fetchOf([commit], ...haves)))
+  await run(w, 'git -C work push -q "$URL" :refs/heads/size')
+}
+
+/** The server's side of each kind of clone, without git's time to index it. */
+async function replies(scene: Scene) {
+  const { w, measure } = scene
+  const { tips, head, lines } = await imported(scene)
+  const [half] = (await lines(`rev-list --first-parent ${head}`)).filter(
+    (_, at, all) => at === all.length >> 1,
+  )
+  const bodies = {
+    full: fetchOf(tips, 'done'),
+    blobless: fetchOf(tips, 'filter blob:none', 'done'),
+    'one branch': fetchOf([head], 'done'),
+    '--depth 1': fetchOf([head], 'deepen 1', 'done'),
+    'fetch of the newer half': fetchOf([head], `have ${half}`, 'done'),
+  }
+  for (const [name, body] of Object.entries(bodies)) {
+    await measure(`reply: ${name}`, async () => megabytes(await replay(w.url(), body)))
+  }
+}
+
+async function clones(scene: Scene) {
+  await imported(scene)
+  for (const flags of ['--depth 1', '-c fetch.uriProtocols=http', '--filter=blob:none']) {
+    await scene.measure(`clone ${flags}`, cloning(scene.w, flags))
+  }
+}
+
+async function pages(scene: Scene) {
+  const { w, measure } = scene
+  const { lines, head } = await imported(scene)
+  const files = await lines(`ls-tree -r --name-only ${head}`)
+  const [file, [root]] = [files.at(-1), await lines(`rev-list --max-parents=0 ${head}`)]
+  const paths = [
+    '',
+    '?subjects=1',
+    '/commits/HEAD',
+    '/commit/HEAD',
+    `/tree/${root.slice(0, 12)}`,
+    '/tags',
+    `/blob/HEAD/${file}`,
+    `/raw/HEAD/${file}`,
+    `/commits/HEAD/${file}`,
+    '/compare/HEAD~3...HEAD',
+  ]
+  await measure('ten kinds of page', async () => {
+    let slowest = 0
+    for (const path of paths) {
+      const { milliseconds } = await timed(async () => {
+        const response = await w.server.request(`/${w.name}${path}`)
+        assert.equal(response.status, 200, `${path}: ${(await response.text()).slice(-1000)}`)
+      })
+      slowest = Math.max(slowest, milliseconds)
+    }
+    return `the slowest took ${Math.round(slowest)} ms`
+  })
+}
+
+async function expectSound(w: Workspace) {
+  await w.server.api('POST', `/repos/${w.name}/integrity`)
+  assert.deepEqual((await w.settled()).integrity.problems, [])
+}
+
+async function care(scene: Scene) {
+  const { w, measure } = scene
+  const { head } = await imported(scene)
+  await measure('integrity check', () => expectSound(w))
+  await w.configure({ hideRefs: { transfer: ['refs/tags'] } })
+  const token = await w.token('read')
+  await measure('reply to a clone from which the tags are hidden', async () =>
+    megabytes(await replay(w.url(token), fetchOf([head], 'done'))),
+  )
+  await w.configure({ hideRefs: { transfer: [] } })
+  await measure('purge', async () => void (await w.repack({ purge: true })))
+}
+
+async function fork(scene: Scene) {
+  const { w, measure } = scene
+  await imported(scene)
+  await measure('fork, until it has its own packs', async () => {
+    await w.server.api('POST', `/repos/${w.name}/forks`, { name: `${w.name}-fork` })
+    w.name += '-fork'
+    return repacking(w)()
+  })
+}
+
+async function backup(scene: Scene) {
+  const { w, measure } = scene
+  await imported(scene)
+  const env = { PACKLANE_URL: w.server.url, PACKLANE_TOKEN: w.server.token }
+  const cli = (args: string) => async () =>
+    void (await w.run(`'${process.execPath}' '${join(PROJECT_ROOT, 'cli/main.ts')}' ${args}`, {
+      env,
+      timeout: HOUR,
+    }))
+  await measure('backup', cli(`backup saved ${w.name}`))
+  await measure('restore', cli(`restore saved/${w.name} --as ${w.name}-restored`))
+}
+
+export const SIZE_CASES = {
+  'size-stock': stock,
+  'size-import': importPath,
+  'size-requests': requests,
+  'size-replies': replies,
+  'size-clones': clones,
+  'size-pages': pages,
+  'size-care': care,
+  'size-fork': fork,
+  'size-backup': backup,
+  'size-url': importUrl,
+}

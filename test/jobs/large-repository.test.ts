@@ -1,0 +1,410 @@
+// Repositories of many layers. Each layer here is as small as a thousandth of a real one.
+
+import { cpSync } from 'node:fs'
+import { afterAll, beforeAll, describe, expect, onTestFinished } from 'vitest'
+import { isSealed, layerKeys } from '../../storage/objects/layer.ts'
+import { eventually, listAll } from '../harness/api.ts'
+import { GitHost } from '../harness/git-host.ts'
+import { importUrl } from '../harness/imports.ts'
+import { growKernel } from '../harness/kernel-history.ts'
+import { checkIntegrity, storedFiles } from '../harness/stored-files.ts'
+import { expectStockClone, serverTest } from '../harness/suite.ts'
+import { idsIn, idsReached, Wire } from '../harness/wire.ts'
+import { Workspace } from '../harness/workspace.ts'
+
+const LAYER_OBJECTS = 450
+const host = await GitHost.start()
+const test = serverTest({
+  layerObjects: LAYER_OBJECTS,
+  durable: true,
+  vars: { ALLOWED_ORIGINS: host.origin },
+})
+const WITH_URIS = '-c fetch.uriProtocols=http -c transfer.fsckObjects=true'
+
+const template = new Workspace({ url: '', token: '' })
+beforeAll(async () => {
+  await growKernel(template.path('kernel'), { files: 120, commitsARelease: 40, objects: 3200 })
+  await template.run(
+    'git -C kernel repack -adfq; git clone -q kernel source; git -C source remote remove origin',
+  )
+})
+afterAll(() => {
+  host.stop()
+  template.remove()
+})
+
+async function imported(w: Workspace, more = '', hosted = {}) {
+  cpSync(template.path('source'), w.path('source'), { recursive: true })
+  await w.create({ packUriMinBytes: 0 })
+  await w.run(`cd source; ${more}`)
+  const { state, error } = await importUrl(w, {
+    url: host.serve({ path: w.path('source'), ...hosted }),
+    prune: true,
+  })
+  expect({ state, error }).toEqual({ state: 'done', error: null })
+  await w.repack()
+}
+
+/** Once KV has what the coordinator does. */
+async function stateOf(w: Workspace) {
+  const files = await storedFiles(w)
+  const names = ({ packs }) => packs.map(({ name }) => name)
+  const listed = names(await w.settled())
+  await w.configure({ description: `${Math.random()}` })
+  const { description } = await w.server.api('GET', `/repos/${w.name}`)
+  await eventually(async () => (await files.state()).settings.description).toBe(description)
+  const state = await files.state()
+  expect(state.layers.flatMap(names)).toEqual(listed)
+  return state
+}
+
+const sealedIds = async (w: Workspace) =>
+  (await stateOf(w)).layers.filter(isSealed).map(({ id }) => id)
+const packBytes = async (w: Workspace, clone: string) =>
+  Number(await w.run(`cat ${clone}/objects/pack/*.pack | wc -c`))
+
+test('a long history comes from a URL in slices, and every kind of clone is that of stock git', async ({
+  w,
+}) => {
+  await imported(
+    w,
+    'git branch old v2; git tag a-tree v3^{tree}; git switch -qc side v4; change .gitattributes; git switch -q main',
+  )
+  const { layers, shortcuts } = await stateOf(w)
+  expect(layers.filter(isSealed).length).toBeGreaterThan(5)
+  expect(Math.max(...layers.map(({ index }) => index.objects))).toBeLessThanOrEqual(LAYER_OBJECTS)
+  expect(Object.keys(shortcuts).sort()).toEqual(['closures', 'locator', 'pathPacks'])
+  const log = await listAll(w, `/repos/${w.name}/ref-log`)
+  expect(log.filter(({ ref }) => ref === 'refs/heads/main')).toHaveLength(1)
+  for (const flags of [
+    '--bare',
+    `--bare ${WITH_URIS}`,
+    `--bare --filter=blob:none ${WITH_URIS}`,
+    '--bare --filter=blob:limit=3k',
+    '--bare --filter=tree:0',
+    '--bare --single-branch --branch side',
+    `--bare --single-branch --no-tags ${WITH_URIS}`,
+    '--bare --depth 1',
+    '--bare --depth 7 --no-single-branch',
+    '--bare --shallow-exclude v3',
+    '--filter=blob:none',
+  ])
+    await expectStockClone(w, flags)
+})
+
+test('a fetch across many layers, and a deepening, give what stock git gives', async ({ w }) => {
+  await imported(w, 'git branch old v1')
+  for (const start of ['--branch old', '--depth 2']) {
+    await w.cloneBoth(`--bare --single-branch --no-tags ${start}`)
+    for (const fetch of [
+      'origin v5:refs/tags/v5',
+      '--deepen 9 origin main',
+      '--tags origin main:main',
+    ]) {
+      await w.run(`for clone in ours stock; do git -C $clone fetch -q ${fetch}; done`)
+      const ids = async (clone) =>
+        w.run(`git -C ${clone} fsck --no-dangling; git -C ${clone} rev-list --objects --all | sort`)
+      expect(await ids('ours'), `${start}, ${fetch}`).toBe(await ids('stock'))
+    }
+  }
+})
+
+test('a clone is about as small as git gc makes it, though the layers are not', async ({ w }) => {
+  await imported(w)
+  await expectStockClone(w, '--bare')
+  const [ours, stock] = [await packBytes(w, 'ours'), await packBytes(w, 'stock')]
+  expect(ours / stock).toBeLessThan(1.25)
+  expect(
+    (await w.settled()).packs.reduce((sum, { bytes }) => sum + bytes, 0) / stock,
+  ).toBeGreaterThan(1.5)
+  expect((await w.settled()).cloneBytes / ours).toBeCloseTo(1, 1)
+})
+
+test('a clone by URI reads no sealed index, and a lazy fetch only that of its blob', async ({
+  w,
+}) => {
+  await imported(w)
+  const sealed = await sealedIds(w)
+  async function coldFetch(...args: string[]) {
+    await w.server.restart()
+    const replies = []
+    const reports = await w.server.strict.record(async () => {
+      replies.push(await new Wire(w).fetch('ofs-delta', ...args, 'done'))
+    })
+    const calls = reports.flatMap((report) => (report.name.startsWith('POST') ? report.calls : []))
+    return {
+      reply: replies[0],
+      read: sealed.filter((id) => calls.some(({ call }) => call.includes(id))),
+    }
+  }
+  const wants = (await w.run("git -C source for-each-ref --format='want %(objectname)'")).split(
+    '\n',
+  )
+  const clone = await coldFetch(...wants, 'packfile-uris http')
+  expect(clone.read).toEqual([])
+  expect(await idsIn(w, clone.reply.pack)).toEqual([])
+  const [blob] = await idsReached(
+    w,
+    '--filter=object:type=blob --filter-provided-objects v0^{tree}',
+  )
+  const lazy = await coldFetch(`want ${blob}`, 'filter blob:none')
+  expect(await idsIn(w, lazy.reply.pack)).toEqual([blob])
+  expect(lazy.read).toEqual([sealed[0]])
+})
+
+test('pushes that outgrow a layer are sealed unasked, and what is sealed then stays', async ({
+  w,
+}) => {
+  cpSync(template.path('source'), w.path('source'), { recursive: true })
+  await w.create({ packUriMinBytes: 0 })
+  const files = await storedFiles(w)
+  async function pushThrough(range: string) {
+    await w.run(
+      `cd source; for commit in $(git rev-list --first-parent --reverse ${range}); do git push -q "$URL" $commit:refs/heads/main; done`,
+    )
+    for (const _ of [1, 2, 3]) {
+      await w.settled()
+      await files.afterHours(0.5)
+      await stateOf(w)
+    }
+  }
+  await pushThrough('v4')
+  const early = await sealedIds(w)
+  expect(early.length).toBeGreaterThan(1)
+  await pushThrough('v4..main')
+  const { layers, shortcuts } = await stateOf(w)
+  expect(layers.slice(0, early.length).map(({ id }) => id)).toEqual(early)
+  expect(shortcuts.locator.layers.toSorted()).toEqual((await sealedIds(w)).sort())
+  expect(shortcuts.pathPacks.layers.length).toBeGreaterThan(early.length)
+  await w.run('git -C source push -q --tags "$URL"')
+  await expectStockClone(w, `--mirror ${WITH_URIS}`)
+  await files.afterHours(25)
+  await files.expectTidy()
+})
+
+describe('a secret on an old branch', () => {
+  /** It is pushed first, so that it lies in the first layer. */
+  const LEAK =
+    'git switch -qc leak v0; echo hunter2 >secret; save; git switch -q main; git push -q "$URL" leak'
+  const secretOf = (w: Workspace) => w.run('echo hunter2 | git hash-object --stdin')
+  const drop = (w: Workspace) =>
+    w.run('git -C source branch -qD leak; git -C source push -q "$URL" :leak')
+
+  test('is out of reach once the branch is hidden, though the shortcuts still hold it', async ({
+    w,
+  }) => {
+    await imported(w, LEAK)
+    const [secret, commit] = [await secretOf(w), await w.run('git -C source rev-parse leak')]
+    const hiding = await w.token('read', { hideRefs: ['refs/heads/leak'] })
+    for (const oid of [secret, commit]) {
+      expect((await new Wire(w).fetch(`want ${oid}`, 'done')).lines).toContain('packfile')
+      expect((await new Wire(w, hiding).fetch(`want ${oid}`, 'done')).lines.join()).toContain(
+        'not our ref',
+      )
+    }
+    await w.run('git -C source branch -qD leak')
+    await expectStockClone(w, `--bare ${WITH_URIS}`, w.url(hiding))
+  })
+
+  test('goes from every pack with a purge, which rewrites only its layer', async ({ w }) => {
+    await imported(w, LEAK)
+    const [before, files] = [await sealedIds(w), await storedFiles(w)]
+    await drop(w)
+    await expectStockClone(w, `--bare ${WITH_URIS}`)
+    expect(await files.objects()).toContain(await secretOf(w))
+    await w.repack({ purge: true })
+    expect(await files.objects()).not.toContain(await secretOf(w))
+    const after = await sealedIds(w)
+    expect(before.filter((id) => !after.includes(id))).toEqual([before[0]])
+    await w.repack()
+    expect((await stateOf(w)).shortcuts.pathPacks.layers).toEqual(after)
+    await expectStockClone(w, `--bare ${WITH_URIS}`)
+  })
+
+  test('stays if a push builds on it while its layer is being pruned', async ({ w }) => {
+    await imported(w, LEAK)
+    await w.run(
+      'git -C source push -q "$URL" :leak; cd source; git switch -q leak; change more; git switch -q main',
+    )
+    const [tip, parent] = (await w.run('git -C source rev-parse leak leak~')).split('\n')
+    const thin = await w.run(
+      `printf '${tip}\\n^${parent}\\n' | git -C source pack-objects -q --revs --stdout`,
+    )
+    onTestFinished(() => w.server.strict.clearFault())
+    await w.server.strict.inject({ invocation: 'maintenance', call: 'replaceLayers', mode: 'hang' })
+    await w.server.api('POST', `/repos/${w.name}/maintenance`, { purge: true })
+    await eventually(() => w.server.api('GET', `/repos/${w.name}/maintenance`)).toMatchObject({
+      phase: 'committing',
+    })
+    const report = await new Wire(w).push(
+      [`${'0'.repeat(40)} ${tip} refs/heads/leak`],
+      Buffer.from(thin, 'latin1'),
+    )
+    expect(report).toContain('ok refs/heads/leak')
+    await w.server.strict.clearFault()
+    await w.settled()
+    await expectStockClone(w)
+  })
+
+  test('is not in a fork from which it was hidden', async ({ w }) => {
+    await imported(w, LEAK)
+    const fork = `${w.owner}/fork`
+    const token = await w.token('write', { repos: [`${w.owner}/*`], hideRefs: ['refs/heads/leak'] })
+    await w.server.api('POST', `/repos/${w.name}/forks`, { name: fork }, token)
+    await w.run('git -C source branch -qD leak')
+    w.name = fork
+    await w.configure({ packUriMinBytes: 0 })
+    await expectStockClone(w, `--bare ${WITH_URIS}`)
+    await w.repack()
+    const { id, layers } = await stateOf(w)
+    expect(new Set(layers.map(({ owner }) => owner))).toEqual(new Set([id]))
+    expect(await (await storedFiles(w)).objects()).not.toContain(await secretOf(w))
+    await expectStockClone(w, `--bare ${WITH_URIS}`)
+  })
+})
+
+test('an integrity check drops damaged shortcuts and rebuilds a sealed index', async ({ w }) => {
+  await imported(w)
+  const [{ layers, shortcuts }, files] = [await stateOf(w), await storedFiles(w)]
+  const { locator, closures, pathPacks } = shortcuts
+  const lost = [
+    layerKeys(locator)[0],
+    layerKeys(closures[0])[0],
+    layerKeys(pathPacks)[1],
+    layerKeys(layers[2])[0],
+  ]
+  for (const key of lost) await files.delete(key.replace(/^repos\/\w+\//, ''))
+  await w.server.restart()
+  const { problems, repaired } = await checkIntegrity(w)
+  expect(problems).toEqual([])
+  expect(repaired.map((line) => line.split(' ')[0])).toEqual(lost)
+  await expectStockClone(w, `--bare ${WITH_URIS}`)
+  await w.repack()
+  expect(Object.keys((await stateOf(w)).shortcuts)).toHaveLength(3)
+  expect(await checkIntegrity(w)).toEqual({ problems: [], repaired: [] })
+})
+
+test('the packs that the manifest names are the whole repository', async ({ w }) => {
+  await imported(w)
+  const files = await storedFiles(w)
+  await w.run('git init -q --bare recovered')
+  for (const key of JSON.parse(await files.read('repository.json')).packs)
+    await w.run('git -C recovered index-pack --stdin', {
+      input: await files.read(key.replace(/^repos\/\w+\//, '')),
+    })
+  await w.run('cat >recovered/packed-refs', { input: await files.read('packed-refs') })
+  await w.run('git clone -q --mirror "file://$PWD/source" stock')
+  expect(await w.describe('recovered')).toBe(await w.describe('stock'))
+})
+
+test('sealing and making shortcuts survive being killed at each kind of write', async ({ w }) => {
+  cpSync(template.path('source'), w.path('source'), { recursive: true })
+  await w.create({ packUriMinBytes: 0 })
+  const path = `/repos/${w.name}/maintenance`
+  await w.run(
+    'cd source; for tag in v1 v2 v3 v4; do git push -q "$URL" $tag^0:refs/heads/main; done; git reset -q --hard v4; git tag -d $(git tag)',
+  )
+  const struck = new Set()
+  // Each round goes on from what the last one saved.
+  const calls = ['setShortcuts', 'bucket.put', 'replaceLayers', 'bucket.put']
+  for (const [after, call] of [1, 0].flatMap((after) =>
+    calls.toReversed().map((call) => [after, call]),
+  )) {
+    await w.server.strict.skipTime(2000)
+    await w.server.strict.inject({ invocation: 'maintenance', call, after, mode: 'kill' })
+    await w.server.api('POST', path)
+    await expect
+      .poll(
+        async () => {
+          const { state, failure } = await w.server.api('GET', path)
+          return state === 'idle' || !!failure
+        },
+        { timeout: 60_000, interval: 20 },
+      )
+      .toBe(true)
+    struck.add((await w.server.strict.clearFault())?.split(' ')[0])
+    await expectStockClone(w, `--bare ${WITH_URIS}`)
+  }
+  expect([...struck]).toEqual(
+    expect.arrayContaining(['bucket.put', 'coordinator.replaceLayers', 'coordinator.setShortcuts']),
+  )
+  await w.server.strict.skipTime(2000)
+  await w.repack()
+  expect(await checkIntegrity(w)).toEqual({ problems: [], repaired: [] })
+  const files = await storedFiles(w)
+  await files.afterHours(25)
+  await files.expectTidy()
+})
+
+describe('an import from a URL', () => {
+  test('goes on from its last slice after a broken download', async ({ w }) => {
+    cpSync(template.path('source'), w.path('source'), { recursive: true })
+    const hosted = { path: w.path('source'), breaks: 0 }
+    const url = host.serve(hosted)
+    const importing = importUrl(w, { url })
+    await eventually(() => host.requestsTo(url).length).toBeGreaterThan(8)
+    hosted.breaks = 1
+    expect((await importing).state).toBe('done')
+    expect(hosted.breaks).toBe(0)
+    await expectStockClone(w)
+  })
+
+  test('is sliced on version 0 only if the source sends any commit', async ({ w }) => {
+    await imported(w, '', { onlyV0: true })
+    expect((await w.settled()).layers).toBe(1)
+    await expectStockClone(w)
+    w.name += '2'
+    await w.run('git -C source config uploadpack.allowReachableSHA1InWant true')
+    await importUrl(w, { url: host.serve({ path: w.path('source'), onlyV0: true }) })
+    expect((await w.settled()).layers).toBeGreaterThan(5)
+    await expectStockClone(w)
+  })
+
+  test('is sliced for a writer from whom refs are hidden', async ({ w }) => {
+    cpSync(template.path('source'), w.path('source'), { recursive: true })
+    await w.create({ hideRefs: { transfer: ['refs/secret'] } })
+    const { state } = await importUrl(
+      w,
+      { url: host.serve({ path: w.path('source') }) },
+      await w.token('write'),
+    )
+    expect(state).toBe('done')
+    await expectStockClone(w)
+  })
+})
+
+test('pages show old commits, and a path’s history comes a stretch at a time', async ({ w }) => {
+  await w.run(`git init -q source; cd source; change ancient; change often; git push -q "$URL" main
+    for round in 1 2 3 4 5 6; do
+      for file in $(seq 300); do echo $round $file >bulk$file; done; save; change often; git push -q "$URL" main
+    done`)
+  await w.repack()
+  const git = (command: string) => w.run(`git -C source ${command}`)
+  const page = async (path: string) => {
+    const response = await w.server.request(`/${w.name}/${path}`)
+    expect(response.status, path).toBe(200)
+    return response.text()
+  }
+  for (const path of ['ancient', 'often', 'bulk7', '']) {
+    const listed = await listAll(w, `/repos/${w.name}/commits?path=${path}`, undefined, 2)
+    expect(listed.map(({ oid }) => oid).join('\n'), path).toBe(
+      await git(`rev-list main -- ${path}`),
+    )
+  }
+  const [root, tip] = [await git('rev-list --max-parents=0 main'), await git('rev-parse main')]
+  expect(await page('tree/main')).toMatch(
+    new RegExp(`>ancient<.*?Not changed lately.*>often<.*?/commit/${tip}`, 's'),
+  )
+  expect(await page('blob/main/ancient')).toMatch(/Not changed lately.*line 200 of ancient/s)
+  let history = await page('commits/main/ancient')
+  expect(history).toContain('Older commits may')
+  while (!history.includes(`/commit/${root}`))
+    history = await page(
+      `commits/main/ancient${/(\?from=\w+&amp;page=1)"/.exec(history)[1].replace('amp;', '')}`,
+    )
+  expect(await page(`commit/${root.slice(0, 7)}`)).toContain('line 200 of ancient')
+  expect(await page('compare/main~12...main')).toContain('bulk7')
+  await w.run(
+    `curl -fsS "\${URL%.git}/archive/main.tar.gz" | tar -xz; diff -r -x .git source repo-main`,
+  )
+})
