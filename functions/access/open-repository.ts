@@ -49,6 +49,7 @@ export async function visit(
   access: Access,
   secret = secretOf(c.req.raw),
   address = parseAddress(c.req.param('owner') ?? '', c.req.param('repo') ?? ''),
+  mayLackRefs = false,
 ): Promise<Visit> {
   const services: Services = c.env
   services.log.fields.repository = formatAddress(address)
@@ -62,7 +63,11 @@ export async function visit(
   }
   const [known, repository] = await Promise.all([
     identified,
-    findRepository(services.storage, address.name, { guard, latest: access !== 'read' }),
+    findRepository(services.storage, address.name, {
+      guard,
+      latest: access !== 'read',
+      mayLackRefs,
+    }),
   ])
   const caller = repository ? await afterRename(services, known, repository) : known
   if (repository) {
@@ -80,7 +85,14 @@ export async function openView(
   secret?: string,
   at?: Address,
 ): Promise<RepositoryView> {
-  const { caller, address, repository } = await visit(c, access, secret, at)
+  return viewOf(await visit(c, access, secret, at))
+}
+
+/** For a request that may need few refs or none. Its view has none to show until `withRefs`. */
+export const openViewBeforeRefs = async (c: AppContext): Promise<RepositoryView> =>
+  viewOf(await visit(c, 'read', undefined, undefined, true))
+
+function viewOf({ caller, address, repository }: Visit): RepositoryView {
   if (!repository) throw notFound(caller, address.name)
   checkConfinement(caller, address)
   return new RepositoryView(repository, caller, address.namespace)

@@ -14,6 +14,9 @@ import { VisibleObjects } from './visible-objects.ts'
 /** The first name that sorts after everything under `refs/namespaces/`. */
 const PAST_NAMESPACES = `${NAMESPACES.slice(0, -1)}0`
 
+/** Each is a query of the coordinator's. */
+const MOST_SELECTED_PREFIXES = 256
+
 /** A repository as one caller sees it: one namespace's refs, without the hidden ones. */
 export class RepositoryView {
   readonly repository: Repository
@@ -64,6 +67,17 @@ export class RepositoryView {
     service = this.service,
   }): RepositoryView {
     return new RepositoryView(repository, this.caller, namespace, service)
+  }
+
+  /** For a view that was opened before its refs: one with them all, or at least HEAD and those that begin with one of `prefixes`. */
+  async withRefs(prefixes?: ByteString[]): Promise<RepositoryView> {
+    const head = ['HEAD', HEADS + encodeText(this.repository.settings.defaultBranch)]
+    const stored =
+      prefixes && prefixes.length <= MOST_SELECTED_PREFIXES
+        ? [...head, ...prefixes].map((prefix) => this.scope + prefix)
+        : undefined
+    const repository = await this.repository.withRefs(stored)
+    return repository === this.repository ? this : this.with({ repository })
   }
 
   /** Whether a ref of this name is shown, or would be if it existed. */

@@ -101,7 +101,8 @@ export async function* serveCommand(session: Session, body: ByteReader): Reply {
   if (isEmpty && boundary !== 'delimiter') return
   if (boundary === 'end') throw new ProtocolError('the request lacks its closing flush packet')
   if (!command) throw new ProtocolError('the request names no command')
-  yield* command(session, async (take) => {
+  const view = command === lsRefsCommand ? session.view : await session.view.withRefs()
+  yield* command({ ...session, view }, async (take) => {
     if (boundary === 'delimiter') await readLinesToFlush(body, take)
   })
 }

@@ -4,7 +4,8 @@ import { Hono } from 'hono'
 import { type ByteString, encodeText } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { formatAddress } from '../access/address.ts'
-import { openDestination, openView } from '../access/open-repository.ts'
+import { openDestination, openView, openViewBeforeRefs } from '../access/open-repository.ts'
+import type { RepositoryView } from '../access/repository-view.ts'
 import type { AppContext, AppEnv } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { drain, openBody } from '../http/request-body.ts'
@@ -26,6 +27,10 @@ function protocolVersion(c: AppContext): 0 | 1 | 2 {
   const offers = c.req.header('git-protocol')?.split(':') ?? []
   return offers.includes('version=2') ? 2 : offers.includes('version=1') ? 1 : 0
 }
+
+/** Version 2 lists refs only when asked. */
+const viewFor = (c: AppContext): Promise<RepositoryView> =>
+  protocolVersion(c) === 2 ? openViewBeforeRefs(c) : openView(c)
 
 async function discover(c: AppContext): Promise<Response> {
   const services = c.env
@@ -54,7 +59,7 @@ async function discover(c: AppContext): Promise<Response> {
   if (service === RECEIVE_PACK) {
     return respond(withPreamble(advertisePush(services, await openDestination(c))))
   }
-  const session = { services, view: await openView(c) }
+  const session = { services, view: await viewFor(c) }
   return respond(
     version === 2 ? [capabilityAdvertisement(session)] : withPreamble(advertiseRefs(session)),
   )
@@ -71,7 +76,7 @@ function checkContentType(c: AppContext, service: string): void {
 export const smartHttpRoutes = new Hono<AppEnv>()
   .get('/:owner/:repo/info/refs', discover)
   .post(`/:owner/:repo/${UPLOAD_PACK}`, async (c) => {
-    const session = { services: c.env, view: await openView(c) }
+    const session = { services: c.env, view: await viewFor(c) }
     checkContentType(c, UPLOAD_PACK)
     const reply = serveLines(
       session,

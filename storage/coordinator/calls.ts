@@ -5,6 +5,7 @@ import type { Calls, Remote } from '../runtime/remote.ts'
 import { remoteObject } from '../runtime/remote.ts'
 import { FILE_CALLS, type FileLedger } from './file-ledger.ts'
 import { IDENTITY_CALLS, type IdentityKeeper } from './identity.ts'
+import { KEPT_PACK_CALLS, type KeptPacks } from './kept-packs.ts'
 import { LOCK_CALLS, type LockStore } from './lock-store.ts'
 import { type PushOutbox, WEBHOOK_CALLS } from './push-outbox.ts'
 import { REF_CALLS, type RefKeeper } from './ref-keeper.ts'
@@ -13,6 +14,7 @@ export const CALLS_BY_CONCERN = {
   identity: IDENTITY_CALLS,
   refs: REF_CALLS,
   files: FILE_CALLS,
+  keptPacks: KEPT_PACK_CALLS,
   locks: LOCK_CALLS,
   webhooks: WEBHOOK_CALLS,
 }
@@ -21,6 +23,7 @@ export interface Concerns {
   identity: IdentityKeeper
   refs: RefKeeper
   files: FileLedger
+  keptPacks: KeptPacks
   locks: LockStore
   webhooks: PushOutbox
 }
@@ -42,6 +45,7 @@ type AllCalls = OwnCalls &
   Offered<'identity'> &
   Offered<'refs'> &
   Offered<'files'> &
+  Offered<'keptPacks'> &
   Offered<'locks'> &
   Offered<'webhooks'>
 

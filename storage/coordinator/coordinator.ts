@@ -6,6 +6,7 @@ import type { Concerns, OwnCalls } from './calls.ts'
 import { CALLS_BY_CONCERN } from './calls.ts'
 import { FileLedger, LEDGER_SCHEMA } from './file-ledger.ts'
 import { IdentityKeeper } from './identity.ts'
+import { KeptPacks } from './kept-packs.ts'
 import { LOCK_SCHEMA, LockStore } from './lock-store.ts'
 import { Publisher } from './publisher.ts'
 import { OUTBOX_SCHEMA, PushOutbox } from './push-outbox.ts'
@@ -57,6 +58,7 @@ export class Coordinator extends DurableObject<StorageBindings> implements OwnCa
       identity: new IdentityKeeper(this.#root, refs),
       refs: new RefKeeper(storage, this.#root, refs, outbox),
       files: new FileLedger(storage, this.#root),
+      keptPacks: new KeptPacks(storage),
       locks: new LockStore(storage),
       webhooks: outbox,
     }

@@ -1,7 +1,9 @@
 // Refs: their transactions, their log, and what has changed since a reader last looked.
 
+import type { ByteString } from '../format/bytes.ts'
 import type { Layer } from '../objects/layer.ts'
-import type { Changes, RepositoryState } from '../refs/snapshot.ts'
+import type { Changes, RefChoice, RepositoryState } from '../refs/snapshot.ts'
+import { MOST_DIRECT_REF_BYTES } from '../refs/snapshot.ts'
 import type { CommitResult, RefLogEntry, RefLogQuery, Transaction } from '../refs/transaction.ts'
 import { newLayers } from '../refs/transaction.ts'
 import type { Calls } from '../runtime/remote.ts'
@@ -54,6 +56,7 @@ export class RefKeeper {
   readonly #root: Root
   readonly #refs: RefStore
   readonly #outbox: PushOutbox
+  #lines: { version: number; text: ByteString } | undefined
 
   constructor({ sql, kv }: DurableObjectStorage, root: Root, refs: RefStore, outbox: PushOutbox) {
     this.#sql = sql
@@ -64,12 +67,23 @@ export class RefKeeper {
   }
 
   /** Undefined if nothing has changed, and null if there is no such repository. */
-  changesSince(version: number): Changes | undefined | null {
+  changesSince(version: number, choice?: RefChoice): Changes | undefined | null {
     if (!this.#root.state) return null
     if (this.#root.state.version === version) return undefined
-    const { state, horizon } = this.#root.current
+    const { state, horizon, totals } = this.#root.current
+    if (choice && totals.bytes > MOST_DIRECT_REF_BYTES) {
+      const refs = this.#refs.linesUnder(choice.prefixes, MOST_DIRECT_REF_BYTES)
+      return { state, complete: refs !== undefined, isSelection: true, refs: refs ?? '' }
+    }
+    if (choice) return { state, complete: true, refs: this.#allLines(state.version) }
     const complete = version === 0 || version < horizon || version > state.version
     return { state, complete, refs: this.#refs.lines(complete ? 0 : version) }
+  }
+
+  /** Every new isolate asks for these. */
+  #allLines(version: number): ByteString {
+    if (this.#lines?.version !== version) this.#lines = { version, text: this.#refs.lines(0) }
+    return this.#lines.text
   }
 
   async commit(transaction: Transaction): Promise<CommitResult> {

@@ -1,7 +1,8 @@
 // The coordinator's refs and their log, in SQLite. Callers supply the transaction.
+
 import type { ByteString } from '../format/bytes.ts'
 import type { Oid } from '../format/object-id.ts'
-import { type RefValue, refLine } from '../format/ref-table.ts'
+import { type RefValue, refLine, SYMBOLIC } from '../format/ref-table.ts'
 import type { RefLogEntry, RefLogQuery } from '../refs/transaction.ts'
 
 /**
@@ -82,6 +83,27 @@ export class RefStore {
       batch = []
     }
     return text + batch.join('')
+  }
+
+  /** Sorted lines of the refs that begin with one of `prefixes`, and of those that they name. Undefined past `mostBytes`. */
+  linesUnder(prefixes: ByteString[], mostBytes: number): ByteString | undefined {
+    const query = "SELECT name, value FROM refs WHERE name >= ? AND name < ? AND value != ''"
+    const [lines, wanted] = [new Set<ByteString>(), [...prefixes]]
+    let bytes = 0
+    for (const prefix of wanted) {
+      // No byte sorts after this character.
+      for (const [name, value] of this.#sql
+        .exec(query, prefix, `${prefix}\u0100`)
+        .raw<[string, string]>()) {
+        const line = refLine(name, value)
+        bytes += line.length
+        if (bytes > mostBytes) return undefined
+        if (value.startsWith(SYMBOLIC) && !lines.has(line))
+          wanted.push(name.slice(0, -'HEAD'.length) + value.slice(SYMBOLIC.length))
+        lines.add(line)
+      }
+    }
+    return [...lines].sort().join('')
   }
 
   forgetDeletions(throughVersion: number): void {

@@ -15,6 +15,7 @@ const CALLS: Calls<Directory> = {
   listDeleted: 'repeatable',
   listRepositories: 'repeatable',
   listTokens: 'repeatable',
+  noteConsistency: 'repeatable',
   renameRepository: 'once',
   restoreRepository: 'once',
   revokeToken: 'repeatable',

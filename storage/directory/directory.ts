@@ -3,6 +3,7 @@ import type { CoordinatorClient } from '../coordinator/calls.ts'
 import { coordinatorOf } from '../coordinator/calls.ts'
 import type { NewRepository } from '../coordinator/identity.ts'
 import { randomName } from '../format/object-id.ts'
+import type { Settings } from '../refs/settings.ts'
 import type { RepositoryState } from '../refs/snapshot.ts'
 import type { StorageBindings } from '../runtime/bindings.ts'
 import { migrate } from '../runtime/migrate.ts'
@@ -28,6 +29,9 @@ const MIGRATIONS = [
   CREATE TABLE outbox (key TEXT PRIMARY KEY);
   CREATE TABLE untold (id TEXT PRIMARY KEY);`,
 ]
+
+/** Beside the tables, so that the database stays one that the first release can open. */
+const strongKey = (id: string): string => `strong:${id}`
 
 /** The repository under its new name, or why it could not have that. */
 export type Naming = RepositoryState | 'taken' | 'missing'
@@ -61,7 +65,7 @@ export class Directory extends DurableObject<StorageBindings> {
     const subject = key.slice(key.indexOf(':') + 1)
     if (key === tokenKey(subject)) return JSON.stringify(this.findToken(subject))
     const id = this.#names.holder(subject)
-    return id && JSON.stringify({ id })
+    return id && JSON.stringify({ id, strong: this.ctx.storage.kv.get(strongKey(id)) })
   }
 
   #noteStale(keys: string[]): Promise<void> {
@@ -120,8 +124,24 @@ export class Directory extends DurableObject<StorageBindings> {
       return undefined
     }
     if (!this.#names.identity(id)) this.#names.add(state)
+    this.#setHint(id, state.settings.consistency)
     await this.#publish(nameKey(name))
     return state
+  }
+
+  /** False if it was so already. */
+  #setHint(id: string, consistency: Settings['consistency']): boolean {
+    const [{ kv }, isStrong] = [this.ctx.storage, consistency === 'strong']
+    if (!!kv.get(strongKey(id)) === isStrong) return false
+    if (isStrong) kv.put(strongKey(id), true)
+    else kv.delete(strongKey(id))
+    return true
+  }
+
+  /** Each sweep calls this, which gives the hint to names from before there was one. */
+  async noteConsistency(id: string, consistency: Settings['consistency']): Promise<void> {
+    const name = this.#names.identity(id)?.name
+    if (name && this.#setHint(id, consistency)) await this.#publish(nameKey(name))
   }
 
   /** Changes settings, in an order that never lists a private repository as public. */
@@ -132,6 +152,7 @@ export class Directory extends DurableObject<StorageBindings> {
     if (settings.visibility === 'private') this.#names.describe(id, { visibility: 'private' })
     const state = await this.#coordinator(id).configure(settings)
     this.#names.describe(id, state.settings)
+    await this.noteConsistency(id, state.settings.consistency)
     return state
   }
 
@@ -189,6 +210,7 @@ export class Directory extends DurableObject<StorageBindings> {
   forgetRepository(id: string): boolean {
     if (this.#names.identity(id)?.deletedAt === null) return false
     this.#names.forget(id)
+    this.ctx.storage.kv.delete(strongKey(id))
     return true
   }
 

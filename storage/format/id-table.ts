@@ -45,6 +45,15 @@ export class IdTable {
     this.slots = new Uint32Array(slotCount(capacity) * SLOT_WORDS)
   }
 
+  /** Of ids that lie end to end, and are all different. */
+  static of(idWords: number, ...lists: Uint32Array[]): IdTable {
+    const count = lists.reduce((sum, ids) => sum + ids.length / idWords, 0)
+    const table = new IdTable(idWords, count, randomSeed())
+    for (const ids of lists)
+      for (let at = 0; at < ids.length; at += idWords) table.set(table.size, ids, at)
+    return table
+  }
+
   id(row: number): Uint32Array {
     return this.ids.subarray(row * this.#width, (row + 1) * this.#width)
   }

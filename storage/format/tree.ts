@@ -1,4 +1,4 @@
-import { type ByteString, toByteString } from './bytes.ts'
+import { type ByteString, fromByteString, toByteString } from './bytes.ts'
 import { InvalidData } from './invalid-data.ts'
 import { type HashAlgorithm, type Oid, toHex } from './object-id.ts'
 
@@ -149,3 +149,10 @@ export function diffTrees(after: Uint8Array, before: Uint8Array, hash: HashAlgor
     if (order >= 0) bAt = b.end
   }
 }
+
+/** Of a path with no slash at either end. */
+export const pathHash = (path: ByteString): number =>
+  (path ? path.split('/') : []).reduce(
+    (hash, name) => extendPathHash(hash, fromByteString(name)),
+    ROOT_PATH_HASH,
+  )

@@ -67,6 +67,12 @@ export const isCloned = ({ content }: StoredPack): boolean =>
 export const isRepacked = ({ packs }: Layer): boolean =>
   packs.every(({ content }) => content !== 'pushed' && content !== 'merged')
 
+/** The first layers, as far as they pass the test. */
+export function leadingLayers(layers: Layer[], passes: (layer: Layer) => boolean): Layer[] {
+  const end = layers.findIndex((layer) => !passes(layer))
+  return end < 0 ? layers : layers.slice(0, end)
+}
+
 /** Files that are listed, replaced and deleted together: an index and its packs. */
 export type FileSet = Pick<Layer, 'id' | 'owner' | 'packs'>
 

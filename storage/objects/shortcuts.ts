@@ -1,8 +1,14 @@
 // What maintenance derives from the layers so that requests need not read them all. Each shortcut
 // names the layers that it was made from. Without one, the answer is the same but costs more.
 
+import { createHash } from 'node:crypto'
+import type { Bucket, Span } from '../bucket/bucket.ts'
+import { indexKey } from '../bucket/keys.ts'
+import { MissingFile, readSpan } from '../bucket/read.ts'
 import type { LocatorShape } from '../format/locator.ts'
+import type { Oid } from '../format/object-id.ts'
 import type { FileSet, Layer } from './layer.ts'
+import { INDEX_CHECKSUM } from './layer.ts'
 
 interface Shortcut extends FileSet {
   layers: string[]
@@ -25,26 +31,63 @@ export interface StoredClosure extends Shortcut {
  */
 export type PathPacks = Shortcut
 
+/**
+ * `tip` has one commit's trees and files, and `past` what the commits shortly before it had instead.
+ * `recent` has what the newest commits introduced, as deltas on what that replaced.
+ */
+export type ExcerptName = 'tip' | 'past' | 'recent'
+
+/** A file of excerpts, made for one commit of the default branch. */
+export interface StoredExcerpts extends Shortcut {
+  commit: Oid
+  spans: Partial<Record<ExcerptName, Span & { checksum: string }>>
+  bytes: number
+  checksum: string
+}
+
 export interface Shortcuts {
+  /** `tip` and `past`. */
+  checkout?: StoredExcerpts
+  recent?: StoredExcerpts
   locator?: StoredLocator
   /** The one for the most layers comes first. */
   closures?: StoredClosure[]
   pathPacks?: PathPacks
 }
 
-export const shortcutFiles = ({ locator, closures = [], pathPacks }: Shortcuts = {}): FileSet[] =>
-  [locator, ...closures, pathPacks].filter((each) => each !== undefined)
+export function shortcutFiles({ closures = [], ...others }: Shortcuts = {}): FileSet[] {
+  return [...closures, ...Object.values(others)].filter((each) => each !== undefined)
+}
 
 /** Those that still hold. A locator's entries for layers that are gone are just passed over. */
-export function shortcutsFor(
-  layers: Layer[],
-  { locator, closures, pathPacks }: Shortcuts = {},
-): Shortcuts {
+export function shortcutsFor(layers: Layer[], all: Shortcuts = {}): Shortcuts {
   const holds = (shortcut: Shortcut): boolean =>
     shortcut.layers.every((id, at) => layers[at]?.id === id)
+  const ifHolds = <Kind extends Shortcut>(shortcut?: Kind): Kind | undefined =>
+    shortcut && holds(shortcut) ? shortcut : undefined
   return {
-    locator: layers.some(({ id }) => locator?.layers.includes(id)) ? locator : undefined,
-    closures: closures?.filter(holds),
-    pathPacks: pathPacks && holds(pathPacks) ? pathPacks : undefined,
+    checkout: ifHolds(all.checkout),
+    recent: ifHolds(all.recent),
+    locator: layers.some(({ id }) => all.locator?.layers.includes(id)) ? all.locator : undefined,
+    closures: all.closures?.filter(holds),
+    pathPacks: ifHolds(all.pathPacks),
+  }
+}
+
+export const checksumOf = (bytes: Uint8Array): string =>
+  createHash(INDEX_CHECKSUM).update(bytes).digest('hex')
+
+/** Part of a shortcut's file. It only saves work, so requests do without one that is lost or damaged. */
+export async function readShortcut(
+  bucket: Bucket,
+  { owner, id }: FileSet,
+  { checksum, ...span }: Span & { checksum: string },
+): Promise<Uint8Array | undefined> {
+  try {
+    const bytes = await readSpan(bucket, indexKey(owner, id), span)
+    return checksumOf(bytes) === checksum ? bytes : undefined
+  } catch (error) {
+    if (error instanceof MissingFile) return undefined
+    throw error
   }
 }

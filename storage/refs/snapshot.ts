@@ -1,6 +1,6 @@
 // A repository's state at one version, and the form in which KV holds it.
 
-import { type ByteString, concat, fromByteString, toByteString } from '../format/bytes.ts'
+import { type ByteString, concat, fromByteString, KiB, toByteString } from '../format/bytes.ts'
 import { InvalidData } from '../format/invalid-data.ts'
 import { RefTable } from '../format/ref-table.ts'
 import type { Layer } from '../objects/layer.ts'
@@ -50,7 +50,17 @@ export interface Changes {
   refs: ByteString
   /** The lines are all the refs there are, not a difference. */
   complete: boolean
+  /** Only the refs that were asked for are there, so nothing may be built on them. */
+  isSelection?: boolean
 }
+
+/** For a reader with no snapshot, which takes no more than MOST_DIRECT_REF_BYTES from the coordinator. */
+export interface RefChoice {
+  /** If all refs are too many, those that begin so, and any that these name. */
+  prefixes: ByteString[]
+}
+
+export const MOST_DIRECT_REF_BYTES = 384 * KiB
 
 export const applyChanges = (snapshot: Snapshot | undefined, changes: Changes): Snapshot => ({
   state: changes.state,

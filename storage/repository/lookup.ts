@@ -1,8 +1,10 @@
 // Names and tokens as requests read them: from KV, and from the directory when KV has none.
 
+import type { NameValue } from '../directory/keys.ts'
 import { nameKey, tokenKey } from '../directory/keys.ts'
 import { hashSecret, type Token } from '../directory/token.ts'
 import { askKv } from '../runtime/kv.ts'
+import type { SnapshotOptions } from './read-snapshot.ts'
 import { Repository } from './repository.ts'
 import type { Storage } from './storage.ts'
 
@@ -27,10 +29,12 @@ export async function findToken(storage: Storage, secret: string, guard: MissGua
 export async function findRepository(
   storage: Storage,
   name: string,
-  { guard, latest }: { guard?: MissGuard; latest?: boolean } = {},
+  { guard, ...options }: SnapshotOptions & { guard?: MissGuard } = {},
 ): Promise<Repository | undefined> {
-  const listed = await fromKv<{ id: string }>(storage, nameKey(name))
-  const likely = listed ? await Repository.open(storage, listed.id, { latest }) : undefined
+  const listed = await fromKv<NameValue>(storage, nameKey(name))
+  const likely = listed
+    ? await Repository.open(storage, listed.id, { ...options, isLikelyStrong: listed.strong })
+    : undefined
   if (likely?.name === name && !likely.state.deletedAt) return likely
   await guard?.()
   const id = await storage.directory().findName(name)

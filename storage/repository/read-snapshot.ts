@@ -1,3 +1,4 @@
+import type { ByteString } from '../format/bytes.ts'
 import { isolateCache } from '../memory/isolate-cache.ts'
 import { applyChanges, decodeSnapshot, type Snapshot, snapshotKey } from '../refs/snapshot.ts'
 import { askKv } from '../runtime/kv.ts'
@@ -46,16 +47,41 @@ export async function catchUp(storage: Storage, id: string, known?: Snapshot) {
   return newest(applyChanges(known, changes))
 }
 
-/** The repository as its consistency setting shows it or, with `latest`, as it is now. */
+export interface SnapshotOptions {
+  /** As it is now, whatever its consistency setting. */
+  latest?: boolean
+  /** Its setting is likely to be `strong`, so the coordinator will be asked anyway. */
+  isLikelyStrong?: boolean
+  /** If there are very many refs, the state alone will do. */
+  mayLackRefs?: boolean
+}
+
+/** The repository as its consistency setting shows it. Without `refs` only if that was allowed. */
 export async function readSnapshot(
   storage: Storage,
   id: string,
-  { latest = false } = {},
-): Promise<Snapshot | undefined> {
+  { latest = false, isLikelyStrong, mayLackRefs }: SnapshotOptions = {},
+): Promise<(Partial<Snapshot> & Pick<Snapshot, 'state'>) | undefined> {
   const mayLag = (snapshot?: Snapshot): boolean =>
     !latest && snapshot?.state.settings.consistency === 'edge'
   const known = cached(id)
   if (known && !mayLag(known)) return catchUp(storage, id, known)
+  if (!known && (latest || isLikelyStrong)) {
+    const changes = await storage.coordinator(id).changesSince(0, { prefixes: [] })
+    if (!changes) return undefined
+    if (!changes.isSelection) return newest(applyChanges(undefined, changes))
+    if (mayLackRefs) return { state: changes.state }
+  }
   const fromKv = await askKv((options) => published(storage, id, known, options))
   return mayLag(fromKv) ? fromKv : catchUp(storage, id, fromKv ?? known)
+}
+
+/** The state, with only the refs that begin with one of `prefixes`. Undefined if even those are very many. */
+export async function readSomeRefs(
+  storage: Storage,
+  id: string,
+  prefixes: ByteString[],
+): Promise<Snapshot | undefined> {
+  const changes = await storage.coordinator(id).changesSince(0, { prefixes })
+  return changes?.complete ? applyChanges(undefined, changes) : undefined
 }

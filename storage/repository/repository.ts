@@ -1,12 +1,14 @@
 import type { CoordinatorClient } from '../coordinator/calls.ts'
+import type { ByteString } from '../format/bytes.ts'
 import { HASHES, type HashAlgorithm } from '../format/object-id.ts'
-import type { RefTable } from '../format/ref-table.ts'
+import { RefTable } from '../format/ref-table.ts'
 import type { Layer } from '../objects/layer.ts'
 import type { StoreOptions } from '../objects/read/object-store.ts'
 import { ObjectStore } from '../objects/read/object-store.ts'
 import type { Settings } from '../refs/settings.ts'
 import type { RepositoryState, Snapshot } from '../refs/snapshot.ts'
-import { catchUp, readSnapshot } from './read-snapshot.ts'
+import type { SnapshotOptions } from './read-snapshot.ts'
+import { catchUp, readSnapshot, readSomeRefs } from './read-snapshot.ts'
 import type { Storage } from './storage.ts'
 import { STORED_REFS } from './unchecked.ts'
 
@@ -14,18 +16,35 @@ import { STORED_REFS } from './unchecked.ts'
 export class Repository {
   readonly storage: Storage
   readonly state: RepositoryState
-  readonly [STORED_REFS]: RefTable
+  readonly #refs: RefTable | undefined
   #objects: ObjectStore | undefined
 
-  constructor(storage: Storage, { state, refs }: Snapshot) {
+  constructor(storage: Storage, { state, refs }: Partial<Snapshot> & Pick<Snapshot, 'state'>) {
     this.storage = storage
     this.state = state
-    this[STORED_REFS] = refs
+    this.#refs = refs
   }
 
-  static async open(storage: Storage, id: string, options?: { latest?: boolean }) {
+  static async open(storage: Storage, id: string, options?: SnapshotOptions) {
     const snapshot = await readSnapshot(storage, id, options)
     return snapshot && new Repository(storage, snapshot)
+  }
+
+  get [STORED_REFS](): RefTable {
+    if (!this.#refs) throw new Error('the repository was opened without its refs')
+    return this.#refs
+  }
+
+  /**
+   * For one that was opened with `mayLackRefs`: the repository with all its refs, or at least with
+   * those whose stored names begin with one of `prefixes`. That one is only for listing them.
+   */
+  async withRefs(prefixes?: ByteString[]): Promise<Repository> {
+    if (this.#refs) return this
+    const { storage, id } = this
+    const some = prefixes && (await readSomeRefs(storage, id, prefixes))
+    const snapshot = some ?? (await readSnapshot(storage, id))
+    return new Repository(storage, snapshot ?? { state: this.state, refs: new RefTable() })
   }
 
   get id(): string {

@@ -106,7 +106,11 @@ async function compare(workload: Workload, sides: Side[], server: TestServer) {
   const samples = sides.map(() => [])
   for (let round = -warmUps; round < rounds; round++) {
     for (const at of round % 2 ? [1, 0] : [0, 1]) {
-      if (options.cold && at === 0) await server.restart()
+      if (options.cold && at === 0) {
+        await server.restart()
+        // The harness's settings go with the isolate.
+        if (options.latency) await server.strict.setLatency(Number(options.latency))
+      }
       await workload.run(sides[at], round + warmUps, async (work) => {
         const sample = await timed(work)
         if (round >= 0) samples[at].push(sample)

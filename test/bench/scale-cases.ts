@@ -2,17 +2,20 @@
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { layerBytes } from '../../storage/objects/layer.ts'
+import { BUDGETS, ColdRequests, costOf, listCalls } from '../harness/budgets.ts'
 import { crowd } from '../harness/crowd.ts'
 import { commitHeader, data, importHistory, projectHistory } from '../harness/generate.ts'
+import { blob, pack, snapshot } from '../harness/handmade.ts'
+import { storedFiles } from '../harness/stored-files.ts'
 import { Wire, ZERO } from '../harness/wire.ts'
 import { flakyStorage, slowClients } from './load.ts'
 import { describeCosts, historyAgreement, pageCosts } from './pages.ts'
-import { fetchOf, lsRefs, median, replay, timed } from './requests.ts'
+import { lsRefs, median, replay, timed } from './requests.ts'
 import type { Scene } from './scene.ts'
 import { SIZE_CASES } from './size.ts'
 import {
   cloning,
-  counted,
   firstParents,
   importing,
   megabytes,
@@ -43,22 +46,70 @@ async function realRepository({ w, source, measure }: Scene) {
     ]
     await Promise.all(flags.map((each, at) => cloning(w, each, `copy${at}`)()))
   })
+}
 
-  await run(w, `git clone -q 'file://${path}' work`)
-  const lines = async (command: string) => (await run(w, `git -C work ${command}`)).split('\n')
-  const fetchOne = async () => {
-    const haves = (await lines('rev-list -16 HEAD^@')).map((oid) => `have ${oid}`)
-    const body = fetchOf(await lines('rev-parse HEAD'), ...haves)
-    return counted(w, () => replay(w.url(), body))
-  }
-  const tips = await lines("for-each-ref --format='%(objectname)' refs/heads refs/tags")
-  await measure('reply to a clone', () => counted(w, () => replay(w.url(), fetchOf(tips, 'done'))))
-  await measure('fetch of one repacked commit', fetchOne)
-  const [file] = await lines("ls-files '*/*/*.*' | tail -1")
-  await measure('push of one commit', () =>
-    counted(w, () => run(w, `cd work; change '${file}'; git push -q "$URL" HEAD`)),
+async function budgets({ w, source }: Scene) {
+  const path = await source()
+  if ((await w.server.tryApi('GET', `/repos/${w.name}`)).status === 404) await importing(w, path)()
+  await w.settled()
+  await run(
+    w,
+    `git clone -q --shared '${path}' source; git -C source fetch -q --update-head-ok --force "$URL" 'refs/heads/*:refs/heads/*'; git -C source reset -q --hard`,
   )
-  await measure('fetch of that commit', fetchOne)
+  await w.repack()
+  const cold = new ColdRequests(w, await w.token('write'))
+  for (const budget of BUDGETS) {
+    const { report, sent, mostRoundTrips, mostBytes } = await costOf(cold, budget)
+    if (process.env.SHOW_LOGS) console.log(listCalls(report))
+    const costs = [
+      `${report.roundTrips} round trips of ${mostRoundTrips}`,
+      `${megabytes(report.bytesRead)} of ${megabytes(mostBytes)}`,
+      `${megabytes(sent)} sent`,
+    ]
+    console.log(`| budgets | ${budget[0]} | | | | ${costs.join('; ')} |`)
+  }
+  const { shortcuts, layers } = await (await storedFiles(w)).state()
+  const extra = [shortcuts.checkout, shortcuts.recent, ...shortcuts.closures].reduce(
+    (sum, { bytes }) => sum + bytes,
+    0,
+  )
+  console.log(
+    `| budgets | Shortcuts | | | | ${megabytes(extra)}, beside ${megabytes(layerBytes(layers[0]))} of packs |`,
+  )
+}
+
+/** Writers at full speed, with 60 ms on every storage call. */
+async function throughput({ w, measure }: Scene) {
+  const [WRITERS, SECONDS] = [48, 15]
+  async function rate(write: (writer: number, round: number) => Promise<unknown>) {
+    await w.server.strict.setLatency(60)
+    const [end, times] = [Date.now() + SECONDS * 1000, []]
+    const writers = Array.from({ length: WRITERS }, async (_, writer) => {
+      for (let round = 0; Date.now() < end; round++)
+        times.push((await timed(() => write(writer, round))).milliseconds)
+    })
+    await Promise.all(writers)
+    return `${(times.length / SECONDS).toFixed(0)} a second from ${WRITERS} writers; each took ${median(times).toFixed(0)} ms`
+  }
+  await w.create()
+  const [wire, tips] = [new Wire(w), []]
+  await measure('pushes to one repository, on separate branches', () =>
+    rate(async (writer, round) => {
+      const next = snapshot(blob(`${writer} ${round}\n`), round > 0 ? [tips[writer]] : [])
+      const report = await wire.push(
+        [`${tips[writer]?.oid ?? ZERO} ${next.tip.oid} refs/heads/w${writer}`],
+        pack(next.objects),
+      )
+      assert.ok(report.includes(`ok refs/heads/w${writer}`), `${report}`)
+      tips[writer] = next.tip
+    }),
+  )
+  await w.settled()
+  await measure('repositories created', () =>
+    rate((writer, round) =>
+      w.server.api('POST', '/repos', { name: `${w.owner}/r${writer}-${round}` }),
+    ),
+  )
 }
 
 async function smallPushes({ w, source, measure }: Scene) {
@@ -214,6 +265,8 @@ export const CASES = {
   repository: realRepository,
   'small-pushes': smallPushes,
   'uri-share': uriShare,
+  budgets,
+  throughput,
   upkeep,
   ...SIZE_CASES,
   'large-files': largeFiles,

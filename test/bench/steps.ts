@@ -1,6 +1,7 @@
 // What the large cases are made of.
 import { join } from 'node:path'
 import { PROJECT_ROOT } from '../../cli/local/wrangler.ts'
+import { listCalls } from '../harness/budgets.ts'
 import type { Workspace } from '../harness/workspace.ts'
 
 export const HOUR = 3_600_000
@@ -52,5 +53,6 @@ export async function counted(w: Workspace, work: () => Promise<unknown>) {
   const report = (await w.server.strict.record(work)).findLast(({ name }) =>
     name.startsWith('POST'),
   )
+  if (process.env.SHOW_LOGS) console.log(listCalls(report))
   return `${report.roundTrips} round trips, ${report.calls.length} calls, ${megabytes(report.bytesRead)} read`
 }

@@ -28,7 +28,7 @@ export async function* lsRefsCommand({ view }: Session, args: Arguments): Reply 
       request.prefixes.push(argument.slice(REF_PREFIX.length))
     }
   })
-  yield* batched(listRefs(view, request))
+  yield* batched(listRefs(await view.withRefs(disjoint(request.prefixes)), request))
 }
 
 /** Sorted, and without those that another covers, so that no ref is listed twice. */

@@ -3,6 +3,7 @@
 import { Bitset } from '../../../storage/format/bitset.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
+import type { Ref } from '../../../storage/format/ref-table.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { Group } from '../../../storage/objects/repack/plan.ts'
 import { extendReachable, selectReachable } from '../../../storage/objects/select/closures.ts'
@@ -14,10 +15,14 @@ import { ANONYMOUS } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
 
 /** What an ordinary clone asks for: the branches and tags that are hidden from nobody. */
-export function cloneTips(repository: Repository): Oid[] {
+export function cloneRefs(repository: Repository): Ref[] {
   const view = new RepositoryView(repository, ANONYMOUS)
-  return [...new Set([...view.refs(HEADS), ...view.refs(TAGS)].map(({ oid }) => oid))]
+  return [...view.refs(HEADS), ...view.refs(TAGS)]
 }
+
+export const cloneTips = (repository: Repository): Oid[] => [
+  ...new Set(cloneRefs(repository).map(({ oid }) => oid)),
+]
 
 /** The tips of all other refs, and with `orFormer` those of the ref log. */
 export async function otherTips(repository: Repository, orFormer: boolean): Promise<Oid[]> {

@@ -9,11 +9,12 @@ import { indexLayout } from '../../../storage/format/layer-index.ts'
 import { locatorLayout } from '../../../storage/format/locator.ts'
 import { type Oid, toHex } from '../../../storage/format/object-id.ts'
 import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
+import type { FileSet } from '../../../storage/objects/layer.ts'
 import { INDEX_CHECKSUM, layerBytes } from '../../../storage/objects/layer.ts'
 import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { findWants } from '../../../storage/objects/select/select-objects.ts'
-import type { Shortcuts, StoredClosure, StoredLocator } from '../../../storage/objects/shortcuts.ts'
+import type { Shortcuts } from '../../../storage/objects/shortcuts.ts'
 import { framePack, storedEntries } from '../../../storage/objects/write/pack-output.ts'
 import { decodeSnapshot, snapshotKey } from '../../../storage/refs/snapshot.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
@@ -84,9 +85,9 @@ export async function checkLayer(
 
 /** The shortcuts' files, each with the change that drops its shortcut. */
 function shortcutChecks({ objects: { shortcuts }, hash }: Repository) {
-  const { locator, closures = [], pathPacks } = shortcuts
+  const { locator, closures = [], pathPacks, checkout, recent } = shortcuts
   const whole = (
-    { owner, id, checksum }: StoredLocator | StoredClosure,
+    { owner, id, checksum }: FileSet & { checksum: string },
     bytes: number,
     without: Shortcuts,
   ) => ({
@@ -102,6 +103,8 @@ function shortcutChecks({ objects: { shortcuts }, hash }: Repository) {
       ? [whole(locator, locatorLayout(locator.shape).words * 4, { locator: undefined })]
       : []),
     ...closures.map((closure) => whole(closure, closure.bytes, { closures: [] })),
+    ...(checkout ? [whole(checkout, checkout.bytes, { checkout: undefined })] : []),
+    ...(recent ? [whole(recent, recent.bytes, { recent: undefined })] : []),
     ...(pathPacks?.packs ?? []).map(({ name, bytes, checksum }) => ({
       key: packKey(pathPacks?.owner as string, name),
       bytes,

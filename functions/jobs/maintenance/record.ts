@@ -1,6 +1,7 @@
 // What maintenance remembers between steps. Each task has a place of its own, so none can stand in
 // another's way, and a task's `id` lets a step notice that it has been cancelled meanwhile.
 
+import type { Oid } from '../../../storage/format/object-id.ts'
 import type { StoredPack } from '../../../storage/objects/layer.ts'
 import type { RepositoryState } from '../../../storage/refs/snapshot.ts'
 import type { Findings } from '../../services/jobs/maintenance.ts'
@@ -46,8 +47,8 @@ export type PurgeTask = { id: string } & (
 
 export interface ShortcutsTask {
   id: string
-  /** Whether path packs are wanted too, or only the locator. */
-  joins: boolean
+  /** History has stopped pouring in, so the costly shortcuts are wanted too. */
+  isSettled: boolean
   joining?: Joining
 }
 
@@ -86,6 +87,8 @@ export interface MaintenanceRecord {
   cost?: CloneCost
   /** Ref log entries have expired since the last prune. */
   pruneDue: boolean
+  /** A commit that has too many files for a checkout. */
+  unfitCheckout?: Oid
   repackedAt?: number
   sweptAt?: number
 }

@@ -5,8 +5,14 @@ import type { Oid } from '../../../storage/format/object-id.ts'
 import { writeClosure } from '../../../storage/objects/derive/write-closure.ts'
 import { extendLocator, unlocatedLayers } from '../../../storage/objects/derive/write-locator.ts'
 import { pathRangeCount, writePathPack } from '../../../storage/objects/derive/write-path-packs.ts'
-import type { Layer, StoredPack } from '../../../storage/objects/layer.ts'
-import { countObjects, isRepacked, isSealed } from '../../../storage/objects/layer.ts'
+import type { StoredPack } from '../../../storage/objects/layer.ts'
+import {
+  countObjects,
+  fitOneLayer,
+  isRepacked,
+  isSealed,
+  leadingLayers,
+} from '../../../storage/objects/layer.ts'
 import { deriving, planning } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
@@ -14,6 +20,7 @@ import { extendReachable, findClosure } from '../../../storage/objects/select/cl
 import type { StoredClosure } from '../../../storage/objects/shortcuts.ts'
 import { blobPacks } from '../../../storage/objects/write/whole-packs.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
+import { excerptsDue } from './excerpts.ts'
 import { cloneTips } from './groups.ts'
 import type { Joining, ShortcutsTask } from './record.ts'
 
@@ -26,12 +33,6 @@ const MOST_UNJOINED_SHARE = 1 / 4
 /** Shares of a full layer's objects: what is worth a closure, and what one may lack before it is made again. */
 const LEAST_CLOSURE_SHARE = 1 / 64
 const MOST_DRIFT_SHARE = 1 / 256
-
-/** How many of the first layers pass the test. */
-function leading(store: ObjectStore, passes: (layer: Layer) => boolean): number {
-  const end = store.layers.findIndex(({ layer }) => !passes(layer))
-  return end < 0 ? store.layers.length : end
-}
 
 async function isCurrent(
   store: ObjectStore,
@@ -53,7 +54,9 @@ async function isCurrent(
 export async function renewClosures(known: Repository): Promise<Repository> {
   let repository = known
   const tips = cloneTips(known)
-  const counts = [isSealed, isRepacked].map((passes) => leading(known.objects, passes))
+  const counts = [isSealed, isRepacked].map(
+    (passes) => leadingLayers(known.state.layers, passes).length,
+  )
   const isWorth = (count: number): boolean =>
     countObjects(known.state.layers.slice(0, count)) >= LAYER_LIMITS.objects * LEAST_CLOSURE_SHARE
   const wanted = [...new Set(counts)].filter(isWorth)
@@ -82,7 +85,13 @@ const wantsLocator = (store: ObjectStore): boolean =>
 
 /** The layers whose blobs are to be joined, if that is due. */
 function layersToJoin(store: ObjectStore): OpenLayer[] | undefined {
-  const sealed = store.layers.slice(0, leading(store, isSealed))
+  const sealed = store.layers.slice(
+    0,
+    leadingLayers(
+      store.layers.map(({ layer }) => layer),
+      isSealed,
+    ).length,
+  )
   const { layers = [], packs = [] } = store.shortcuts.pathPacks ?? {}
   const bytes = (all: StoredPack[]): number => all.reduce((sum, pack) => sum + pack.bytes, 0)
   const isDue = bytes(blobPacks(sealed.slice(layers.length))) > bytes(packs) * MOST_UNJOINED_SHARE
@@ -90,29 +99,33 @@ function layersToJoin(store: ObjectStore): OpenLayer[] | undefined {
 }
 
 /** A fork's own layers are on their way, and would make these useless. */
-export function shortcutsDue({
-  objects,
-  borrowsLayers,
-}: Repository): 'now' | 'when settled' | undefined {
+export async function shortcutsDue(
+  repository: Repository,
+  unfit?: Oid,
+): Promise<'now' | 'when settled' | undefined> {
+  const { objects, borrowsLayers, state } = repository
   if (borrowsLayers) return undefined
   if (wantsLocator(objects) && unlocatedLayers(objects).length >= MOST_UNLOCATED_LAYERS)
     return 'now'
-  return wantsLocator(objects) || layersToJoin(objects) ? 'when settled' : undefined
+  if (wantsLocator(objects) || layersToJoin(objects)) return 'when settled'
+  const excerpts = await excerptsDue(repository, unfit)
+  if (!excerpts) return undefined
+  return excerpts.kind === 'checkout' && !fitOneLayer(state.layers) ? 'when settled' : 'now'
 }
 
-/** Extends the locator, or with `joins` writes the next path pack. Returns what is left to do, if anything. */
+/** Extends the locator, or writes the next path pack. Returns the task as it goes on; undefined if neither was due. */
 export async function stepShortcuts(
   repository: Repository,
   task: ShortcutsTask,
 ): Promise<ShortcutsTask | undefined> {
   const { id, coordinator, storage } = repository
   const store = repository.storeOf(repository.state.layers, { isPrivate: true })
-  using _memory = await storage.memory.reserve(deriving(store))
+  const due = task.isSettled ? layersToJoin(store) : undefined
   if (wantsLocator(store)) {
+    using _memory = await storage.memory.reserve(deriving(store))
     await coordinator.setShortcuts({ locator: await extendLocator(store) })
     return task
   }
-  const due = task.joins ? layersToJoin(store) : undefined
   if (!due) return undefined
   const isStillListed = task.joining?.layers.every((layer, at) => due[at]?.layer.id === layer)
   const { layers, ranges, done, packs }: Joining =
@@ -125,12 +138,13 @@ export async function stepShortcuts(
           packs: [],
         }
   if (done < ranges) {
+    using _memory = await storage.memory.reserve(deriving(store))
     const pack = await writePathPack(store, due.slice(0, layers.length), done, ranges)
     return {
       ...task,
       joining: { layers, ranges, done: done + 1, packs: pack ? [...packs, pack] : packs },
     }
   }
-  await coordinator.setShortcuts({ pathPacks: { id: task.id, owner: id, layers, packs } })
-  return undefined
+  await coordinator.setShortcuts({ pathPacks: { id: packs[0].name, owner: id, layers, packs } })
+  return { ...task, joining: undefined }
 }

@@ -11,6 +11,7 @@ import type { Repository } from '../../../storage/repository/repository.ts'
 import { retainedTips } from '../../../storage/repository/tips.ts'
 import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/runtime/time.ts'
 import type { JobContext } from '../job.ts'
+import { excerptsDue, renewExcerpts } from './excerpts.ts'
 import { ownObjects } from './groups.ts'
 import { checkLayer, checkRefs, checkShortcut } from './integrity.ts'
 import { writeManifest } from './manifest.ts'
@@ -122,7 +123,8 @@ export class TaskSteps {
     if (outcome === 'committed') {
       const repository = await this.#repository.latest()
       await this.#assess(repository)
-      if (!task.isPartial && book.isCurrent('repack', task)) this.#startShortcuts(repository, true)
+      if (book.isCurrent('repack', task))
+        await this.#startShortcuts(await repository.latest(), !task.isPartial)
       book.update({ repackedAt: Date.now(), pruneDue: book.record.pruneDue && !task.mayPrune })
       book.advance('repack', task, ({ isAskedAgain }) => (isAskedAgain ? newRepack() : undefined))
     } else if (outcome === 'crowded' && mustPrune)
@@ -133,16 +135,26 @@ export class TaskSteps {
     }
   }
 
-  #startShortcuts(repository: Repository, joins: boolean): void {
-    const { shortcuts } = this.#book.record.tasks
-    if (shortcutsDue(repository) && !shortcuts?.joins)
-      this.#book.set('shortcuts', { id: randomName(), joins })
+  async #startShortcuts(repository: Repository, isSettled: boolean): Promise<void> {
+    const book = this.#book
+    const isDue = await shortcutsDue(repository, book.record.unfitCheckout)
+    if (isDue && !book.record.tasks.shortcuts?.isSettled)
+      book.set('shortcuts', { id: randomName(), isSettled })
   }
 
+  /** The locator comes first, as the others are quicker to make with it. */
   async #shortcuts(task: ShortcutsTask): Promise<void> {
-    const next = await stepShortcuts(this.#repository, task)
-    if (!next) await this.#assess(await this.#repository.latest())
-    this.#book.advance('shortcuts', task, () => next)
+    const [book, repository] = [this.#book, this.#repository]
+    const next = await stepShortcuts(repository, task)
+    const due = next ? undefined : await excerptsDue(repository, book.record.unfitCheckout)
+    const waits =
+      due?.kind === 'checkout' && !task.isSettled && !fitOneLayer(repository.state.layers)
+    if (due && !waits) {
+      if (!(await renewExcerpts(repository, due))) book.update({ unfitCheckout: due.commit })
+      return
+    }
+    if (!next) await this.#assess(await repository.latest())
+    book.advance('shortcuts', task, () => next)
   }
 
   async #purge(task: PurgeTask): Promise<void> {
@@ -198,6 +210,8 @@ export class TaskSteps {
     const book = this.#book
     if ((await this.#expireLog()) > 0) book.update({ pruneDue: true })
     await sweep(this.#repository, { spared: this.#spared })
+    const { id, settings, storage } = this.#repository
+    await storage.directory().noteConsistency(id, settings.consistency)
     const hasGarbage = book.record.pruneDue && (await holdsGarbage(this.#repository))
     book.update({ sweptAt: Date.now(), pruneDue: hasGarbage })
     if (hasGarbage && !book.record.tasks.repack) book.set('repack', automaticRepack())
@@ -245,10 +259,11 @@ export class TaskSteps {
     const repackAt =
       cost?.wantsRepack && mayStart ? repackedAt + (bytes / MiB) * REST_PER_MIB : NEVER
     if (now >= repackAt) return void book.set('repack', automaticRepack())
-    const due = mayStart && !running.shortcuts && shortcutsDue(repository)
+    const due =
+      mayStart && !running.shortcuts && (await shortcutsDue(repository, book.record.unfitCheckout))
     const settledAt = due ? repackedAt + SETTLING : NEVER
     if (due === 'now' || now >= settledAt)
-      return void this.#startShortcuts(repository, now >= settledAt)
+      return void (await this.#startShortcuts(repository, now >= settledAt))
     return Math.min(repackAt, settledAt)
   }
 

@@ -1,10 +1,9 @@
 import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { idWords } from '../../../storage/format/object-id.ts'
-import { extendPathHash, type TreeEntry } from '../../../storage/format/tree.ts'
+import { extendPathHash, pathHash, type TreeEntry } from '../../../storage/format/tree.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { CommitFiles } from './files.ts'
-import { pathHash } from './history-index.ts'
 import { contentAfter, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './last-change.ts'
 
 /**

@@ -7,12 +7,19 @@ import { quote } from '../../../storage/format/invalid-data.ts'
 import { NODE } from '../../../storage/format/layer-index.ts'
 import type { NodeNumber, ObjectNumber } from '../../../storage/format/numbers.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
-import { type TreeEntry, treeEntries } from '../../../storage/format/tree.ts'
+import { pathHash, type TreeEntry, treeEntries } from '../../../storage/format/tree.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { Refusal } from '../../services/refusal.ts'
 import type { HistoryWindow } from './history-index.ts'
-import { joinPath, openWindow, pathHash, pathHashes, preload, segmentsOf } from './history-index.ts'
+import {
+  isNearCheckout,
+  joinPath,
+  openWindow,
+  pathHashes,
+  preload,
+  segmentsOf,
+} from './history-index.ts'
 import { type Content, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './last-change.ts'
 
 const TREE_MODE = 0o040000
@@ -37,7 +44,6 @@ export async function rootOf(store: ObjectStore, node: NodeNumber): Promise<Obje
   return link < layer.index.objects ? firstObject + link : (await store.graph.roots([node]))[0]
 }
 
-/** Needs the history index loaded, as it is once a revision has been resolved. */
 export class CommitFiles {
   readonly store: ObjectStore
   readonly node: NodeNumber
@@ -48,6 +54,11 @@ export class CommitFiles {
   constructor(store: ObjectStore, node: NodeNumber) {
     this.store = store
     this.node = node
+  }
+
+  /** In a large store, and near the checkout, a lookup at each level reads far less than the window would. */
+  get #guesses(): boolean {
+    return !this.store.isLarge && !isNearCheckout(this.store, this.node)
   }
 
   get window(): Promise<HistoryWindow> {
@@ -62,9 +73,8 @@ export class CommitFiles {
     known: ObjectNumber[] = [],
   ): Promise<ObjectNumber[]> {
     const { store } = this
-    // In a large store, a lookup at each level reads far less than the window would.
     const unknown = new Map(hashes.map((hash) => [hash, UNKNOWN]))
-    const changes = store.isLarge ? [] : await lastChanges(await this.window, from, unknown)
+    const changes = this.#guesses ? await lastChanges(await this.window, from, unknown) : []
     const objects = [...known]
     for (const { layer, introduced } of changes.values()) {
       if (introduced < layer.layer.index.objects) objects.push(layer.firstObject + introduced)
@@ -77,10 +87,10 @@ export class CommitFiles {
   /** After a wrong guess. That is rare, so it may spend bytes to keep the page's round trips few. */
   async #lookUp(oid: Oid, [hash, ...below]: number[]): Promise<ObjectNumber> {
     const { store } = this
-    if (!store.isLarge) await store.loadSections('objectSlots', 'ids', 'entries')
+    if (this.#guesses) await store.loadSections('objectSlots', 'ids', 'entries')
     const object = await unchecked(store).findOne(oid)
     if (object === undefined) throw new Error(`a tree names ${oid}, which is not stored`)
-    if (store.isLarge) return object
+    if (!this.#guesses) return object
     const window = await this.window
     // The guesses below are likely to be wrong too, so they start again from where this was made.
     await resolveChanges(window, new Set([hash]), 'introduced')
@@ -124,15 +134,22 @@ export class CommitFiles {
     return found
   }
 
-  /** What is at `path`, ready to read; the empty path is the root folder. */
-  find(path: ByteString): Promise<StoredEntry | undefined> {
+  /** What is at `path`; the empty path is the root folder. */
+  locate(path: ByteString): Promise<StoredEntry | undefined> {
     const found = this.#found.get(path) ?? this.#descend(path)
     this.#found.set(path, found)
     return found
   }
 
+  /** The same, ready to read. */
+  async find(path: ByteString): Promise<StoredEntry | undefined> {
+    const found = await this.locate(path)
+    if (found && found.kind !== 'submodule') await preload(this.store, [found.object])
+    return found
+  }
+
   async contentAt(path: ByteString): Promise<Content> {
-    const entry = await this.find(path)
+    const entry = await this.locate(path)
     if (!entry || entry.kind === 'submodule') return entry ? UNKNOWN : NOTHING
     await this.store.loadOldestCopies([entry.object])
     return this.store.oldestCopy(entry.object)

@@ -1,6 +1,6 @@
-// Browsing takes the commit graph and each commit's changed paths in one round trip. After that,
-// revisions, history and the place of any file are worked out without waiting for storage.
-// A large store cannot hold all that, and takes a window of it when a path's history is asked for.
+// Browsing near the default branch's tip is answered from the checkout. Anywhere else it takes the commit
+// graph and each commit's changed paths in one round trip. After that, revisions, history and the place of
+// any file are worked out without waiting for storage. A large store takes only a window of those.
 
 import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
 import { NO_BASE } from '../../../storage/format/layer-index.ts'
@@ -29,6 +29,7 @@ export interface HistoryWindow {
 
 /** All of a small store. In a large one, the tip's layer and those next below it, up to a full layer's worth. */
 export async function openWindow(store: ObjectStore, tip: NodeNumber): Promise<HistoryWindow> {
+  await loadHistoryIndex(store)
   if (!store.isLarge) return { store, layers: store.layers, firstNode: 0 }
   const top = store.graph.layerOf(tip)
   const layers = [top]
@@ -36,9 +37,23 @@ export async function openWindow(store: ObjectStore, tip: NodeNumber): Promise<H
     if (layers.length > 1 && top.endObject - layer.endObject >= LAYER_LIMITS.objects) break
     layers.unshift(layer)
   }
+  return windowOf(store, layers)
+}
+
+export async function windowOf(store: ObjectStore, layers: OpenLayer[]): Promise<HistoryWindow> {
   const columns = layers.map(({ index }) => index.loadSections('introduced', 'replaced', 'paths'))
   await Promise.all([store.graph.holdLayers(layers), ...columns])
-  return { store, layers, firstNode: layers[0].firstNode }
+  return { store, layers, firstNode: layers[0]?.firstNode ?? store.graph.size }
+}
+
+/** Whether the checkout, or a layer that has come since, has this commit. Its files are then mostly at hand. */
+export function isNearCheckout(store: ObjectStore, node: NodeNumber): boolean {
+  const { graph, layers, shortcuts, excerpts } = store
+  if (excerpts.length === 0) return false
+  return (
+    store.hasCopy(graph.object(node)) ||
+    layers.indexOf(graph.layerOf(node)) >= (shortcuts.checkout?.layers.length ?? 0)
+  )
 }
 
 /** The memory for reading a tree, a file or a page of history. What was read goes with it. */
@@ -62,8 +77,6 @@ export function pathHashes(path: ByteString): number[] {
   }
   return hashes
 }
-
-export const pathHash = (path: ByteString): number => pathHashes(path).at(-1) as number
 
 /**
  * Gets objects ready to read in three round trips at most. A delta chain can cross a page of the

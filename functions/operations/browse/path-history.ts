@@ -5,11 +5,12 @@
 import { Bitset } from '../../../storage/format/bitset.ts'
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
+import { pathHash } from '../../../storage/format/tree.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { CommitFiles } from './files.ts'
 import { DateQueue, type HistoryPage, listHistory, type PageWindow, takePage } from './history.ts'
 import type { HistoryWindow } from './history-index.ts'
-import { pathHash, preload } from './history-index.ts'
+import { preload } from './history-index.ts'
 import {
   type Change,
   type Content,
@@ -174,6 +175,16 @@ async function pastWindow(files: CommitFiles): Promise<NodeNumber | undefined> {
     )
   }
   return undefined
+}
+
+/** The first commit of a path's history, if that lies in the window. `content` is what `tip` has there. */
+export async function firstOfHistory(
+  window: HistoryWindow,
+  tip: NodeNumber,
+  path: ByteString,
+  content: Content,
+): Promise<NodeNumber | undefined> {
+  return (await new PathHistory(window, path).walk(tip, content).next()).value
 }
 
 /** The first commit of that list. Undefined if that lies outside the window. */

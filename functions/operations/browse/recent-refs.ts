@@ -1,8 +1,11 @@
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
+import { COMMIT } from '../../../storage/format/object.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
 import { idWords } from '../../../storage/format/object-id.ts'
 import type { Ref } from '../../../storage/format/ref-table.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { loadHistoryIndex } from './history-index.ts'
@@ -11,9 +14,26 @@ import { readableName } from './text.ts'
 export const MAX_SORTED_REFS = 5000
 
 export interface DatedRef extends Ref {
-  /** The commit that it leads to; NOT_FOUND for a tag of a tree or file. */
-  node: NodeNumber
-  time: number
+  /** Of the commit that it leads to; undefined for a tag of a tree or file. */
+  time?: number
+}
+
+/** More lookups than this read about as much as the whole history index, and take longer. */
+const FEW_LOOKUPS = 16
+
+async function timesOf(
+  store: ObjectStore,
+  commits: (Oid | undefined)[],
+): Promise<(number | undefined)[]> {
+  const oids = commits.map((oid) => oid ?? store.hash.zero)
+  const [ids, tip] = [idWords(oids), store.excerpts.find(({ name }) => name === 'tip')]
+  const times = oids.map((_, at) => tip?.timeOf(ids, at * store.hash.words))
+  const unknown = [...times.keys()].filter((at) => commits[at] && times[at] === undefined)
+  if (!tip || unknown.length > FEW_LOOKUPS) await loadHistoryIndex(store)
+  const nodes = await unchecked(store).findNodes(idWords(unknown.map((at) => oids[at])))
+  for (const [place, at] of unknown.entries())
+    if (nodes[place] !== NOT_FOUND) times[at] = store.graph.time(nodes[place])
+  return times
 }
 
 /** HEAD's branch, then the newest commit first. Past MAX_SORTED_REFS names, the rest are left out. */
@@ -30,15 +50,16 @@ export async function recentRefs(
     .take(MAX_SORTED_REFS + 1)
     .toArray()
   const truncated = found.splice(MAX_SORTED_REFS).length > 0
-  await loadHistoryIndex(store)
-  const nodes = await unchecked(store).findNodes(
-    idWords(found.map(({ oid, peeled }) => peeled?.oid ?? oid)),
+  const times = await timesOf(
+    store,
+    found.map(({ oid, peeled }) =>
+      !peeled ? oid : peeled.type === COMMIT ? peeled.oid : undefined,
+    ),
   )
-  const refs = found.map((ref, at) => {
-    const node = nodes[at]
-    return { ...ref, node, time: node === NOT_FOUND ? 0 : store.graph.time(node) }
-  })
-  refs.sort((a, b) => Number(b.name === head) - Number(a.name === head) || b.time - a.time)
+  const refs = found.map((ref, at) => ({ ...ref, time: times[at] }))
+  refs.sort(
+    (a, b) => Number(b.name === head) - Number(a.name === head) || (b.time ?? 0) - (a.time ?? 0),
+  )
   return { refs, truncated }
 }
 

@@ -8,7 +8,9 @@ import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { idWords, type Oid, parseOid } from '../../../storage/format/object-id.ts'
 import { expandRefName } from '../../../storage/format/ref-name.ts'
 import type { Ref } from '../../../storage/format/ref-table.ts'
+import { searchLayers } from '../../../storage/objects/read/search.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
+import { hasCompactCheckout, warm } from '../../../storage/objects/read/warm.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { Refusal } from '../../services/refusal.ts'
 import { loadHistoryIndex, segmentsOf } from './history-index.ts'
@@ -60,15 +62,39 @@ async function nodeNamed(view: RepositoryView, name: ByteString): Promise<[NodeN
   return [await nodeOfAbbreviation(view, name.toLowerCase())]
 }
 
+/** Reads, in one round trip, what a request about this revision is likely to need. */
+async function warmFor(view: RepositoryView, name: ByteString, goesBack: boolean): Promise<void> {
+  const { store } = view
+  if (!hasCompactCheckout(store)) return loadHistoryIndex(store)
+  const oid = parseOid(name, view.hash)
+  const isTip = [view.ref('HEAD')?.oid, store.shortcuts.checkout?.commit].includes(
+    oid ?? view.refMeant(name)?.oid ?? '',
+  )
+  await Promise.all([
+    warm(store, isTip && !goesBack ? ['tip'] : ['tip', 'past']),
+    !isTip && !oid && loadHistoryIndex(store),
+  ])
+  const isAtHand = (ids: Uint32Array): boolean =>
+    store.excerpts.some((excerpt) => excerpt.findNode(ids, 0) !== NOT_FOUND)
+  if (isTip || !oid || isAtHand(idWords([oid]))) return
+  const young = store.layers.slice(store.shortcuts.checkout?.layers.length)
+  if ((await searchLayers(young, 'nodes', idWords([oid]), view.hash))[0] === NOT_FOUND)
+    await loadHistoryIndex(store)
+}
+
 /**
  * A branch, a tag, HEAD, a full ref name or an id of seven digits or more, with any `~n` and `^n`
- * after it. Anything else is refused. It loads the history index, which the rest of this folder relies on.
+ * after it. Anything else is refused.
  */
-export async function resolveRevision(view: RepositoryView, name: ByteString): Promise<Revision> {
+export async function resolveRevision(
+  view: RepositoryView,
+  name: ByteString,
+  { withParents = false } = {},
+): Promise<Revision> {
   const { graph } = view.store
   const [, base, steps] = /^([^~^]+)((?:[~^]\d*)*)$/.exec(name) ?? []
   if (!base) throw unknownRevision(name)
-  await loadHistoryIndex(view.store)
+  await warmFor(view, base, steps !== '' || withParents)
   const [named, ref] = await nodeNamed(view, base)
   if (named === NOT_FOUND && !ref) throw unknownRevision(name)
   let node = named === NOT_FOUND ? named : await graph.peel(named)

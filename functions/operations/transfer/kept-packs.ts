@@ -1,109 +1,89 @@
 // A shallow clone's pack is costly to make, and CI asks for the same one many times. From the
 // second time on it is kept in the bucket, where it can also be offered by URI.
 
-import { writeFile, writeJson } from '../../../storage/bucket/file-writer.ts'
+import { writeFile } from '../../../storage/bucket/file-writer.ts'
 import { copyKey, scratchPeriod } from '../../../storage/bucket/keys.ts'
 import type { ReadWindow } from '../../../storage/bucket/read.ts'
-import { readJson, readSpan, streamSpan } from '../../../storage/bucket/read.ts'
+import { readSpan, streamSpan } from '../../../storage/bucket/read.ts'
+import type { CoordinatorClient } from '../../../storage/coordinator/calls.ts'
+import type { KeptPack, PackAnswer, PackOutcome } from '../../../storage/coordinator/kept-packs.ts'
 import { type Chunks, concat, copyOf, MiB } from '../../../storage/format/bytes.ts'
 import { randomName, toHex } from '../../../storage/format/object-id.ts'
 import { ClientGone } from '../../../storage/memory/account.ts'
 import { isolateCache } from '../../../storage/memory/isolate-cache.ts'
-import { Pulse } from '../../../storage/memory/pulse.ts'
-import type { PackOptions } from '../../../storage/objects/write/plan-pack.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { TryLater } from '../../../storage/runtime/try-later.ts'
-import type { DownloadablePack } from './pack-location.ts'
 
 /** Outside these, a pack is either cheap to make again or mostly copied anyway. */
 const FEWEST_OBJECTS = 100
 const MOST_OBJECTS = 200_000
-/** What one isolate may store for one repository in half a day, whoever asks. */
-const QUOTA_BYTES = 2048 * MiB
 const HELD_IN_MEMORY_BYTES = 4 * MiB
 const NOTE_BYTES = 300
 
-export interface KeptPack extends DownloadablePack {
-  objects: number
-}
-
-/** What this isolate knows of a request that it has answered before. */
-interface Note {
-  pack?: KeptPack
-  /** Of the request that is storing the pack. */
-  storer?: Pulse
-  /** It was not worth keeping, or could not be stored. */
-  isUnfit?: boolean
-}
-
 type Maker = () => Promise<{ objects: number; chunks: Chunks }>
 
+/** The coordinator decides what is kept, so it does not matter which isolates the requests come to. */
 export class PackKeeper {
   readonly #repository: Repository
-  /** Of a small file that names the pack. Isolates may race to write it, and any winner will do. */
-  readonly #key: string
+  readonly #name: string
+  #asked: Promise<PackAnswer> | undefined
 
-  constructor(repository: Repository, cloneKey: string, { offsetDeltas }: PackOptions) {
+  constructor(repository: Repository, clone: string) {
     // A purge deletes what was kept before it, which must then not be found.
-    const parts = [
-      cloneKey,
-      offsetDeltas ? 'ofs' : 'ref',
-      repository.state.layers[0].id,
-      repository.state.purges ?? 0,
-      scratchPeriod(),
-    ]
+    const { id, layers, purges = 0 } = repository.state
     this.#repository = repository
-    this.#key = copyKey(repository.id, 'generated', `${parts.join('-')}.json`)
+    this.#name = [id, clone, layers[0]?.id, purges, scratchPeriod()].join('-')
   }
 
-  get #note(): Note | undefined {
-    return isolateCache.get(this.#key) as Note | undefined
+  /** A clone does not fail for want of the coordinator, which in edge mode it needs for nothing else. */
+  async #answer(
+    call: (coordinator: CoordinatorClient) => Promise<PackAnswer>,
+  ): Promise<PackAnswer> {
+    const answer = await call(this.#repository.coordinator).catch((error): PackAnswer => {
+      console.warn(`the coordinator could not say whether a pack is kept: ${error}`)
+      return 'alone'
+    })
+    if (answer === 'unfit' || typeof answer === 'object')
+      isolateCache.set(this.#name, answer, NOTE_BYTES)
+    return answer
   }
 
-  set #note(note: Note) {
-    isolateCache.set(this.#key, note, NOTE_BYTES)
+  /** It may come before access is checked: the answer goes nowhere until `obtain`. */
+  ask(): Promise<PackAnswer> {
+    const known =
+      this.#repository.objects.size < FEWEST_OBJECTS
+        ? 'unfit'
+        : (isolateCache.get(this.#name) as PackAnswer | undefined)
+    this.#asked ??= known
+      ? Promise.resolve(known)
+      : this.#answer((coordinator) => coordinator.askForPack(this.#name))
+    return this.#asked
   }
 
-  /** The kept pack. Undefined the first time that this isolate is asked, and if it is not worth keeping. */
+  /** The kept pack. Undefined the first time that anyone asks, and if it is not worth keeping. */
   async obtain(make: Maker): Promise<KeptPack | undefined> {
-    if (!this.#note) {
-      const pack = await readJson<KeptPack>(this.#repository.storage.bucket, this.#key)
-      if (pack || !this.#note) {
-        this.#note = { pack }
-        return pack
-      }
-    }
-    const isFree = (): boolean => !this.#note?.storer?.isAlive
-    // Of those who wake together, the first becomes the storer, and the rest wait again.
-    while (!isFree()) {
-      if (!(await this.#repository.storage.memory.waitUntil(isFree))) return undefined
-    }
-    const { pack, isUnfit } = this.#note ?? {}
-    return pack || isUnfit ? pack : this.#store(make)
-  }
-
-  async #store(make: Maker): Promise<KeptPack | undefined> {
-    using storer = new Pulse()
-    this.#note = { storer }
-    const { objects, chunks } = await make()
+    let answer = await this.ask()
+    if (answer === 'wanted')
+      answer = await this.#answer((coordinator) => coordinator.claimPack(this.#name))
+    if (answer !== 'wanted') return typeof answer === 'object' ? answer : undefined
+    // That this client left, or met a crowd, says nothing of the pack.
+    let outcome: PackOutcome = 'wanted'
     try {
-      const pack = await this.#write(objects, chunks)
-      this.#note = { pack, isUnfit: !pack }
-      return pack
-    } catch (error) {
-      // That this client left, or met a crowd, says nothing of the pack.
-      if (error instanceof ClientGone || error instanceof TryLater) throw error
-      console.warn(`a generated pack could not be kept: ${error}`)
-      this.#note = { isUnfit: true }
-      return undefined
+      const { objects, chunks } = await make()
+      outcome = await this.#write(objects, chunks).catch((error): PackOutcome => {
+        if (error instanceof ClientGone || error instanceof TryLater) throw error
+        console.warn(`a generated pack could not be kept: ${error}`)
+        return 'unfit'
+      })
+      return typeof outcome === 'object' ? outcome : undefined
+    } finally {
+      await this.#answer((coordinator) => coordinator.settlePack(this.#name, outcome))
     }
   }
 
-  async #write(objects: number, chunks: Chunks): Promise<KeptPack | undefined> {
+  async #write(objects: number, chunks: Chunks): Promise<PackOutcome> {
     const { id, hash, storage } = this.#repository
-    const quotaKey = `generated:${id}:${scratchPeriod()}`
-    const used = (): number => (isolateCache.get(quotaKey) as number | undefined) ?? 0
-    if (objects < FEWEST_OBJECTS || objects > MOST_OBJECTS || used() > QUOTA_BYTES) return undefined
+    if (objects < FEWEST_OBJECTS || objects > MOST_OBJECTS) return 'unfit'
     let tail: Uint8Array = new Uint8Array(0)
     async function* noteTail(): AsyncGenerator<Uint8Array> {
       for await (const chunk of chunks) {
@@ -113,10 +93,7 @@ export class PackKeeper {
     }
     const key = copyKey(id, 'generated', `${randomName()}.pack`)
     const bytes = await writeFile(storage.bucket, key, noteTail())
-    isolateCache.set(quotaKey, used() + bytes, NOTE_BYTES)
-    const pack = { key, bytes, objects, checksum: toHex(tail) }
-    await writeJson(storage.bucket, this.#key, pack)
-    return pack
+    return { key, bytes, objects, checksum: toHex(tail) }
   }
 
   /** A copy of what the isolate's cache has at `offset`. A view would keep all of the pack alive. */

@@ -3,6 +3,7 @@
 import type { Bitset } from '../../../storage/format/bitset.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import type { Selected } from '../../../storage/objects/select/selection.ts'
+import type { WholePacks } from '../../../storage/objects/write/whole-packs.ts'
 import { smallestWholePacks, withoutPacks } from '../../../storage/objects/write/whole-packs.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { Services } from '../../services/services.ts'
@@ -44,6 +45,9 @@ export async function offloadPacks(
 ): Promise<{ uris: PackUri[]; inline: Bitset }> {
   const whole =
     request.uriProtocols.length > 0 ? smallestWholePacks(asker.view.store, selection.objects) : []
+  // With `transfer.fsckObjects`, a tree whose `.gitattributes` has not yet arrived is fatal.
+  const isBlobs = ({ packs }: WholePacks): number => Number(packs[0].content === 'blobs')
+  whole.sort((a, b) => isBlobs(b) - isBlobs(a))
   const offers = await Promise.all(whole.map(({ packs }) => offerPacks(asker, request, packs)))
   const uris = offers.flat()
   if (uris.length === 0) return { uris, inline: selection.objects }
@@ -51,8 +55,8 @@ export async function offloadPacks(
     selection.objects,
     whole.filter((_, at) => offers[at].length > 0),
   )
-  // With `transfer.fsckObjects`, a tree whose `.gitattributes` has not yet arrived is fatal, and the
-  // inline pack is indexed first. A second copy in another pack does no harm.
-  for (const blob of selection.attributes) if (selection.objects.has(blob)) inline.add(blob)
+  // The inline pack is indexed before any other, so it needs its own. A second copy does no harm.
+  for (const blob of inline.count() > 0 ? selection.attributes : [])
+    if (selection.objects.has(blob)) inline.add(blob)
   return { uris, inline }
 }

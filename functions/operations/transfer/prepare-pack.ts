@@ -13,9 +13,7 @@ import { NO_FILTER, selectedBytes } from '../../../storage/objects/select/select
 import { framePack } from '../../../storage/objects/write/pack-output.ts'
 import type { PackOptions } from '../../../storage/objects/write/plan-pack.ts'
 import type { Services } from '../../services/services.ts'
-import { cloneKey } from './clone-key.ts'
 import { includeTags } from './include-tags.ts'
-import { PackKeeper } from './kept-packs.ts'
 import { admitPack, packChunks } from './pack-chunks.ts'
 import { offerPacks, offloadPacks, type PackUri } from './pack-uris.ts'
 import type { ShallowUpdate } from './shallow.ts'
@@ -35,9 +33,9 @@ export async function preparePack(
   update: ShallowUpdate,
 ): Promise<PreparedPack> {
   const { client } = services
-  const { request, view } = fetch
+  const { request, view, excerpts } = fetch
   const { store } = view
-  const key = cloneKey(fetch, common, update)
+  const key = fetch.closure || fetch.wants.objects.length > 0 ? undefined : fetch.clone?.key
   const options: PackOptions = {
     offsetDeltas: request.flags.has('ofs-delta'),
     // A partial clone may lack a base that its commits name, and would have to fetch it.
@@ -50,10 +48,10 @@ export async function preparePack(
   const inline = (selection: Selected): PreparedPack => ({
     uris: [],
     objects: selection.objects.count(),
-    chunks: packChunks(client, store, selection, options),
+    chunks: packChunks(client, store, selection, options, excerpts),
   })
 
-  const keeper = key && update.shallow.length > 0 && new PackKeeper(view.repository, key, options)
+  const keeper = update.shallow.length > 0 && fetch.clone?.keeper
   const kept = keeper && (await keeper.obtain(async () => inline(await selected())))
   if (keeper && kept) {
     store.release()

@@ -6,13 +6,18 @@ import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import type { Ref } from '../../../storage/format/ref-table.ts'
 import type { Reservation } from '../../../storage/memory/account.ts'
 import { planning } from '../../../storage/objects/needs.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
-import { findClosure, suitsClosure } from '../../../storage/objects/select/closures.ts'
+import { warm } from '../../../storage/objects/read/warm.ts'
+import { findClosure, suitsClosure, warmClosure } from '../../../storage/objects/select/closures.ts'
 import { findWants, type Wants } from '../../../storage/objects/select/select-objects.ts'
 import { NO_FILTER } from '../../../storage/objects/select/selection.ts'
+import type { ExcerptName } from '../../../storage/objects/shortcuts.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { type FetchRequest, isDeepening } from '../../wire/fetch-request.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
+import { Clone } from './clone.ts'
+import { likelyExcerpts } from './likely-needs.ts'
 
 /** A request with its ids looked up. */
 export interface Fetch {
@@ -21,6 +26,10 @@ export interface Fetch {
   /** Without those that `closure` answers for. */
   wants: Wants
   closure?: Closure
+  /** What the store was warmed with. */
+  excerpts?: ExcerptName[]
+  /** Unless the client has something already. */
+  clone?: Clone
   wantedRefs: Ref[]
   /** The client's haves that are stored commits. They may be ones that it may not know of. */
   claimed: NodeNumber[]
@@ -40,6 +49,7 @@ export function releaseRequest(
   for (const ids of [request.wants, request.wantedRefs, request.haves, request.shallows, shallows])
     ids.clear()
   for (const list of [wants.nodes, wants.objects, wantedRefs, claimed, ...lists]) list.length = 0
+  fetch.clone = undefined
   parsed?.[Symbol.dispose]()
 }
 
@@ -73,6 +83,12 @@ function wantedTips(view: RepositoryView, { wants }: FetchRequest, wantedRefs: R
   return tips
 }
 
+/** Each id is tried as a commit and then as a file. This reads for both at once. */
+async function warmLookups(store: ObjectStore, oids: Oid[]): Promise<void> {
+  const [finder, ids] = [unchecked(store), idWords(oids)]
+  await Promise.all([finder.findNodes(ids), finder.find(ids)])
+}
+
 async function resolveAt(
   view: RepositoryView,
   request: FetchRequest,
@@ -87,8 +103,23 @@ async function resolveAt(
     const nodes = await unchecked(store).findNodes(idWords([...oids]))
     return [...nodes].filter((node) => node !== NOT_FOUND && !store.graph.isTag(node))
   }
-  const isFresh = request.haves.size + request.shallows.size === 0 && !isDeepening(request)
-  const tips = isFresh ? wantedTips(view, request, wantedRefs) : new Set<Oid>()
+  const wanted = request.wants.union(new Set(wantedRefs.map(({ oid }) => oid)))
+  const isFresh = request.haves.size + request.shallows.size === 0
+  const tips =
+    isFresh && !isDeepening(request) ? wantedTips(view, request, wantedRefs) : new Set<Oid>()
+  const clone = isFresh ? new Clone(view, request, wanted) : undefined
+  const excerpts = likelyExcerpts(view, request, wanted, tips)
+  // A partial clone asks for files by id, and those must be shown to be visible.
+  const files =
+    isFresh && request.filter && !isDeepening(request) ? [...wanted.difference(tips)] : []
+  await Promise.all([
+    excerpts
+      ? warm(store, excerpts)
+      : isFresh && store.shortcuts.closures?.length && warm(store, [], false),
+    (tips.size > 0 || files.length > 0) && warmClosure(store),
+    !excerpts && files.length > 0 && warmLookups(store, files),
+    request.flags.has('done') && clone?.announce(),
+  ])
   const covering =
     tips.size > 0 && suitsClosure(request.filter ?? NO_FILTER)
       ? await findClosure(store, [...tips])
@@ -126,6 +157,8 @@ async function resolveAt(
       objects: [...named.wants.objects, ...wants.objects],
     },
     closure: covering?.closure,
+    excerpts,
+    clone,
     wantedRefs,
     claimed,
     shallows: new Set(shallows),

@@ -10,6 +10,7 @@ import {
 } from '../../../storage/format/bytes.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { searching } from '../../../storage/objects/needs.ts'
+import { warm } from '../../../storage/objects/read/warm.ts'
 import { isGuarded } from '../../../storage/refs/protection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { rangeHeader } from '../../http/byte-range.ts'
@@ -107,6 +108,8 @@ async function* makeArchive(
   )
   try {
     store.useLargeCache()
+    const isTip = [view.ref('HEAD')?.oid, store.shortcuts.checkout?.commit].includes(revision.oid)
+    await warm(store, isTip ? ['tip'] : ['tip', 'past'])
     await store.graph.recall([revision.node])
     const [plan, [commit]] = await Promise.all([
       planArchive(store, revision.node),

@@ -3,9 +3,8 @@
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { AppContext } from '../../http/context.ts'
-import { readCommits } from '../../operations/browse/commit.ts'
 import { CommitFiles, type StoredEntry } from '../../operations/browse/files.ts'
-import { lastCommitOf } from '../../operations/browse/path-history.ts'
+import { lastCommitOfPath } from '../../operations/browse/last-commits.ts'
 import { subjectOf } from '../../operations/browse/url-bytes.ts'
 import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
@@ -67,9 +66,10 @@ function About({ origin, place: { view, name } }: { origin: string; place: Place
 }
 
 async function latestCommit({ view, name, path }: Place, files: CommitFiles): Promise<Html> {
-  const [node, historyUrl] = [await lastCommitOf(files, path), urlOf(view, 'commits', name, path)]
-  const [commit] = node === undefined ? [] : await readCommits(view.store, [node])
-  return <LatestCommit view={view} commit={commit} historyUrl={historyUrl} />
+  const commit = await lastCommitOfPath(files, path)
+  return (
+    <LatestCommit view={view} commit={commit} historyUrl={urlOf(view, 'commits', name, path)} />
+  )
 }
 
 async function folderBody(
@@ -77,36 +77,39 @@ async function folderBody(
   place: Place,
   files: CommitFiles,
   folder: StoredEntry,
-  latest: Html,
+  latest: Promise<Html>,
 ) {
   const listing = await listFolder(files, folder)
-  const [table, readme] = await Promise.all([
+  const [header, table, readme] = await Promise.all([
+    latest,
     folderTable(c, place, files, listing),
     listing.readme && readmeBox(place, files, listing.readme),
   ])
   return [
     <section class="box">
-      {latest}
+      {header}
       {table}
     </section>,
     readme,
   ]
 }
 
+async function bodyOf(c: AppContext, place: Place, files: CommitFiles, latest: Promise<Html>) {
+  const entry = await files.require(place.path)
+  if (entry.kind === 'tree') return folderBody(c, place, files, entry, latest)
+  const box = await (entry.kind === 'blob'
+    ? fileBox(c, place, entry)
+    : submoduleBox(c, place, files, entry))
+  return [<section class="box">{await latest}</section>, box]
+}
+
 export async function codePage(c: AppContext, view: RepositoryView): Promise<Response> {
   if (lacksStart(c, view)) return emptyPage(c, view)
   const place = await placeOf(c, view)
   const files = new CommitFiles(view.store, place.revision.node)
-  const [entry, latest] = await Promise.all([files.require(place.path), latestCommit(place, files)])
-  const body =
-    entry.kind === 'tree'
-      ? await folderBody(c, place, files, entry, latest)
-      : [
-          <section class="box">{latest}</section>,
-          await (entry.kind === 'blob'
-            ? fileBox(c, place, entry)
-            : submoduleBox(c, place, files, entry)),
-        ]
+  // Both may need reads of their own, and neither waits for the other.
+  const latest = latestCommit(place, files)
+  const [body] = await Promise.all([bodyOf(c, place, files, latest), latest])
   const title = place.revision.name === 'HEAD' && !place.path ? undefined : titleOf(place)
   return page(
     c,

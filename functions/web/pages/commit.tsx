@@ -19,7 +19,9 @@ const Credit = ({ who, did }: { who: Identity; did: string }): Html => (
 )
 
 export async function commitPage(c: AppContext, view: RepositoryView): Promise<Response> {
-  const { node } = await resolveRevision(view, subjectOf(c.req.url) || 'HEAD')
+  const { node } = await resolveRevision(view, subjectOf(c.req.url) || 'HEAD', {
+    withParents: true,
+  })
   const [firstParent] = await view.store.graph.parents(node)
   const [[commit], changes] = await Promise.all([
     readCommits(view.store, [node]),

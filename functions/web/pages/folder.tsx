@@ -1,16 +1,15 @@
 import { toByteString } from '../../../storage/format/bytes.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
-import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import type { AppContext } from '../../http/context.ts'
-import { entryCommits } from '../../operations/browse/entry-commits.ts'
 import {
   type CommitFiles,
   isSymlink,
   type PathEntry,
   type StoredEntry,
 } from '../../operations/browse/files.ts'
-import { keptSubjects, readSubjects } from '../../operations/browse/subjects.ts'
+import type { LastCommit } from '../../operations/browse/last-commits.ts'
+import { lastCommitsOfEntries } from '../../operations/browse/last-commits.ts'
 import { isBinary, readableText } from '../../operations/browse/text.ts'
 import { resolvePath } from '../content/relative-path.ts'
 import type { Html } from '../html.ts'
@@ -59,12 +58,10 @@ export async function folderTable(
   const { view, name, path } = place
   const { graph } = view.store
   const { entries, total } = listing
-  const nodes = await entryCommits(files, path, entries)
-  const known = nodes.filter((node) => node !== undefined)
   const waits = graph.size <= MOST_COMMITS_FOR_SUBJECTS || c.req.query('subjects') !== undefined
-  const subjects = waits ? await readSubjects(view.store, known) : keptSubjects(view.store, known)
-  function lastChange(entry: PathEntry, node: NodeNumber | undefined): Html {
-    if (node === undefined) {
+  const commits = await lastCommitsOfEntries(files, path, entries, waits)
+  function lastChange(entry: PathEntry, commit: LastCommit | undefined): Html {
+    if (!commit) {
       return (
         <td colspan={2}>
           <a class="quiet" href={urlOf(view, 'commits', name, entry.path)} rel="nofollow">
@@ -73,7 +70,7 @@ export async function folderTable(
         </td>
       )
     }
-    const [subject, oid] = [subjects.get(node), graph.oid(node)]
+    const { subject, oid, time } = commit
     return (
       <>
         <td>
@@ -82,7 +79,7 @@ export async function folderTable(
           </a>
         </td>
         <td>
-          <Time at={graph.time(node) * SECOND} />
+          <Time at={time * SECOND} />
         </td>
       </>
     )
@@ -92,7 +89,7 @@ export async function folderTable(
     <>
       <table class="entries">
         {entries.map((entry, at) => {
-          const [node, icon] = [nodes[at], iconOf(entry)]
+          const icon = iconOf(entry)
           return (
             <tr>
               <td>
@@ -108,12 +105,12 @@ export async function folderTable(
                 )}
                 {icon === 'symlink' && <span class="badge">symlink</span>}
               </td>
-              {lastChange(entry, node)}
+              {lastChange(entry, commits[at])}
             </tr>
           )
         })}
       </table>
-      {known.some((node) => !subjects.has(node)) && (
+      {commits.some((commit) => commit && commit.subject === undefined) && (
         <footer class="subjects">
           <a href={withQuery(c.req.url, { subjects: '1' })} rel="nofollow">
             Show the commit messages

@@ -27,7 +27,7 @@ function RefRow(props: { view: RepositoryView; of: DatedRef; summary?: Summary }
   const { view, of: ref, summary } = props
   const name = shortRefName(view, ref.name)
   const isTag = ref.name.startsWith(TAGS)
-  const isCommit = ref.node !== NOT_FOUND
+  const isCommit = ref.time !== undefined
   return (
     <li>
       <Icon name={isTag ? 'tag' : 'branch'} />
@@ -53,7 +53,7 @@ function RefRow(props: { view: RepositoryView; of: DatedRef; summary?: Summary }
             ))}
           {!isTag && ref.name !== view.head && <a href={urlOf(view, 'compare', name)}>Compare</a>}
           <a href={urlOf(view, 'commits', name)}>History</a>
-          <CommitId view={view} oid={view.store.graph.oid(ref.node)} />
+          <CommitId view={view} oid={ref.peeled?.oid ?? ref.oid} />
         </span>
       )}
     </li>

@@ -3,6 +3,7 @@ import type { Oid } from '../../../storage/format/object-id.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { Commit } from '../../operations/browse/commit.ts'
+import type { LastCommit } from '../../operations/browse/last-commits.ts'
 import type { Html } from '../html.ts'
 import { urlOf } from '../links.ts'
 import { Icon } from './icon.tsx'
@@ -22,7 +23,7 @@ export const CommitId = ({ view, oid }: { view: RepositoryView; oid: Oid }): Htm
 interface LatestCommitProps {
   view: RepositoryView
   /** Undefined if it is too old to be found in one request. */
-  commit: Commit | undefined
+  commit: LastCommit | undefined
   historyUrl: string
 }
 
@@ -30,12 +31,12 @@ export const LatestCommit = ({ view, commit, historyUrl }: LatestCommitProps): H
   <header class="latest">
     {commit ? (
       <>
-        <b class="clip">{commit.author.name}</b>
+        <b class="clip">{commit.author}</b>
         <a class="clip grow quiet" href={urlOf(view, 'commit', commit.oid)}>
-          {subjectLine(commit)}
+          {subjectLine({ subject: commit.subject ?? '' })}
         </a>
         <CommitId view={view} oid={commit.oid} />
-        <Time at={commit.committer.time * SECOND} />
+        <Time at={commit.time * SECOND} />
       </>
     ) : (
       <span class="grow quiet">Not changed lately</span>

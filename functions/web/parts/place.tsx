@@ -1,7 +1,6 @@
 // Where a page is: the revision, with a menu of others, and the path.
 
 import type { ByteString } from '../../../storage/format/bytes.ts'
-import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { AppContext } from '../../http/context.ts'
@@ -39,7 +38,7 @@ export const titleOf = ({ path, name }: Place): string =>
 /** The names that a menu offers, newest first. */
 export async function menuRefs(view: RepositoryView, prefix: ByteString): Promise<ByteString[]> {
   return (await recentRefs(view, prefix)).refs
-    .filter(({ node }) => node !== NOT_FOUND)
+    .filter(({ time }) => time !== undefined)
     .slice(0, REFS_IN_MENU)
     .map(({ name }) => shortRefName(view, name))
 }

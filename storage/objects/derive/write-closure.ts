@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto'
 import { writeFile } from '../../bucket/file-writer.ts'
 import { indexKey } from '../../bucket/keys.ts'
 import { Bitset } from '../../format/bitset.ts'
@@ -9,7 +8,6 @@ import { IdTable, NOT_FOUND, randomSeed } from '../../format/id-table.ts'
 import type { NodeNumber } from '../../format/numbers.ts'
 import type { Oid } from '../../format/object-id.ts'
 import { randomName } from '../../format/object-id.ts'
-import { INDEX_CHECKSUM } from '../layer.ts'
 import type { CommitGraph } from '../read/commit-graph.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { unchecked } from '../read/unchecked.ts'
@@ -20,6 +18,7 @@ import { findWants, selectObjects } from '../select/select-objects.ts'
 import type { ObjectFilter, Selected } from '../select/selection.ts'
 import { BLOBLESS, NO_FILTER } from '../select/selection.ts'
 import type { StoredClosure } from '../shortcuts.ts'
+import { checksumOf } from '../shortcuts.ts'
 
 /** A closure that is this ragged would cost a clone more than it saves. A repack smooths it. */
 const MOST_CLOSURE_BYTES = 8 * MiB
@@ -110,6 +109,6 @@ export async function writeClosure(
     packs: [],
     layers: store.layers.slice(0, count).map(({ layer }) => layer.id),
     bytes: bytes.length,
-    checksum: createHash(INDEX_CHECKSUM).update(bytes).digest('hex'),
+    checksum: checksumOf(bytes),
   }
 }

@@ -6,6 +6,7 @@ import type { Link, ObjectNumber, Position } from '../../format/numbers.ts'
 import { TREE } from '../../format/object.ts'
 import { readId } from '../../format/object-id.ts'
 import { ROOT_PATH_HASH, TreeCursor } from '../../format/tree.ts'
+import type { Locator } from '../read/locator.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import type { OpenLayer } from '../read/open-layer.ts'
 import type { IncomingPack } from './incoming-pack.ts'
@@ -33,16 +34,24 @@ async function sentFolders(pack: IncomingPack, roots: Iterable<number>): Promise
   return new Set(pathOf.values())
 }
 
+/** The layers whose newest trees are not at hand: a checkout speaks for those that it was made from. */
+function unwarmedLayers({ layers, excerpts, shortcuts }: ObjectStore): OpenLayer[] {
+  return layers.slice(excerpts.length > 0 ? shortcuts.checkout?.layers.length : 0)
+}
+
 /** Newest first. The locator speaks for the layers that it covers, and a few reads must do for the rest. */
-const hintedLayers = ({ layers, locator }: ObjectStore): OpenLayer[] =>
-  layers
-    .filter((layer) => !locator?.covers(layer))
+const hintedLayers = (store: ObjectStore): OpenLayer[] =>
+  unwarmedLayers(store)
+    .filter((layer) => !store.locator?.covers(layer))
     .slice(-MOST_HINTED_LAYERS)
     .reverse()
 
+const hintingLocator = (store: ObjectStore): Locator | undefined =>
+  unwarmedLayers(store).some((layer) => store.locator?.covers(layer)) ? store.locator : undefined
+
 export async function loadFolders(store: ObjectStore): Promise<void> {
   const loads = hintedLayers(store).map(({ index }) => index.loadSections('folders'))
-  await Promise.all([...loads, store.locator?.loadFolders()])
+  await Promise.all([...loads, hintingLocator(store)?.loadFolders()])
 }
 
 /** Stored trees that are likely to be needed, already read. A wrong guess costs only its bytes. */
@@ -64,7 +73,7 @@ export class FolderHints {
         if (paths.delete(index.word(at))) guesses.push(firstObject + index.word(at + 1))
       }
     }
-    for (const [path, tree] of store.locator?.folders(store.layers) ?? [])
+    for (const [path, tree] of hintingLocator(store)?.folders(store.layers) ?? [])
       if (paths.delete(path)) guesses.push(tree)
     await Promise.all([store.loadIds(guesses), store.loadEntries(guesses)])
     await pack.reader.prefetch(guesses.map((object) => pack.count + object))

@@ -18,8 +18,10 @@ import { indexing } from '../needs.ts'
 import type { ObjectFinder } from '../read/object-finder.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { unchecked } from '../read/unchecked.ts'
+import { hasCompactCheckout, warm } from '../read/warm.ts'
 import { writeIndex } from '../write/write-index.ts'
 import { checkPackSize, completePack } from './complete-pack.ts'
+import { MOST_HINTED_OBJECTS } from './folder-hints.ts'
 import { IncomingPack } from './incoming-pack.ts'
 import { indexNodes, warmParents } from './index-nodes.ts'
 import { Links } from './links.ts'
@@ -61,6 +63,11 @@ async function readCount(input: ByteReader): Promise<number> {
   return parsePackHeader(input.peek())
 }
 
+/** A small push builds on the default branch, or on what was pushed lately. */
+export function warmForPush(store: ObjectStore): Promise<void> {
+  return warm(store, hasCompactCheckout(store) ? ['tip'] : [])
+}
+
 /** Checks the pack, and stores it with its index. Undefined if it has no objects. */
 export async function ingestPack(
   store: ObjectStore,
@@ -80,6 +87,7 @@ export async function ingestPack(
     const cacheBytes = cacheBytesFor(count, arrived.bytes)
     const buffers = 2 * Math.min(arrived.bytes, PART_BYTES)
     using _memory = await memory.reserve(indexing(count, cacheBytes, buffers))
+    if (count > 0 && count <= MOST_HINTED_OBJECTS) await warmForPush(store)
     const pack = new IncomingPack(store, key, count, cacheBytes)
     await using writer = isStored || arrived.data ? undefined : new FileWriter(bucket, key)
     await receiveEntries(pack, input.take(), progress, writer)
@@ -116,9 +124,8 @@ async function storeLayer(
 
   const name = borrowed.length > 0 ? randomName() : receivedName
   await using writer = new FileWriter(bucket, packKey(repository, name))
-  const [, copies, completed] = await Promise.all([
+  const [, completed] = await Promise.all([
     links.verify(),
-    store.size > 0 ? unchecked(store).locate(pack.ids.view()) : [],
     borrowed.length > 0 ? completePack(pack, borrowed, writer) : undefined,
   ])
   pack.reader.clear()
@@ -140,7 +147,7 @@ async function storeLayer(
     id: name,
     owner: repository,
     sequence: sequence + 1,
-    distinctThrough: copies.every((copy) => copy === NOT_FOUND) ? sequence : 0,
+    distinctThrough: 0,
     packs: [stored],
     index: {
       version: INDEX_VERSION,
@@ -170,12 +177,15 @@ async function storeLayer(
     entries: completed ? [pack.entries, completed.entries] : [pack.entries],
     families: [],
   }
-  const [indexed] = await Promise.all([
+  const [indexed, copies] = await Promise.all([
     writeIndex(bucket, hash, layer, sections),
+    unchecked(store).locate(pack.ids.view()),
     completed ? writer.finish() : file.data && bucket.put(file.key, file.data),
     completed && !file.data && discard(bucket, [file.key]),
   ])
-  return indexed
+  return copies.every((copy) => copy === NOT_FOUND)
+    ? { ...indexed, distinctThrough: sequence }
+    : indexed
 }
 
 /** After this the pack's entries can no longer be read through the store's objects. */

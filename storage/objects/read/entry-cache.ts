@@ -37,15 +37,19 @@ export class EntryCache {
 
   /** Up to half the capacity stays until the next batch. */
   async load(objects: Iterable<number>): Promise<void> {
-    const missing: number[] = []
+    const [missing, unordered]: number[][] = [[], []]
     for (const object of new Set(objects)) {
       const { file, length } = this.#spanOf(object)
       if (!file.data && length <= LONGEST_CACHED_ENTRY && !this.#recent.get(object, 0))
-        missing.push(object)
+        (file.isUnordered ? unordered : missing).push(object)
     }
-    if (missing.length === 0) return
-    // Within a file, numbers rise with offsets.
-    const ascending = Uint32Array.from(missing).sort()
+    if (missing.length + unordered.length === 0) return
+    // Within a pack, numbers rise with offsets.
+    const ascending = Uint32Array.from([
+      ...missing,
+      ...unordered.sort((a, b) => this.#spanOf(a).offset - this.#spanOf(b).offset),
+    ])
+    ascending.subarray(0, missing.length).sort()
     await using cursor = new EntryCursor(this.#bucket, ascending.values().map(this.#spanOf))
     for (const object of ascending) {
       const span = this.#spanOf(object)

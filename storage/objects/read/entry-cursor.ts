@@ -6,15 +6,17 @@ import { ByteReader } from '../../format/byte-reader.ts'
 export interface PackFile {
   key: string
   bytes: number
-  /** The whole file, for a small push that has not been stored yet. */
+  /** The whole file, if it is small and at hand. */
   data?: Uint8Array
+  /** Its entries do not lie in the order of their objects' numbers. */
+  isUnordered?: boolean
 }
 
 export interface EntrySpan extends Span {
   file: PackFile
 }
 
-/** Reads many stored entries in ascending order, through as few range reads as pays. */
+/** Reads many entries in ascending order, other than those at hand, through as few range reads as pays. */
 export class EntryCursor implements AsyncDisposable {
   readonly reader: ByteReader
   readonly #reads: FileSpan[] = []
@@ -25,6 +27,7 @@ export class EntryCursor implements AsyncDisposable {
   constructor(bucket: Bucket, entries: Iterable<EntrySpan>) {
     const byFile = new Map<string, Span[]>()
     for (const { file, offset, length } of entries) {
+      if (file.data) continue
       if (!byFile.has(file.key)) byFile.set(file.key, [])
       addSpan(byFile.get(file.key) as Span[], offset, length)
     }

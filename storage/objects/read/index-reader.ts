@@ -2,14 +2,14 @@ import type { Bucket, Span } from '../../bucket/bucket.ts'
 import { addSpan, coalesce } from '../../bucket/coalesce.ts'
 import { readSpan } from '../../bucket/read.ts'
 import { Bitset } from '../../format/bitset.ts'
-import { KiB, release } from '../../format/bytes.ts'
+import { bytesOfWords, KiB, release } from '../../format/bytes.ts'
 import type { Layout, Section } from '../../format/layer-index.ts'
 import { isolateCache } from '../../memory/isolate-cache.ts'
 import { Pulse, waitUntil } from '../../memory/pulse.ts'
 import { SECOND } from '../../runtime/time.ts'
 
 const PAGE_SHIFT = 12
-const PAGE_WORDS = 1 << PAGE_SHIFT
+export const PAGE_WORDS = 1 << PAGE_SHIFT
 const PAGE_BYTES = PAGE_WORDS * 4
 /** An index this small is read whole, since that takes no longer than reading a part. */
 export const SMALL_INDEX_BYTES = 96 * KiB
@@ -191,6 +191,11 @@ export class IndexReader<Name extends string = Section> implements Disposable {
     }
     pages.bytes += bytes.length
     if (!this.#isPrivate) isolateCache.set(this.#key, pages, pages.bytes)
+  }
+
+  /** Takes a copy of one page, unless it has that. */
+  keepPage(page: number, words: Uint32Array): void {
+    if (!this.#pages.words[page]) this.keep(bytesOfWords(words.slice()), page * PAGE_BYTES)
   }
 
   release(): void {

@@ -221,6 +221,11 @@ export class ObjectReader<Key extends number = ObjectNumber> {
     this.#entries.recycle()
   }
 
+  /** For when entries come to be read from another place, where they have other bases. */
+  forgetEntries(): void {
+    this.#entries.clear()
+  }
+
   /** Frees the caches, when what follows needs the memory more. */
   clear(): void {
     this.#objects.clear()

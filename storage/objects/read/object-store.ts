@@ -1,5 +1,6 @@
 import type { Bucket } from '../../bucket/bucket.ts'
 import type { Bitset } from '../../format/bitset.ts'
+import { NOT_FOUND } from '../../format/id-table.ts'
 import type { Section } from '../../format/layer-index.ts'
 import { ENTRY, ENTRY_WORDS, infoBase, infoType, NO_BASE } from '../../format/layer-index.ts'
 import { LAYER_LIMITS } from '../../format/limits.ts'
@@ -13,6 +14,7 @@ import type { Shortcuts } from '../shortcuts.ts'
 import { shortcutsFor } from '../shortcuts.ts'
 import { CommitGraph } from './commit-graph.ts'
 import type { EntrySpan } from './entry-cursor.ts'
+import type { Excerpt } from './excerpt.ts'
 import { isSelfContained, LinkTargets } from './link-targets.ts'
 import { Locator } from './locator.ts'
 import {
@@ -54,8 +56,12 @@ export class ObjectStore implements EntrySource {
   readonly isPartial: boolean
   readonly shortcuts: Shortcuts
   readonly locator: Locator | undefined
+  /** See `useExcerpt`. */
+  readonly excerpts: Excerpt[] = []
   readonly graph: CommitGraph
   reader: ObjectReader
+  /** Those of `excerpts` whose copies are read in place of the layers' entries. */
+  #copies: Excerpt[] = []
   readonly #targets = new Map<OpenLayer, LinkTargets>()
 
   constructor(
@@ -74,7 +80,14 @@ export class ObjectStore implements EntrySource {
     this.shortcuts = shortcutsFor(layers, shortcuts)
     const { locator } = this.shortcuts
     this.locator = this.isLarge && locator ? new Locator(bucket, locator) : undefined
-    const setting = { bucket, hash, isPrivate, isLarge: this.isLarge, locator: this.locator }
+    const setting = {
+      bucket,
+      hash,
+      isPrivate,
+      isLarge: this.isLarge,
+      locator: this.locator,
+      excerpts: this.excerpts,
+    }
     for (const layer of layers) this.layers.push(new OpenLayer(layer, [...this.layers], setting))
     this.graph = new CommitGraph(this)
     this.reader = new ObjectReader(this, this, SMALL_CACHE_BYTES)
@@ -83,9 +96,36 @@ export class ObjectStore implements EntrySource {
   /** The same objects and more layers. Numbers from this store hold in that one. */
   with(...more: Layer[]): ObjectStore {
     const layers = [...this.layers.map((open) => open.layer), ...more]
-    return new ObjectStore(this.bucket, this.hash, this.repository, layers, {
+    const store = new ObjectStore(this.bucket, this.hash, this.repository, layers, {
       shortcuts: this.shortcuts,
     })
+    for (const excerpt of this.excerpts) store.useExcerpt(excerpt)
+    return store
+  }
+
+  /** Until `release`, what the excerpt has is found and read there. Nothing may be being read meanwhile. */
+  useExcerpt(excerpt: Excerpt): void {
+    if (this.excerpts.includes(excerpt)) return
+    this.excerpts.push(excerpt)
+    for (const { layer, page, words } of excerpt.pages())
+      this.layers[layer].index.keepPage(page, words)
+    if (excerpt.name === 'recent') return
+    this.#copies.push(excerpt)
+    this.reader.forgetEntries()
+  }
+
+  /** For work that goes by where entries lie in the layers. Ids are still found in the excerpts. */
+  ignoreCopies(): void {
+    if (this.#copies.splice(0).length > 0) this.reader.forgetEntries()
+  }
+
+  #withCopy(object: ObjectNumber, excerpts = this.#copies): Excerpt | undefined {
+    for (const excerpt of excerpts) if (excerpt.rowOf(object) !== NOT_FOUND) return excerpt
+    return undefined
+  }
+
+  hasCopy(object: ObjectNumber): boolean {
+    return this.#withCopy(object) !== undefined
   }
 
   /** For work that has reserved the memory of `inflating`. It lasts until `release`. */
@@ -103,6 +143,9 @@ export class ObjectStore implements EntrySource {
   /** Lets go of all that has been read. */
   release(): void {
     this.releaseRows()
+    this.excerpts.length = 0
+    this.#copies = []
+    for (const pack of this.packs) pack.data = undefined
     this.reader.clear()
     this.reader = new ObjectReader(this, this, SMALL_CACHE_BYTES)
   }
@@ -159,13 +202,15 @@ export class ObjectStore implements EntrySource {
     return packs[at]
   }
 
-  /** Runs `load` once for each layer, on the positions of its share of `objects`. */
+  /** Runs `load` once for each layer, on the positions of its share of those `objects` that no excerpt of `except` has. */
   async #byLayer(
     objects: Iterable<ObjectNumber>,
+    except: Excerpt[],
     load: (layer: OpenLayer, positions: Uint32Array) => Promise<void>,
   ): Promise<void> {
     const shares = new Map<OpenLayer, WordList>()
     for (const object of objects) {
+      if (this.#withCopy(object, except)) continue
       const layer = this.layerOf(object)
       let share = shares.get(layer)
       if (!share) {
@@ -192,7 +237,7 @@ export class ObjectStore implements EntrySource {
 
   /** Makes `type`, `sizeOf`, `base` and `span` available. With `forChains`, their bases' are to follow. */
   loadEntries(objects: Iterable<ObjectNumber>, forChains = false): Promise<void> {
-    return this.#byLayer(objects, ({ entries }, positions) =>
+    return this.#byLayer(objects, this.#copies, ({ entries }, positions) =>
       entries.load(
         positions,
         forChains ? (row) => infoBase(entries.word(row, ENTRY.info)) : undefined,
@@ -202,12 +247,12 @@ export class ObjectStore implements EntrySource {
 
   /** Makes `id` and `oid` available. */
   loadIds(objects: Iterable<ObjectNumber>): Promise<void> {
-    return this.#byLayer(objects, ({ ids }, positions) => ids.load(positions))
+    return this.#byLayer(objects, this.excerpts, ({ ids }, positions) => ids.load(positions))
   }
 
   hasEntry(object: ObjectNumber): boolean {
     const { entries, firstObject } = this.layerOf(object)
-    return entries.has(object - firstObject)
+    return this.hasCopy(object) || entries.has(object - firstObject)
   }
 
   #entryWord(object: ObjectNumber, field: number): number {
@@ -216,15 +261,21 @@ export class ObjectStore implements EntrySource {
   }
 
   type(object: ObjectNumber): ObjectType {
+    const copied = this.#withCopy(object)
+    if (copied) return copied.type(copied.rowOf(object))
     return infoType(this.#entryWord(object, ENTRY.info)) as ObjectType
   }
 
   sizeOf(object: ObjectNumber): number {
+    const copied = this.#withCopy(object)
+    if (copied) return copied.sizeOf(copied.rowOf(object))
     return this.#entryWord(object, ENTRY.size)
   }
 
   /** The entry that this one is a delta against, in the same pack. It may not be the oldest copy. */
   base(object: ObjectNumber): ObjectNumber {
+    const copied = this.#withCopy(object)
+    if (copied) return copied.base(copied.rowOf(object))
     const position = infoBase(this.#entryWord(object, ENTRY.info))
     if (position === NO_BASE) return NO_BASE
     const { layer, firstObject } = this.layerOf(object)
@@ -233,6 +284,8 @@ export class ObjectStore implements EntrySource {
   }
 
   span(object: ObjectNumber): EntrySpan {
+    const copied = this.#withCopy(object)
+    if (copied) return copied.span(copied.rowOf(object))
     const file = this.packOf(object)
     const offset = this.#entryWord(object, ENTRY.offset)
     const isLast = object === file.first + file.objects - 1
@@ -240,7 +293,12 @@ export class ObjectStore implements EntrySource {
     return { file, offset, length: end - offset }
   }
 
-  id(object: ObjectNumber, into?: Uint32Array<ArrayBuffer>, at?: number): Uint32Array {
+  id(object: ObjectNumber, into = new Uint32Array(this.hash.words), at = 0): Uint32Array {
+    const copied = this.#withCopy(object, this.excerpts)
+    if (copied) {
+      into.set(copied.id(copied.rowOf(object)), at)
+      return into
+    }
     const { ids, firstObject } = this.layerOf(object)
     return ids.copy(object - firstObject, this.hash.words, into, at)
   }
@@ -264,7 +322,7 @@ export class ObjectStore implements EntrySource {
 
   /** Prepares `oldestCopy` for these entries. */
   loadOldestCopies(objects: Iterable<ObjectNumber>): Promise<void> {
-    return this.#byLayer(objects, (layer, positions) => this.resolve(layer, positions))
+    return this.#byLayer(objects, [], (layer, positions) => this.resolve(layer, positions))
   }
 
   oldestCopy(object: ObjectNumber): ObjectNumber {

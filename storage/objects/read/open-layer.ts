@@ -9,11 +9,12 @@ import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { WordList } from '../../format/word-list.ts'
 import type { Layer, StoredPack } from '../layer.ts'
+import type { PackFile } from './entry-cursor.ts'
+import type { Excerpt } from './excerpt.ts'
 import { IndexReader } from './index-reader.ts'
 import { IndexRows } from './index-rows.ts'
 
-export interface OpenPack extends StoredPack {
-  key: string
+export interface OpenPack extends StoredPack, PackFile {
   /** The number of its first object. */
   first: number
 }
@@ -24,6 +25,8 @@ export interface LayerSetting {
   hash: HashAlgorithm
   isPrivate: boolean
   isLarge: boolean
+  /** Those that the store is using. */
+  excerpts: Excerpt[]
   locator?: {
     covers(layer: OpenLayer): boolean
     search(layers: OpenLayer[], search: Search, asked: Uint32Array): Promise<void>

@@ -4,8 +4,10 @@ import { Bitset } from '../../format/bitset.ts'
 import { release } from '../../format/bytes.ts'
 import { NOT_FOUND } from '../../format/id-table.ts'
 import type { IdTableName } from '../../format/locator.ts'
+import { BLOB, TREE } from '../../format/object.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { fitOneLayer } from '../layer.ts'
+import type { Excerpt } from './excerpt.ts'
 import type { OpenLayer, Search } from './open-layer.ts'
 
 /** Bounds the scratch arrays of a search that asks every layer at once. */
@@ -38,6 +40,39 @@ class Lookup implements Search {
     const number = (this.table === 'nodes' ? layer.firstNode : layer.firstObject) + row
     if (numbers[query] < 0 || number < numbers[query]) numbers[query] = number
     if (layer.rivals.length === 0) this.#settled.add(query)
+  }
+
+  /** Returns the queries that the store's excerpts leave open. They have only oldest copies. */
+  askExcerpts(layers: OpenLayer[], queries: Uint32Array): Uint32Array {
+    const { excerpts, hash } = layers[0].setting
+    const isNode = this.table === 'nodes'
+    const isAnswered = (excerpt: Excerpt, query: number): boolean => {
+      const at = query * hash.words
+      // What `recent` holds cannot be read, so it cannot stand in for a lookup that loads rows.
+      const row =
+        excerpt.name === 'recent' && !isNode && this.keepsRows
+          ? NOT_FOUND
+          : excerpt.findRow(this.ids, at)
+      if (isNode && row !== NOT_FOUND && (excerpt.type(row) === TREE || excerpt.type(row) === BLOB))
+        return true
+      const number = isNode
+        ? excerpt.findNode(this.ids, at)
+        : row === NOT_FOUND
+          ? row
+          : excerpt.object(row)
+      const layer =
+        number === NOT_FOUND
+          ? undefined
+          : layers.find((each) => number < (isNode ? each.endNode : each.endObject))
+      if (!layer || number < (isNode ? layer.firstNode : layer.firstObject)) return false
+      if (isNode && !layer.nodes.has(number - layer.firstNode)) return false
+      if (isNode) layer.nodes.keep(number - layer.firstNode)
+      this.numbers[query] = number
+      return true
+    }
+    return excerpts.length === 0
+      ? queries
+      : queries.filter((query) => !excerpts.some((excerpt) => isAnswered(excerpt, query)))
   }
 
   /** Returns the queries that are still open. It takes `queries` over. */
@@ -103,7 +138,10 @@ export async function searchLayers(
 ): Promise<Int32Array> {
   const lookup = new Lookup(table, ids, hash, keepsRows)
   if (layers.length === 0 || ids.length === 0) return lookup.numbers
-  const all = new Uint32Array(lookup.numbers.length).map((_, query) => query)
+  const all = lookup.askExcerpts(
+    layers,
+    new Uint32Array(lookup.numbers.length).map((_, query) => query),
+  )
   await (layers[0].setting.isLarge
     ? lookup.askInTurn(layers, all)
     : lookup.askTogether(layers, all))

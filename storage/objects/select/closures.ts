@@ -1,18 +1,16 @@
 // A stored closure answers for old history, so that a clone walks only what has come since.
 
-import { createHash } from 'node:crypto'
 import { indexKey } from '../../bucket/keys.ts'
-import { MissingFile, readSpan } from '../../bucket/read.ts'
 import type { Closure } from '../../format/closure.ts'
 import { decodeClosure } from '../../format/closure.ts'
 import { NOT_FOUND } from '../../format/id-table.ts'
 import type { Oid } from '../../format/object-id.ts'
 import { idWords } from '../../format/object-id.ts'
 import { isolateCache } from '../../memory/isolate-cache.ts'
-import { INDEX_CHECKSUM } from '../layer.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { unchecked } from '../read/unchecked.ts'
 import type { StoredClosure } from '../shortcuts.ts'
+import { readShortcut } from '../shortcuts.ts'
 import { findMissingNodes } from './missing-nodes.ts'
 import { findWants, selectObjects } from './select-objects.ts'
 import type { ObjectFilter, Reached } from './selection.ts'
@@ -25,16 +23,14 @@ async function readClosure(
   const key = indexKey(stored.owner, stored.id)
   const known = isolateCache.get(key) as Closure | undefined
   if (known) return known
-  const bytes = await readSpan(store.bucket, key, { offset: 0, length: stored.bytes }).catch(
-    (error) => {
-      if (!(error instanceof MissingFile)) throw error
-    },
-  )
-  // It only saves work, so requests do without one that is lost or damaged.
-  if (!bytes || createHash(INDEX_CHECKSUM).update(bytes).digest('hex') !== stored.checksum)
-    return undefined
+  const bytes = await readShortcut(store.bucket, stored, {
+    offset: 0,
+    length: stored.bytes,
+    checksum: stored.checksum,
+  })
+  if (!bytes) return undefined
   const { endObject } = store.layers[stored.layers.length - 1]
-  const closure = decodeClosure(new Uint32Array(bytes.buffer), store.hash, endObject)
+  const closure = decodeClosure(bytes, store.hash, endObject)
   isolateCache.set(key, closure, 2 * bytes.length + closure.objects.bytes + closure.history.bytes)
   return closure
 }
@@ -68,6 +64,12 @@ async function reachHeads(
     })
   }
   return heads.size === closure.heads ? rest : undefined
+}
+
+/** Starts the read that `findClosure` will need. */
+export async function warmClosure(store: ObjectStore): Promise<void> {
+  const [largest] = store.shortcuts.closures ?? []
+  if (largest) await readClosure(store, largest)
 }
 
 export interface Covering {

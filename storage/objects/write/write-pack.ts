@@ -58,6 +58,12 @@ export class LooseEntries {
     }
   }
 
+  /** Entries that are made already. */
+  async *pass(chunks: Chunks): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunks) yield* this.#output.pass(chunk)
+    yield this.#output.take()
+  }
+
   /** Batches must come in ascending order. It uses the plan up. */
   async *write(plan: PackPlan): AsyncGenerator<Uint8Array> {
     this.#plan = plan
@@ -111,10 +117,13 @@ export class LooseEntries {
         continue
       }
       const span = store.span(object)
-      const first = Math.min(span.length, SHORT_ENTRY_BYTES)
-      if (!cursor.trySeek(span, first)) await cursor.seek(span, first)
-      let bytes = reader.peek(first)
-      reader.consume(first)
+      let bytes = span.file.data?.subarray(span.offset, span.offset + span.length)
+      const first = bytes?.length ?? Math.min(span.length, SHORT_ENTRY_BYTES)
+      if (!bytes) {
+        if (!cursor.trySeek(span, first)) await cursor.seek(span, first)
+        bytes = reader.peek(first)
+        reader.consume(first)
+      }
       if (base !== NO_BASE) {
         const stored = parseEntryHeader(bytes, store.hash)
         const form = this.#deltaForm(at)

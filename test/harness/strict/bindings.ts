@@ -149,10 +149,13 @@ function strictNamespace(kind: string, namespace, current: Current) {
           method === 'then'
             ? undefined
             : (...args) =>
-                current().call(`${kind}.${method} ${name}`, async (_count, mode) => {
+                current().call(`${kind}.${method} ${name}`, async (count, mode) => {
                   const target = namespace.getByName(name)
                   if (mode === 'race') await target.configure({})
-                  return target[method](...args)
+                  const result = await target[method](...args)
+                  if (method === 'changesSince')
+                    count('bytesRead', JSON.stringify(result ?? '').length)
+                  return result
                 }),
       },
     )

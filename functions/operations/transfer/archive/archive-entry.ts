@@ -6,6 +6,7 @@ import {
 } from '../../../../storage/format/bytes.ts'
 import type { Oid } from '../../../../storage/format/object-id.ts'
 import type { ObjectStore } from '../../../../storage/objects/read/object-store.ts'
+import { readFiles } from '../../../../storage/objects/read/read-files.ts'
 import { batched } from './compress.ts'
 import { convert } from './conversions.ts'
 import type { PlannedEntry } from './plan-archive.ts'
@@ -34,7 +35,10 @@ export async function* readEntries(
   const { reader } = store
   const isHeld = ({ kind, object }: PlannedEntry): boolean =>
     kind !== 'folder' && !reader.isLarge(object)
-  const held = reader.readAll(plan.filter(isHeld).map(({ object }) => object))
+  await using held = readFiles(
+    store,
+    plan.filter(isHeld).map(({ object }) => object),
+  )
   yield { path: `${top}/`, kind: 'folder', size: 0, content: [] }
   for (const entry of plan) {
     const { kind, object, conversions } = entry
@@ -44,7 +48,7 @@ export async function* readEntries(
       // In even batches, so that the archive's bytes do not depend on how the file was read.
       yield { path, kind, size: store.sizeOf(object), content: batched(reader.stream(object)) }
     } else {
-      let [, bytes] = (await held.next()).value as [number, Uint8Array]
+      let bytes: Uint8Array = (await held.next()).value
       if (conversions) {
         const oid = store.oid(object)
         bytes = fromByteString(convert(toByteString(bytes), oid, conversions, placeholders))

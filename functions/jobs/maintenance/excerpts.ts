@@ -1,0 +1,103 @@
+// Keeps the excerpts in step with the layers that merges leave alone, and with the default branch.
+
+import { encodeText, MiB } from '../../../storage/format/bytes.ts'
+import { LAYER_LIMITS } from '../../../storage/format/limits.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
+import { idWords } from '../../../storage/format/object-id.ts'
+import { HEADS } from '../../../storage/format/ref-name.ts'
+import {
+  MOST_CHECKOUT_ENTRIES,
+  writeCheckout,
+} from '../../../storage/objects/derive/write-checkout.ts'
+import { writeRecent } from '../../../storage/objects/derive/write-recent.ts'
+import type { Layer } from '../../../storage/objects/layer.ts'
+import {
+  countObjects,
+  isRepacked,
+  isSealed,
+  layerBytes,
+  leadingLayers,
+} from '../../../storage/objects/layer.ts'
+import { deriving } from '../../../storage/objects/needs.ts'
+import { listTree } from '../../../storage/objects/read/list-tree.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { storedRefs } from '../../../storage/repository/unchecked.ts'
+import { noteFolders } from '../../operations/browse/last-commits.ts'
+import { cloneRefs } from './groups.ts'
+
+/** Smaller layers are read whole in about one round trip. As shares of a full layer's objects, and in bytes. */
+const LEAST_OBJECT_SHARE = 1 / 256
+const LEAST_BYTES = 2 * MiB
+
+/** Pages have no use for a checkout that is much wider. */
+const MOST_NOTED_ENTRIES = 20_000
+
+interface Due {
+  kind: 'checkout' | 'recent'
+  layers: Layer[]
+  commit: Oid
+}
+
+/** The newest commit in the first `count` layers that first parents lead to from the default branch. */
+async function newestWithin(repository: Repository, count: number): Promise<Oid | undefined> {
+  const { objects: store } = repository
+  const head = storedRefs(repository).get(HEADS + encodeText(repository.settings.defaultBranch))
+  let [node]: (NodeNumber | undefined)[] = head
+    ? [...(await unchecked(store).findNodes(idWords([head])))]
+    : []
+  while (node !== undefined && node >= store.layers[count - 1].endNode)
+    [node] = await store.graph.parents(node)
+  return node === undefined ? undefined : store.graph.oid(node)
+}
+
+/** The next that is missing or out of date. `unfit` is a commit whose checkout was found to be too wide. */
+export async function excerptsDue(repository: Repository, unfit?: Oid): Promise<Due | undefined> {
+  const { objects: store, state } = repository
+  const repacked = leadingLayers(state.layers, isRepacked)
+  // A large repository's checkout is large too, so it is made again only when a layer is sealed.
+  const sealed = leadingLayers(state.layers, isSealed)
+  for (const [kind, layers] of [
+    ['recent', repacked],
+    ['checkout', sealed.length > 0 ? sealed : repacked],
+  ] as const) {
+    const isWorth =
+      countObjects(layers) >= LAYER_LIMITS.objects * LEAST_OBJECT_SHARE ||
+      layers.some((layer) => layerBytes(layer) >= LEAST_BYTES)
+    const commit =
+      layers.length > 0 && isWorth ? await newestWithin(repository, layers.length) : undefined
+    const stored = store.shortcuts[kind]
+    if (!commit || (kind === 'checkout' && commit === unfit)) continue
+    if (stored?.commit !== commit) return { kind, layers, commit }
+  }
+  return undefined
+}
+
+/** False if the checkout would be too wide. */
+export async function renewExcerpts(
+  repository: Repository,
+  { kind, layers, commit }: Due,
+): Promise<boolean> {
+  const store = repository.storeOf(layers, { isPrivate: true })
+  using _memory = await repository.storage.memory.reserve(deriving(store))
+  using cleanup = new DisposableStack()
+  cleanup.defer(() => store.release())
+  store.useLargeCache()
+  const [node] = await unchecked(store).findNodes(idWords([commit]))
+  const refs = cloneRefs(repository)
+  if (kind === 'recent') {
+    await repository.coordinator.setShortcuts({ recent: await writeRecent(store, node, refs) })
+    return true
+  }
+  const [root] = await store.graph.roots([node])
+  const entries = await listTree(store, root, MOST_CHECKOUT_ENTRIES)
+  if (!entries) return false
+  const notes =
+    entries.length <= MOST_NOTED_ENTRIES && !store.isLarge
+      ? await noteFolders(store, node, entries)
+      : new Map()
+  const checkout = await writeCheckout(store, { commit: node, root, entries, refs, notes })
+  await repository.coordinator.setShortcuts({ checkout })
+  return true
+}

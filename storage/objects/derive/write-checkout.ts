@@ -1,0 +1,207 @@
+// A repack keeps each file's versions together, which scatters any one commit over all the packs. The
+// checkout has one commit together again, with what the commits shortly before it had instead.
+
+import { Bitset } from '../../format/bitset.ts'
+import { KiB, MiB } from '../../format/bytes.ts'
+import { NOT_FOUND } from '../../format/id-table.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
+import { TREE } from '../../format/object.ts'
+import { idWords } from '../../format/object-id.ts'
+import type { Ref } from '../../format/ref-table.ts'
+import { pathHash, ROOT_PATH_HASH } from '../../format/tree.ts'
+import { breathe } from '../../runtime/time.ts'
+import type { ListedEntry } from '../read/list-tree.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import { unchecked } from '../read/unchecked.ts'
+import { MAX_CHAIN } from '../repack/plan.ts'
+import type { StoredExcerpts } from '../shortcuts.ts'
+import { deltaCopy, ExcerptBuilder, ExcerptFile, wholeCopy } from './excerpt-builder.ts'
+import type { ListedChange } from './latest-commits.ts'
+import { addGraph, addTags, latestCommits } from './latest-commits.ts'
+
+export const MOST_CHECKOUT_ENTRIES = 150_000
+/** Files past this many bytes are left to the layers. */
+const MOST_FILE_BYTES = 1024 * MiB
+/** They are read in the order in which they are stored, and held until they are written. */
+const BYTES_A_BATCH = 16 * MiB
+/** Old files take as much as the commit's own, within these bounds. */
+const PAST_FILE_BYTES = { least: 4 * MiB, most: 32 * MiB }
+const MOST_PAST_DATA_BYTES = 768 * KiB
+/** Whoever reads a tree may need these next, so they lie beside it. */
+const isReadWithTrees = ({ name }: ListedEntry): boolean => name === '.gitattributes'
+/** Every page's menu sorts the refs by their commits' times. */
+const MOST_DATED_REFS = 5000
+const LONGEST_READ_WITH_TREES = 16 * KiB
+
+export interface CheckoutSource {
+  commit: NodeNumber
+  root: ObjectNumber
+  entries: ListedEntry[]
+  /** The branches and tags that are hidden from nobody. */
+  refs: Ref[]
+  /** By the hash of a folder's path, what the pages want to know of it. */
+  notes: Map<number, Uint8Array>
+}
+
+/** Hands each object's whole entry to `take`, in the order given, until that returns false. */
+async function copyAll(
+  store: ObjectStore,
+  objects: ObjectNumber[],
+  take: (object: ObjectNumber, entry: Uint8Array) => Promise<boolean> | boolean,
+): Promise<void> {
+  const mostBytes = (object: ObjectNumber): number =>
+    store.base(object) === NO_BASE ? store.span(object).length : store.sizeOf(object)
+  for (let from = 0; from < objects.length; ) {
+    let to = from
+    for (let bytes = 0; to < objects.length && bytes < BYTES_A_BATCH; to++)
+      bytes += mostBytes(objects[to])
+    const stored = Uint32Array.from(objects.slice(from, to)).sort()
+    const entries = new Map<ObjectNumber, Uint8Array>()
+    for (let at = 0, fetched = 0; at < stored.length; at++) {
+      store.reader.recycle()
+      if (at === fetched) fetched = await store.reader.prefetch(stored, at)
+      entries.set(stored[at], await wholeCopy(store, stored[at]))
+      await breathe(at)
+    }
+    for (; from < to; from++)
+      if (!(await take(objects[from], entries.get(objects[from]) as Uint8Array))) return
+  }
+}
+
+class CheckoutWriter {
+  readonly #store: ObjectStore
+  readonly #file: ExcerptFile
+  readonly #copied: Bitset
+
+  constructor(store: ObjectStore, file: ExcerptFile) {
+    this.#store = store
+    this.#file = file
+    this.#copied = new Bitset(store.size)
+  }
+
+  #fresh(objects: ObjectNumber[]): ObjectNumber[] {
+    return objects.filter(
+      (object) => object >= 0 && !this.#store.reader.isLarge(object) && this.#copied.claim(object),
+    )
+  }
+
+  async #addToData(excerpt: ExcerptBuilder, objects: ObjectNumber[]): Promise<void> {
+    await copyAll(this.#store, this.#fresh(objects), (object, entry) => {
+      excerpt.add(object, entry)
+      return true
+    })
+  }
+
+  async #addToFile(
+    excerpt: ExcerptBuilder,
+    blobs: ObjectNumber[],
+    mostBytes: number,
+  ): Promise<void> {
+    const end = this.#file.size + mostBytes
+    await copyAll(this.#store, this.#fresh(blobs), async (blob, entry) => {
+      excerpt.add(blob, await this.#file.append(entry))
+      return this.#file.size < end
+    })
+  }
+
+  async tip({ commit, root, entries, refs, notes }: CheckoutSource): Promise<ExcerptBuilder> {
+    const store = this.#store
+    const excerpt = new ExcerptBuilder(store)
+    const top = [store.graph.object(commit), root]
+    await Promise.all([store.loadEntries(top), store.loadIds(top)])
+    const isInData = (entry: ListedEntry): boolean =>
+      entry.kind === 'tree' ||
+      (entry.kind === 'blob' &&
+        isReadWithTrees(entry) &&
+        store.sizeOf(entry.object) <= LONGEST_READ_WITH_TREES)
+    await this.#addToData(excerpt, [
+      ...top,
+      ...entries.filter(isInData).map(({ object }) => object),
+    ])
+    await addTags(store, excerpt, refs, [commit])
+    const targets = new Set(
+      refs.slice(0, MOST_DATED_REFS).map(({ oid, peeled }) => peeled?.oid ?? oid),
+    )
+    for (const node of await unchecked(store).findNodes(idWords([...targets])))
+      if (node !== NOT_FOUND) excerpt.addTime(node)
+    excerpt.addNodes([commit], 2)
+    const files = entries.map(({ object }) => object)
+    // In path order, each batch would read from every layer of a large store.
+    await this.#addToFile(
+      excerpt,
+      store.isLarge ? files.sort((a, b) => a - b) : files,
+      MOST_FILE_BYTES,
+    )
+    for (const [path, note] of notes) excerpt.addNote(path, await this.#file.append(note))
+    return excerpt
+  }
+
+  /** Trees are deltas on the next newer one at their path, so that many fit in one read. */
+  async past({ commit, root, entries, refs }: CheckoutSource): Promise<ExcerptBuilder> {
+    const store = this.#store
+    const excerpt = new ExcerptBuilder(store)
+    const folders = entries.filter(({ kind }) => kind === 'tree')
+    const newest = new Map(
+      folders.map(({ path, object }) => [pathHash(path), { object, depth: 0 }]),
+    )
+    newest.set(ROOT_PATH_HASH, { object: root, depth: 0 })
+    const commits = await latestCommits(store, commit)
+    const [nodes, blobs]: number[][] = [[commit], []]
+    const versions = ({ introduced, replaced }: ListedChange): ObjectNumber[] =>
+      [introduced, replaced].filter((object) => object >= 0)
+    const small = commits.flatMap(({ object, changes }) => [
+      object,
+      ...changes.flatMap(versions).filter((each) => store.type(each) === TREE),
+    ])
+    let [read, fetched] = [0, 0]
+    async function reach(): Promise<void> {
+      if (read >= fetched) fetched = await store.reader.prefetch(small, read)
+      read++
+    }
+    for (const { node, object, changes } of commits) {
+      if (excerpt.dataBytes > MOST_PAST_DATA_BYTES) break
+      await reach()
+      if (this.#copied.claim(object)) excerpt.add(object, await wholeCopy(store, object))
+      nodes.push(node)
+      for (const change of changes) {
+        for (const version of versions(change)) {
+          if (store.type(version) !== TREE) {
+            blobs.push(version)
+            continue
+          }
+          await reach()
+          if (!this.#copied.claim(version)) continue
+          const base = newest.get(change.path)
+          const delta =
+            base && base.depth < MAX_CHAIN
+              ? await deltaCopy(store, version, base.object)
+              : undefined
+          excerpt.add(version, delta ?? (await wholeCopy(store, version)), delta && base?.object)
+          newest.set(change.path, { object: version, depth: base && delta ? base.depth + 1 : 0 })
+        }
+      }
+    }
+    await addTags(
+      store,
+      excerpt,
+      refs,
+      nodes.filter((node) => node !== commit),
+    )
+    await addGraph(store.graph, excerpt, nodes)
+    const room = Math.min(Math.max(this.#file.size, PAST_FILE_BYTES.least), PAST_FILE_BYTES.most)
+    await this.#addToFile(excerpt, blobs, room)
+    return excerpt
+  }
+}
+
+export async function writeCheckout(
+  store: ObjectStore,
+  source: CheckoutSource,
+): Promise<StoredExcerpts> {
+  await using file = new ExcerptFile(store)
+  const writer = new CheckoutWriter(store, file)
+  await file.appendExcerpt('tip', await writer.tip(source))
+  await file.appendExcerpt('past', await writer.past(source))
+  return await file.finish(store.graph.oid(source.commit))
+}

@@ -1,0 +1,67 @@
+// An excerpt's copies are pack entries that depend on no offset, so a pack can take them as they are.
+
+import type { Span } from '../../bucket/bucket.ts'
+import { addSpan } from '../../bucket/coalesce.ts'
+import { Bitset } from '../../format/bitset.ts'
+import type { Chunks } from '../../format/bytes.ts'
+import { NO_BASE } from '../../format/layer-index.ts'
+import type { ObjectNumber } from '../../format/numbers.ts'
+import type { EntrySpan } from '../read/entry-cursor.ts'
+import { EntryCursor } from '../read/entry-cursor.ts'
+import type { ObjectStore } from '../read/object-store.ts'
+import type { Selected } from '../select/selection.ts'
+import { wholeEntry } from './entries.ts'
+import type { PackOptions } from './plan-pack.ts'
+
+export interface ReadyEntries {
+  objects: Bitset
+  /** They may be asked for only while the store reads the excerpts' copies. */
+  chunks: Chunks
+}
+
+/** The copies that the store's excerpts have of `loose`, as far as this receiver can use them. */
+export function readyEntries(
+  store: ObjectStore,
+  receiver: Selected,
+  loose: Bitset,
+  { thin }: PackOptions,
+): ReadyEntries {
+  const objects = new Bitset(store.size)
+  const atHand: Uint8Array[] = []
+  const inBucket: EntrySpan[] = []
+  const rebuilt: ObjectNumber[] = []
+  for (const excerpt of store.excerpts) {
+    for (let row = 0; row < excerpt.count; row++) {
+      const [object, base] = [excerpt.object(row), excerpt.base(row)]
+      if (!loose.has(object) || objects.has(object)) continue
+      // A base that is sent in the usual way might be a delta on this very object.
+      const isUsable =
+        base === NO_BASE ||
+        objects.has(base) ||
+        (thin && receiver.held.has(base) && !receiver.objects.has(base))
+      const hasBetterBase = thin && receiver.earlier.has(object)
+      if (excerpt.name === 'recent' ? !isUsable : hasBetterBase) continue
+      objects.add(object)
+      const span = excerpt.span(row)
+      if (!isUsable) rebuilt.push(object)
+      else if (span.file.data)
+        atHand.push(span.file.data.subarray(span.offset, span.offset + span.length))
+      else inBucket.push(span)
+    }
+  }
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    const spans: Span[] = []
+    for (const { offset, length } of inBucket.sort((a, b) => a.offset - b.offset))
+      addSpan(spans, offset, length)
+    const runs = spans.map((span) => ({ ...span, file: inBucket[0].file }))
+    await using cursor = new EntryCursor(store.bucket, runs)
+    await cursor.reader.fill(1)
+    yield* atHand
+    for (const object of rebuilt) yield* wholeEntry(store, store.reader, object)
+    for (const run of runs) {
+      if (!cursor.trySeek(run, 0)) await cursor.seek(run, 0)
+      yield* cursor.reader.take(run.length)
+    }
+  }
+  return { objects, chunks: chunks() }
+}
