@@ -1,6 +1,12 @@
+import { parseAddress } from '../access/address.ts'
 import { unauthorized } from '../access/caller.ts'
+import { openView } from '../access/open-repository.ts'
+import type { AppContext } from '../http/context.ts'
 import { explainError, HttpError } from '../http/http-error.ts'
-import { readJsonBody } from '../http/json-body.ts'
+import { MAX_JSON_BYTES, readJsonBody, readLongJsonBody } from '../http/json-body.ts'
+import { declaredLength } from '../http/request-body.ts'
+import { readableName } from '../operations/browse/text.ts'
+import { MergeConflict } from '../operations/change/merge-trees.ts'
 import { backupRoutes } from './backup.ts'
 import { contentRoutes } from './contents.ts'
 import { deletedRoutes } from './deleted.ts'
@@ -8,14 +14,26 @@ import { importRoutes } from './imports.ts'
 import { maintenanceRoutes } from './maintenance.ts'
 import { mirrorRoutes } from './mirrors.ts'
 import { serveOpenApi } from './openapi.ts'
+import { queryRoutes } from './queries.ts'
 import { refRoutes } from './refs.ts'
 import { repositoryRoutes } from './repositories.ts'
 import { callerOf, router } from './router.ts'
 import { tokenRoutes } from './tokens.ts'
 import { webhookRoutes } from './webhooks.ts'
+import { writeRoutes } from './writes.ts'
 
-/** The one route whose body is not JSON. It has a limit of its own. */
-const IMPORT_PART = /^\/api\/repos\/[^/]+\/[^/]+\/imports\/[^/]+\/parts\/[^/]+$/
+/** The routes whose bodies are not JSON. They have limits of their own. */
+const RAW_BODY = /^\/api\/repos\/[^/]+\/[^/]+\/(imports\/[^/]+\/parts\/[^/]+|uploads)$/
+const COMMIT_BODY = /^\/api\/repos\/([^/]+)\/([^/]+)\/commits$/
+
+/** A commit holds files, so its body may be long. Such a one is taken in as a push is, and takes a turn to be parsed. */
+async function readBody(c: AppContext, held: DisposableStack): Promise<unknown> {
+  const [, owner, name] = COMMIT_BODY.exec(c.req.path) ?? []
+  if (!name || (declaredLength(c.req.raw) ?? Number.POSITIVE_INFINITY) <= MAX_JSON_BYTES)
+    return readJsonBody(c)
+  const { repository } = await openView(c, 'write', undefined, parseAddress(owner, name))
+  return readLongJsonBody(c, repository.id, held)
+}
 
 export const api = router()
 
@@ -27,8 +45,9 @@ api.use(async (c, next) => {
   const { url, method } = c.req.raw
   const isRead = method === 'GET' || method === 'HEAD'
   if (!isRead && !caller.id) throw unauthorized('a token is needed')
-  if (!isRead && !IMPORT_PART.test(c.req.path)) {
-    const body = JSON.stringify(await readJsonBody(c))
+  using held = new DisposableStack()
+  if (!isRead && !RAW_BODY.test(c.req.path)) {
+    const body = JSON.stringify(await readBody(c, held))
     const headers = new Headers(c.req.raw.headers)
     headers.set('content-type', 'application/json')
     c.req.raw = new Request(url, { method, headers, body })
@@ -41,6 +60,8 @@ for (const routes of [
   deletedRoutes,
   refRoutes,
   contentRoutes,
+  queryRoutes,
+  writeRoutes,
   tokenRoutes,
   webhookRoutes,
   backupRoutes,
@@ -59,5 +80,6 @@ api.notFound((c) => {
 
 api.onError((error, c) => {
   const { message, status, headers } = explainError(error, c.env.log)
-  return c.json({ error: { status, message } }, status, headers)
+  const conflicts = error instanceof MergeConflict ? error.paths.map(readableName) : undefined
+  return c.json({ error: { status, message, conflicts } }, status, headers)
 })

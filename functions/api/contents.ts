@@ -2,23 +2,30 @@
 
 import { isUtf8 } from 'node:buffer'
 import { z } from '@hono/zod-openapi'
-import { asBuffer, type ByteString, encodeText, MiB } from '../../storage/format/bytes.ts'
+import { asBuffer, MiB } from '../../storage/format/bytes.ts'
 import { quote } from '../../storage/format/invalid-data.ts'
 import { formatAddress } from '../access/address.ts'
-import { openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
-import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
-import { type Commit, type Identity, readCommits } from '../operations/browse/commit.ts'
+import { readCommits } from '../operations/browse/commit.ts'
+import type { PathEntry } from '../operations/browse/files.ts'
 import { CommitFiles, type StoredEntry } from '../operations/browse/files.ts'
-import { reserveBrowsing } from '../operations/browse/history-index.ts'
-import { isoDate } from '../operations/browse/iso-date.ts'
+import { reserveReading } from '../operations/browse/history-index.ts'
 import { listPathHistory } from '../operations/browse/path-history.ts'
-import { type Revision, resolveRevision } from '../operations/browse/revision.ts'
+import { listUnder } from '../operations/browse/search.ts'
 import { readableName } from '../operations/browse/text.ts'
 import { toUrlPath } from '../operations/browse/url-bytes.ts'
 import {
+  atRevision,
+  CommitSchema,
+  describeCommit,
+  pathField,
+  pathOf,
+  revisionField,
+} from './revisions.ts'
+import {
   Cursor,
+  Flag,
   json,
   NumberedPageQuery,
   Page,
@@ -34,21 +41,14 @@ const MAX_INLINE_FILE_BYTES = 1 * MiB
 const MOST_COMMITS_A_PAGE = 100
 const ENTRY_TYPES = { blob: 'blob', tree: 'tree', submodule: 'commit' } as const
 
-const Person = z.object({ name: z.string(), email: z.string(), date: z.string() })
-
-const CommitSchema = z
-  .object({
-    oid: z.string(),
-    tree: z.string(),
-    parents: z.array(z.string()),
-    author: Person,
-    committer: Person,
-    message: z.string(),
-  })
-  .openapi('Commit')
-
 const EntrySchema = z
-  .object({ name: z.string(), mode: z.string(), type: z.enum(ENTRY_TYPES), oid: z.string() })
+  .object({
+    name: z.string(),
+    path: z.string(),
+    mode: z.string(),
+    type: z.enum(ENTRY_TYPES),
+    oid: z.string(),
+  })
   .openapi('TreeEntry')
 
 const FileSchema = z
@@ -63,42 +63,14 @@ const FileSchema = z
   })
   .openapi('File')
 
-const rev = z.string().min(1).max(2000).default('HEAD')
-const path = z.string().max(4096).default('')
-
 /** The cursor holds the first page's commit, so that a push between two pages shifts nothing. */
 const CommitsQuery = PageQuery.extend({
-  rev,
-  path,
+  rev: revisionField,
+  path: pathField,
   cursor: Cursor(/^[0-9a-f]+-\d{1,9}$/).optional(),
 })
 
-const person = (identity: Identity): z.infer<typeof Person> => ({
-  name: identity.name,
-  email: identity.email,
-  date: isoDate(identity),
-})
-
-function describeCommit(commit: Commit): z.infer<typeof CommitSchema> {
-  const { oid, tree, parents, author, committer, message } = commit
-  return { oid, tree, parents, author: person(author), committer: person(committer), message }
-}
-
 const octal = (mode: number): string => mode.toString(8).padStart(6, '0')
-
-/** As in a page's URL, a slash too many does no harm. */
-const pathOf = ({ path }: { path: string }): ByteString =>
-  encodeText(path).split('/').filter(Boolean).join('/')
-
-async function atRevision<Result>(
-  c: AppContext,
-  name: string,
-  read: (view: RepositoryView, revision: Revision) => Promise<Result>,
-): Promise<Result> {
-  const view = await openView(c)
-  using _memory = await reserveBrowsing(view)
-  return await read(view, await resolveRevision(view, encodeText(name)))
-}
 
 async function contentOf({ store }: RepositoryView, { object, size }: StoredEntry) {
   if (size > MAX_INLINE_FILE_BYTES) return { encoding: null, content: null }
@@ -137,7 +109,7 @@ export const contentRoutes = router()
       method: 'get',
       path: `${REPOSITORY_PATH}/commit`,
       summary: 'Show a commit',
-      request: { params: RepositoryParams, query: z.object({ rev }) },
+      request: { params: RepositoryParams, query: z.object({ rev: revisionField }) },
       responses: { 200: json(CommitSchema, 'The commit') },
     },
     (c) =>
@@ -149,20 +121,26 @@ export const contentRoutes = router()
     {
       method: 'get',
       path: `${REPOSITORY_PATH}/tree`,
-      summary: 'List a folder',
-      request: { params: RepositoryParams, query: NumberedPageQuery.extend({ rev, path }) },
+      summary: 'List a folder, or all that is under it',
+      request: {
+        params: RepositoryParams,
+        query: NumberedPageQuery.extend({ rev: revisionField, path: pathField, recursive: Flag }),
+      },
       responses: { 200: json(Page(EntrySchema), "One page, in Git's order") },
     },
     (c) => {
       const query = c.req.valid('query')
-      return atRevision(c, query.rev, async ({ store }, { node }) => {
-        const files = new CommitFiles(store, node)
+      return atRevision(c, query.rev, async (view, { node }) => {
+        const files = new CommitFiles(view.store, node)
         const folder = await files.require(pathOf(query))
         if (folder.kind !== 'tree')
           throw new HttpError(400, `${quote(folder.path)} is not a folder`)
-        const { items, nextCursor } = pageAt(await files.list(folder), query)
-        const described = items.map(({ name, mode, kind, oid }) => ({
+        using _memory = query.recursive ? await reserveReading(view) : undefined
+        const entries = await (query.recursive ? listUnder(files, folder.path) : files.list(folder))
+        const { items, nextCursor } = pageAt<PathEntry>(entries, query)
+        const described = items.map(({ name, path, mode, kind, oid }) => ({
           name: readableName(name),
+          path: readableName(path),
           mode: octal(mode),
           type: ENTRY_TYPES[kind],
           oid,
@@ -176,7 +154,10 @@ export const contentRoutes = router()
       method: 'get',
       path: `${REPOSITORY_PATH}/file`,
       summary: 'Read a file',
-      request: { params: RepositoryParams, query: z.object({ rev, path: path.unwrap().min(1) }) },
+      request: {
+        params: RepositoryParams,
+        query: z.object({ rev: revisionField, path: pathField.unwrap().min(1) }),
+      },
       responses: { 200: json(FileSchema, 'The file, with its content if that is up to 1 MiB') },
     },
     (c) => {

@@ -6,7 +6,13 @@ import { VERSION } from '../services/version.ts'
 import { json } from './router.ts'
 
 const ErrorSchema = z
-  .object({ error: z.object({ status: z.int(), message: z.string() }) })
+  .object({
+    error: z.object({
+      status: z.int(),
+      message: z.string(),
+      conflicts: z.array(z.string()).optional().describe('The paths on which a merge failed'),
+    }),
+  })
   .openapi('Error')
 
 /** Call it once the other routes are in place. */

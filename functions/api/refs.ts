@@ -29,9 +29,11 @@ const RefSchema = z
   })
   .openapi('Ref')
 
-const Move = z.object({ ref: z.string(), old: z.string().nullable(), new: z.string().nullable() })
+export const MoveSchema = z
+  .object({ ref: z.string(), old: z.string().nullable(), new: z.string().nullable() })
+  .openapi('RefChange')
 
-const RefLogEntry = Move.extend({
+const RefLogEntry = MoveSchema.extend({
   id: z.int(),
   time: Time,
   actor: z.string(),
@@ -109,7 +111,7 @@ export const refRoutes = router()
       path: `${REPOSITORY_PATH}/undo`,
       summary: 'Put a ref back to what it was before a change',
       request: { params: RepositoryParams, body: body(Undo) },
-      responses: { 200: json(Move.extend({ undone: z.int() }), 'The change that was made') },
+      responses: { 200: json(MoveSchema.extend({ undone: z.int() }), 'The change that was made') },
     },
     async (c) => {
       const { name, ...move } = await undoRefChange(await openView(c, 'write'), c.req.valid('json'))

@@ -29,6 +29,12 @@ export const REPOSITORY_PATH = '/repos/{owner}/{repo}'
 
 export const RepositoryParams = z.object({ owner: z.string(), repo: z.string() })
 
+/** A switch in a query. */
+export const Flag = z
+  .enum(['true', 'false'])
+  .optional()
+  .transform((value) => value === 'true')
+
 export const Time = z.iso.datetime()
 
 export const isoTime = (time: number): string => new Date(time).toISOString()

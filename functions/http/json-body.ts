@@ -1,24 +1,30 @@
 // JSON request bodies, for the API and for LFS.
 
 import type { ZodError } from 'zod'
-import { KiB } from '../../storage/format/bytes.ts'
+import { collect, formatBytes, KiB, MiB } from '../../storage/format/bytes.ts'
 import { decodeUnicode } from '../../storage/format/unicode.ts'
 import type { AppContext } from './context.ts'
 import { HttpError } from './http-error.ts'
-import { readShortBody } from './request-body.ts'
+import { Inbox } from './inbox.ts'
+import { declaredLength, openBody, readShortBody } from './request-body.ts'
 
-const MAX_JSON_BYTES = 256 * KiB
+export const MAX_JSON_BYTES = 256 * KiB
+const MAX_LONG_JSON_BYTES = 4 * MiB
+/** As bytes, as text, parsed, and as the validators take it. */
+const COPIES_OF_A_BODY = 6
 const MOST_ISSUES_SHOWN = 5
 const LONGEST_ISSUE = 400
 
-async function readText(c: AppContext): Promise<string> {
-  const request = c.req.raw
-  // A page elsewhere can post such a body too, and the browser would add a Basic login that it knows.
+/** A page elsewhere can post a body too, and the browser would add a Basic login that it knows. */
+export function refuseOtherSites({ req: { raw: request } }: AppContext): void {
   const origin = request.headers.get('origin')
   if (origin && URL.parse(origin)?.host !== new URL(request.url).host) {
     throw new HttpError(403, 'a page on another site cannot make this request')
   }
-  const text = decodeUnicode(await readShortBody(c, MAX_JSON_BYTES, 'the body'))
+}
+
+function textOf({ req: { raw: request } }: AppContext, bytes: Uint8Array): string {
+  const text = decodeUnicode(bytes)
   // Some text in another encoding happens to be valid UTF-8 too.
   const charset =
     /charset="?([\w-]+)/i.exec(request.headers.get('content-type') ?? '')?.[1] ?? 'utf-8'
@@ -34,9 +40,7 @@ function refuseBrokenText(_key: string, value: unknown): unknown {
   throw new HttpError(400, 'the body has half of a surrogate pair, which UTF-8 cannot hold')
 }
 
-/** The body, whatever its type is said to be: `curl -d` calls it a form. An empty one is `{}`. */
-export async function readJsonBody(c: AppContext): Promise<unknown> {
-  const text = await readText(c)
+function parse(text: string): unknown {
   try {
     return JSON.parse(text, refuseBrokenText)
   } catch (error) {
@@ -44,6 +48,35 @@ export async function readJsonBody(c: AppContext): Promise<unknown> {
     // The parser's message quotes the body, which may hold a secret, and errors are logged.
     throw new HttpError(400, 'the body is not valid JSON')
   }
+}
+
+/** The body, whatever its type is said to be: `curl -d` calls it a form. An empty one is `{}`. */
+export async function readJsonBody(c: AppContext): Promise<unknown> {
+  refuseOtherSites(c)
+  return parse(textOf(c, await readShortBody(c, MAX_JSON_BYTES, 'the body')))
+}
+
+/** The same for a body that may be long. `held` gets its memory. */
+export async function readLongJsonBody(
+  c: AppContext,
+  repository: string,
+  held: DisposableStack,
+): Promise<unknown> {
+  refuseOtherSites(c)
+  const tooLong = new HttpError(
+    413,
+    `the body is over the limit of ${formatBytes(MAX_LONG_JSON_BYTES)}; send large files to /uploads first`,
+  )
+  const expectedBytes = declaredLength(c.req.raw)
+  if ((expectedBytes ?? 0) > MAX_LONG_JSON_BYTES) throw tooLong
+  using inbox = await Inbox.receive(c.env, repository, openBody(c).take(MAX_LONG_JSON_BYTES + 1), {
+    expectedBytes,
+  })
+  if (inbox.bytes > MAX_LONG_JSON_BYTES) throw tooLong
+  held.use(
+    await c.env.client.memory.reserve({ share: 'requests', bytes: inbox.bytes * COPIES_OF_A_BODY }),
+  )
+  return parse(textOf(c, await collect(inbox.chunks())))
 }
 
 export const explainIssues = ({ issues }: ZodError): string =>

@@ -17,6 +17,7 @@ const TABS = {
   Branches: ['branch', '/branches'],
   Tags: ['tag', '/tags'],
   Compare: ['compare', '/compare'],
+  Search: ['search', '/search'],
   Settings: ['settings', '/settings'],
 } satisfies Record<string, [IconName, string]>
 

@@ -4,9 +4,10 @@ import type { RepositoryView } from '../access/repository-view.ts'
 import { nameBeforePath, type Revision, shortRefName } from '../operations/browse/revision.ts'
 import { toUrlPath } from '../operations/browse/url-bytes.ts'
 
-export type Section = 'tree' | 'blob' | 'raw' | 'commits' | 'commit' | 'compare' | 'archive'
+export type Section =
+  'tree' | 'blob' | 'raw' | 'commits' | 'blame' | 'search' | 'commit' | 'compare' | 'archive'
 
-const WITH_PATHS: Section[] = ['tree', 'blob', 'raw', 'commits']
+const WITH_PATHS: Section[] = ['tree', 'blob', 'raw', 'commits', 'blame', 'search']
 
 export const repositoryUrl = ({ repository, namespace }: RepositoryView): string =>
   `/${formatAddress({ name: repository.name, namespace })}`

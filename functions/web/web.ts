@@ -1,14 +1,19 @@
 // Everything that a browser asks for. It is loaded on first use, so Git's requests never pay for it.
 
 import { Hono } from 'hono'
+import type { ByteString } from '../../storage/format/bytes.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import type { AppContext, AppEnv } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { reserveBrowsing } from '../operations/browse/history-index.ts'
+import { subjectOf } from '../operations/browse/url-bytes.ts'
 import { assetRoutes } from './assets/assets.ts'
 import { downloadArchive } from './files/archive.ts'
+import type { Range } from './files/patch-file.ts'
+import { downloadPatch, parseRange, patchForm } from './files/patch-file.ts'
 import { downloadRawFile } from './files/raw-file.ts'
 import { refuseForgedForms } from './forms.tsx'
+import { blamePage } from './pages/blame.tsx'
 import { codePage } from './pages/code.tsx'
 import { commitPage } from './pages/commit.tsx'
 import { comparePage } from './pages/compare.tsx'
@@ -16,6 +21,7 @@ import { errorPage } from './pages/error.tsx'
 import { historyPage } from './pages/history.tsx'
 import { homePage } from './pages/home.tsx'
 import { refsPage } from './pages/refs.tsx'
+import { searchPage } from './pages/search.tsx'
 import { signIn, signInPage, signOut } from './pages/sign-in.tsx'
 import { visitorView } from './session.ts'
 
@@ -29,10 +35,24 @@ const inRepository =
     return handler(c, view).catch((error) => errorPage(c, error, view))
   }
 
-const reading = (handler: RepositoryHandler) =>
-  inRepository(async (c, view) => {
+const whileBrowsing =
+  (handler: RepositoryHandler): RepositoryHandler =>
+  async (c, view) => {
     using _memory = await reserveBrowsing(view)
     return await handler(c, view)
+  }
+
+const reading = (handler: RepositoryHandler) => inRepository(whileBrowsing(handler))
+
+/** A page of changes, unless its URL ends in `.diff` or `.patch`. */
+const changes = (
+  page: RepositoryHandler,
+  rangeOf: (view: RepositoryView, subject: ByteString) => Range,
+) =>
+  inRepository((c, view) => {
+    const range = rangeOf(view, subjectOf(c.req.url))
+    const form = patchForm(view, range.head)
+    return form ? downloadPatch(c, view, form, range) : whileBrowsing(page)(c, view)
   })
 
 /** These need the API's schemas, which reading pages can do without. */
@@ -68,8 +88,13 @@ web
   .get('/:owner/:repo/tree/*', reading(codePage))
   .get('/:owner/:repo/blob/*', reading(codePage))
   .get('/:owner/:repo/commits/*', reading(historyPage))
-  .get('/:owner/:repo/commit/*', reading(commitPage))
-  .get('/:owner/:repo/compare/*', reading(comparePage))
+  .get(
+    '/:owner/:repo/commit/*',
+    changes(commitPage, (_, head) => ({ base: '', head, direct: true })),
+  )
+  .get('/:owner/:repo/compare/*', changes(comparePage, parseRange))
+  .get('/:owner/:repo/blame/*', reading(blamePage))
+  .get('/:owner/:repo/search/*', reading(searchPage))
   .get('/:owner/:repo/branches', reading(refsPage('Branches')))
   .get('/:owner/:repo/tags', reading(refsPage('Tags')))
   .get('/:owner/:repo/raw/*', inRepository(downloadRawFile))

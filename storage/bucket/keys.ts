@@ -22,13 +22,16 @@ export const scratchKey = (repository: string, name: string): string =>
   `${scratchPrefix(repository)}${name}`
 
 /** Scratch folders whose files are copies of objects, so a purge must empty them. */
-export const COPY_FOLDERS = ['bases', 'generated', 'repack', 'replies'] as const
+export const COPY_FOLDERS = ['bases', 'files', 'generated', 'repack', 'replies'] as const
 
 export const copyKey = (
   repository: string,
   folder: (typeof COPY_FOLDERS)[number],
   name = '',
 ): string => scratchKey(repository, `${folder}/${name}`)
+
+/** How long what a client has uploaded to a scratch file can be counted on. */
+export const UPLOAD_LASTS = 20 * HOUR
 
 /** Scratch files live a day, so one named for the current half day outlives any use of it. */
 export const scratchPeriod = (): number => Math.floor(Date.now() / (12 * HOUR))

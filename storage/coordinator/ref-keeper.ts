@@ -4,12 +4,19 @@ import type { ByteString } from '../format/bytes.ts'
 import type { Layer } from '../objects/layer.ts'
 import type { Changes, RefChoice, RepositoryState } from '../refs/snapshot.ts'
 import { MOST_DIRECT_REF_BYTES } from '../refs/snapshot.ts'
-import type { CommitResult, RefLogEntry, RefLogQuery, Transaction } from '../refs/transaction.ts'
+import type {
+  CommitResult,
+  Receipt,
+  RefLogEntry,
+  RefLogQuery,
+  Transaction,
+} from '../refs/transaction.ts'
 import { newLayers } from '../refs/transaction.ts'
 import type { Calls } from '../runtime/remote.ts'
 import { DAY, MINUTE } from '../runtime/time.ts'
 import { ATOMIC_REFUSAL, RefUpdater } from './apply-updates.ts'
 import type { PushOutbox } from './push-outbox.ts'
+import { Receipts } from './receipts.ts'
 import type { RefStore } from './ref-store.ts'
 import type { Root } from './root.ts'
 
@@ -23,6 +30,7 @@ export const REF_CALLS: Calls<RefKeeper, 'forgetOldResults'> = {
   changesSince: 'repeatable',
   commit: 'repeatable',
   commitStaged: 'repeatable',
+  findReceipt: 'repeatable',
   readLog: 'repeatable',
   expireLog: 'repeatable',
   dropLog: 'repeatable',
@@ -56,6 +64,7 @@ export class RefKeeper {
   readonly #root: Root
   readonly #refs: RefStore
   readonly #outbox: PushOutbox
+  readonly #receipts: Receipts
   #lines: { version: number; text: ByteString } | undefined
 
   constructor({ sql, kv }: DurableObjectStorage, root: Root, refs: RefStore, outbox: PushOutbox) {
@@ -64,6 +73,7 @@ export class RefKeeper {
     this.#root = root
     this.#refs = refs
     this.#outbox = outbox
+    this.#receipts = new Receipts(kv)
   }
 
   /** Undefined if nothing has changed, and null if there is no such repository. */
@@ -87,7 +97,7 @@ export class RefKeeper {
   }
 
   async commit(transaction: Transaction): Promise<CommitResult> {
-    const { id, updates } = transaction
+    const { id, updates, receipt } = transaction
     const layers = newLayers(transaction)
     const sql = this.#sql
     const done = (refusals: (string | null)[]): CommitResult => ({ outcome: 'done', refusals })
@@ -101,6 +111,8 @@ export class RefKeeper {
     }
     const { state, sweptBefore } = this.#root.current
     if (state.deletedAt) return done(updates.map(() => 'the repository has been deleted'))
+    if (receipt && this.findReceipt(receipt.key))
+      return done(updates.map(() => 'the same request has been made meanwhile'))
     if (layers.length > 0 && transaction.startedAt < sweptBefore) return { outcome: 'swept' }
     if (transaction.prunes !== state.prunes) return { outcome: 'pruned' }
 
@@ -116,6 +128,7 @@ export class RefKeeper {
         this.#outbox.queue(transaction, updater.moves)
         root.state.pushedAt = Date.now()
         appendLayers(root.state, layers)
+        if (receipt) this.#receipts.add(receipt)
         const result = JSON.stringify(Object.fromEntries(refused))
         sql.exec('INSERT INTO results VALUES (?, ?, ?)', id, Date.now(), result)
       })
@@ -131,7 +144,12 @@ export class RefKeeper {
     return this.commit(transaction)
   }
 
+  findReceipt(key: string): Receipt | undefined {
+    return this.#receipts.find(key)
+  }
+
   forgetOldResults(): void {
+    this.#receipts.forgetOld()
     this.#sql.exec('DELETE FROM results WHERE time < ?', Date.now() - RESULTS_KEPT_FOR)
   }
 

@@ -1,7 +1,7 @@
 import { createHash, type Hash, hash as hashOnce } from 'node:crypto'
-import { asBuffer, type ByteString, KiB } from './bytes.ts'
+import { asBuffer, type ByteString, fromByteString, KiB } from './bytes.ts'
 import { InvalidData } from './invalid-data.ts'
-import { type HashAlgorithm, type Oid, parseOid } from './object-id.ts'
+import { type HashAlgorithm, type Oid, parseOid, toHex } from './object-id.ts'
 
 // The numbers are those of pack entries: gitformat-pack(5).
 export const COMMIT = 1
@@ -81,3 +81,6 @@ export function parseTagLink(content: Uint8Array, hash: HashAlgorithm): TagLink 
   if (!type) throw new InvalidData('its type line is malformed')
   return { target, type }
 }
+
+export const objectId = (hash: HashAlgorithm, type: ObjectType, content: Uint8Array): Oid =>
+  toHex(fromByteString(hashObject(hash, type, content)))

@@ -10,7 +10,7 @@ const KIND_BITS = 0o170000
 export type EntryKind = 'tree' | 'blob' | 'submodule'
 
 /** As in Git, a mode that is not a folder, a file or a link counts as a submodule. */
-function kindOf(mode: number): EntryKind {
+export function kindOf(mode: number): EntryKind {
   const bits = mode & KIND_BITS
   if (bits === 0o040000) return 'tree'
   return bits === 0o100000 || bits === 0o120000 ? 'blob' : 'submodule'
@@ -156,3 +156,46 @@ export const pathHash = (path: ByteString): number =>
     (hash, name) => extendPathHash(hash, fromByteString(name)),
     ROOT_PATH_HASH,
   )
+
+export const MODE = {
+  folder: 0o040000,
+  file: 0o100644,
+  executable: 0o100755,
+  symlink: 0o120000,
+  submodule: 0o160000,
+} as const
+
+export const isRegular = ({ mode }: { mode: number }): boolean => (mode & KIND_BITS) === 0o100000
+
+/** Old histories have other modes too, which Git reads as these. */
+export function canonicalMode(mode: number): number {
+  if (isRegular({ mode })) return mode & 0o100 ? MODE.executable : MODE.file
+  return kindOf(mode) === 'submodule' ? MODE.submodule : mode & KIND_BITS
+}
+
+/** What sorts paths, or the names in a folder, as Git does. */
+export const orderKey = (path: ByteString, kind: EntryKind): ByteString =>
+  kind === 'tree' ? `${path}/` : path
+
+export function encodeTree(entries: TreeEntry[]): Uint8Array {
+  const sorted = entries.toSorted((a, b) =>
+    orderKey(a.name, a.kind) < orderKey(b.name, b.kind) ? -1 : 1,
+  )
+  const raw = (oid: Oid): ByteString => Buffer.from(oid, 'hex').toString('latin1')
+  return fromByteString(
+    sorted.map(({ mode, name, oid }) => `${mode.toString(8)} ${name}\0${raw(oid)}`).join(''),
+  )
+}
+
+export function findEntry(
+  content: Uint8Array,
+  name: ByteString,
+  hash: HashAlgorithm,
+): TreeEntry | undefined {
+  for (const cursor = new TreeCursor(content, hash); cursor.next(); ) {
+    const { mode, kind, nameAt, idAt, end } = cursor
+    if (idAt - nameAt - 1 === name.length && cursor.name === name)
+      return { name, mode, kind, oid: toHex(content, idAt, end) }
+  }
+  return undefined
+}

@@ -124,3 +124,7 @@ export const downloading = (refs: number): Need => ({
   share: 'buffers',
   bytes: PART_BYTES + MiB + refs * 300,
 })
+
+/** Many files, a few at a time, with their lines and a list of them all. */
+export const comparingFiles = (store: ObjectStore): Need =>
+  inflating(store, content(store, 2 * IN_MEMORY_BLOB_BYTES) + Math.min(store.size * 16, 16 * MiB))

@@ -12,6 +12,14 @@ export interface RefUpdate {
   target: RefTarget | undefined
 }
 
+/** What a request with an Idempotency-Key was answered. It is kept in the same step as its change. */
+export interface Receipt {
+  key: string
+  /** Of the request. */
+  digest: string
+  answer: string
+}
+
 export interface Transaction {
   /** Random. A transaction sent twice, because its answer was lost, is applied once. */
   id: string
@@ -25,7 +33,8 @@ export interface Transaction {
   pushOptions: string[]
   /** The stored names of refs that count as arriving with these, since one import brings them all. */
   companions?: ByteString[]
-  /** The earlier slices of an import, which go below `layer`. */
+  receipt?: Receipt
+  /** Layers that were stored beforehand, such as an import's slices. They go below `layer`. */
   staged?: Layer[]
   layer?: Layer
   /** The state's `prunes` when the layer's links and the targets were checked. */

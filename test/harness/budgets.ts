@@ -121,6 +121,24 @@ export class ColdRequests {
     return this.fetch(await this.git(`rev-parse ${revision}`), 'deepen 1', 'done')
   }
 
+  /** It has the budget of a `--depth 1` clone. */
+  async search() {
+    const { report } = await this.api('/search?q=nowhere-to-be-found')
+    const clone = await this.shallow('HEAD')
+    assert.ok(report.bytesRead <= clone.report.bytesRead, listCalls(report))
+    return { report, sent: clone.sent }
+  }
+
+  async commit() {
+    const [branch] = await this.git('symbolic-ref --short HEAD')
+    return this.api('/commits', 'POST', {
+      branch: 'by-api',
+      from: branch,
+      message: 'By API',
+      changes: [{ path: await this.file(), content: `${Date.now()}` }],
+    })
+  }
+
   async blobs(paths = '') {
     const lines = await this.git(`ls-tree -r HEAD ${paths}`)
     const oids = lines.flatMap((line) => /^\d+ blob (\w+)/.exec(line)?.[1] ?? [])
@@ -170,10 +188,12 @@ export const BUDGETS: Budget[] = [
     0,
     async (cold) => cold.get(`/commit/${await cold.git('rev-parse HEAD~2')}`),
   ],
+  ['A search of the default branch', 6, 1, 1.3, (cold) => cold.search()],
   ['Push of one commit', 7, 1, 0, (cold) => cold.push()],
   ['Fetch of that commit', 6, 2, 0, (cold) => cold.fetchSince(1)],
   ['`--depth 1` of that commit', 6, 2, 1.5, (cold) => cold.shallow('HEAD')],
   ['Front page after it', 5, 1.5, 0, (cold) => cold.get('')],
+  ['A one-file commit by API', 8, 1.5, 0, (cold) => cold.commit()],
 ]
 
 /** A reply may take one more round trip for each 8 MB of it. */

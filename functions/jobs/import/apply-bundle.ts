@@ -6,10 +6,9 @@ import { type FileSpan, streamSpans } from '../../../storage/bucket/read.ts'
 import { readBundleHeader } from '../../../storage/format/bundle.ts'
 import { ByteReader } from '../../../storage/format/byte-reader.ts'
 import { type ByteString, decodeText } from '../../../storage/format/bytes.ts'
-import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
+import { HEADS } from '../../../storage/format/ref-name.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
-import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { isGuarded } from '../../../storage/refs/protection.ts'
 import { newLayers } from '../../../storage/refs/transaction.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
@@ -17,13 +16,12 @@ import { storedRefs } from '../../../storage/repository/unchecked.ts'
 import { sleep } from '../../../storage/runtime/time.ts'
 import { isGranted } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { kindOfMove } from '../../operations/change/ref-log.ts'
+import { lossOf } from '../../operations/change/ref-log.ts'
 import type { Command } from '../../operations/change/ref-rules.ts'
-import { updateRefs } from '../../operations/change/update-refs.ts'
+import { ingestOnto, updateRefs } from '../../operations/change/update-refs.ts'
 import type { ImportOptions, ImportResult, Slicing } from '../../services/jobs/imports.ts'
 import { checkObjectFormat } from '../../wire/object-ids.ts'
 import { type ImportPlan, missingObjects, noteRefusal, planBatches } from './plan-updates.ts'
-import { ingestOnto } from './slices.ts'
 
 interface StoredBundle {
   spans: FileSpan[]
@@ -74,18 +72,6 @@ async function ingest(
 async function hasListed({ coordinator }: Repository, { layers }: Slicing): Promise<boolean> {
   const { listed = [], retired = [] } = (await coordinator.holdings()) ?? {}
   return [...listed, ...retired.map(({ layer }) => layer)].some(({ id }) => id === layers[0]?.id)
-}
-
-/** In a push it is git that refuses these, unless it is given `--force`. */
-async function lossOf(
-  store: ObjectStore,
-  { name, old, new: next }: Command,
-): Promise<string | undefined> {
-  if (!old || !next) return undefined
-  if ((await kindOfMove(store, { name, old, new: next })) !== 'force') return undefined
-  return name.startsWith(TAGS)
-    ? 'the tag exists with another value; use force to move it'
-    : 'not a fast-forward; use force to overwrite the ref'
 }
 
 /**

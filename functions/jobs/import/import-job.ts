@@ -1,11 +1,12 @@
 // A repository's queue of imports, and its mirror, which adds one to the queue on a schedule.
 
 import { discard } from '../../../storage/bucket/file-writer.ts'
+import { UPLOAD_LASTS } from '../../../storage/bucket/keys.ts'
 import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
 import { InvalidData } from '../../../storage/format/invalid-data.ts'
 import { randomName } from '../../../storage/format/object-id.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
-import { HOUR, MINUTE } from '../../../storage/runtime/time.ts'
+import { MINUTE } from '../../../storage/runtime/time.ts'
 import { TryLater } from '../../../storage/runtime/try-later.ts'
 import {
   type ImportProgress,
@@ -25,9 +26,6 @@ import { runImportStep } from './run-import.ts'
 
 const FINISHED_IMPORTS_KEPT = 20
 const MAX_ATTEMPTS = 5
-/** Maintenance sweeps scratch files after a day. */
-const UPLOAD_LASTS = 20 * HOUR
-
 const IMPORT_PREFIX = 'v1:import:'
 const MIRROR_KEY = 'v1:mirror'
 

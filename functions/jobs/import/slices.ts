@@ -6,28 +6,23 @@ import { packKey } from '../../../storage/bucket/keys.ts'
 import { streamSpan } from '../../../storage/bucket/read.ts'
 import { ByteReader } from '../../../storage/format/byte-reader.ts'
 import type { Chunks } from '../../../storage/format/bytes.ts'
-import { formatBytes, fromByteString } from '../../../storage/format/bytes.ts'
+import { formatBytes } from '../../../storage/format/bytes.ts'
 import { LAYER_LIMITS, MAX_PACK_BYTES, overLimit } from '../../../storage/format/limits.ts'
-import { BLOB, COMMIT, hashObject, parseCommitLinks, TREE } from '../../../storage/format/object.ts'
+import { BLOB, COMMIT, objectId, parseCommitLinks, TREE } from '../../../storage/format/object.ts'
 import type { HashAlgorithm, Oid } from '../../../storage/format/object-id.ts'
-import { randomName, toHex } from '../../../storage/format/object-id.ts'
+import { randomName } from '../../../storage/format/object-id.ts'
 import {
   LONGEST_ENTRY_HEADER,
   PACK_HEADER_BYTES,
   parseEntryHeader,
   parsePackHeader,
 } from '../../../storage/format/pack-entry.ts'
-import type { ArrivedPack } from '../../../storage/objects/ingest/ingest.ts'
-import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import { checkPackCount } from '../../../storage/objects/ingest/room.ts'
 import { inflateIfSmall } from '../../../storage/objects/ingest/scan-pack.ts'
-import type { Layer } from '../../../storage/objects/layer.ts'
 import { downloading } from '../../../storage/objects/needs.ts'
-import { withSentLayers } from '../../../storage/objects/read/sent-layers.ts'
-import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { usableObjects, usesAnyObject } from '../../operations/change/update-refs.ts'
+import { ingestOnto } from '../../operations/change/update-refs.ts'
 import type { RemoteHttp } from '../../operations/transfer/remote-http.ts'
 import { RemoteRepository } from '../../operations/transfer/remote-repository.ts'
 import type { Slicing } from '../../services/jobs/imports.ts'
@@ -84,7 +79,7 @@ export async function sampleCommits(
     reader.consume(length)
     const content = await inflateIfSmall(reader, size)
     if (type !== COMMIT || !content || commits++ % spacing !== 0) continue
-    const oid = toHex(fromByteString(hashObject(hash, COMMIT, content)))
+    const oid = objectId(hash, COMMIT, content)
     samples.push({ oid, time: parseCommitLinks(content, hash).time })
     progress('Listing commits', commits, 0)
     if (samples.length < 2 * WAYPOINTS) continue
@@ -102,24 +97,6 @@ export async function sampleCommits(
 export function strideFor(count: number, objects: number, bytes = 0): number {
   const share = Math.max(objects / LAYER_LIMITS.objects, bytes / LAYER_LIMITS.bytes)
   return Math.max(1, Math.min(Math.floor((count * AIMED_SHARE) / share), 4 * count))
-}
-
-/** Checks and stores a pack that builds on the repository, and on the slices before it. */
-export function ingestOnto(
-  view: RepositoryView,
-  staged: Layer[],
-  pack: ArrivedPack,
-  progress: Progress,
-): Promise<Layer | undefined> {
-  const store = staged.length > 0 ? view.store.with(...staged) : view.store
-  const usable = usableObjects(view)
-  const finder =
-    staged.length === 0
-      ? usable
-      : usesAnyObject(view)
-        ? unchecked(store)
-        : withSentLayers(usable, store, staged.length)
-  return ingestPack(store, pack, { memory: view.repository.storage.memory, finder, progress })
 }
 
 /** Downloads and indexes the next slice, or learns that it must be smaller. */

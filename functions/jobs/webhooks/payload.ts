@@ -14,11 +14,12 @@ import type { Repository } from '../../../storage/repository/repository.ts'
 import { storedRefs } from '../../../storage/repository/unchecked.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import { type Identity, readCommits } from '../../operations/browse/commit.ts'
+import { Contents } from '../../operations/browse/contents.ts'
 import { listHistory } from '../../operations/browse/history.ts'
 import { loadHistoryIndex } from '../../operations/browse/history-index.ts'
 import { isoDate } from '../../operations/browse/iso-date.ts'
 import { readableName } from '../../operations/browse/text.ts'
-import { diffCommits } from '../../operations/browse/tree-diff.ts'
+import { diffRoots } from '../../operations/browse/tree-diff.ts'
 import { kindOfMove } from '../../operations/change/ref-log.ts'
 
 // A body is kept in one row, which holds 2 MB.
@@ -56,7 +57,9 @@ function describeRepository({ id, name, settings, state }: Repository, origin: s
 
 async function changedPaths(store: ObjectStore, node: NodeNumber) {
   const [parent] = await store.graph.parents(node)
-  const { changes } = await diffCommits(store, parent, node, MOST_FILES_A_COMMIT)
+  const contents = new Contents(store)
+  const [after, before] = await contents.rootsOf(parent === undefined ? [node] : [node, parent])
+  const { changes } = await diffRoots(contents, [before, after], MOST_FILES_A_COMMIT)
   const paths = { added: [] as string[], removed: [] as string[], modified: [] as string[] }
   let bytes = 0
   const note = (list: string[], entry?: { path: string }): void => {

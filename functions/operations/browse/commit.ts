@@ -8,7 +8,7 @@ import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { preload } from './history-index.ts'
 import { readableText } from './text.ts'
 
-const MAX_MESSAGE_BYTES = 64 * KiB
+export const MAX_MESSAGE_BYTES = 64 * KiB
 /** Room for the most parents that a commit may have. A signature may be cut off, and is not read. */
 const MAX_HEADER_BYTES = 96 * KiB
 const MAX_IDENTITY_BYTES = 1 * KiB
@@ -82,11 +82,16 @@ function parseText(content: Uint8Array): { identity(key: string): Identity; mess
   }
 }
 
-function parseCommit(oid: Oid, content: Uint8Array, hash: HashAlgorithm): Commit {
+export function parseCommit(oid: Oid, content: Uint8Array, hash: HashAlgorithm): Commit {
   const { tree, parents } = parseCommitLinks(content.subarray(0, MAX_HEADER_BYTES), hash)
   const { identity, message } = parseText(content)
   const [author, committer] = [identity('author'), identity('committer')]
   return { oid, tree, parents, author, committer, ...message }
+}
+
+export function parseTag(content: Uint8Array): { tagger: Identity; message: string } {
+  const { identity, message } = parseText(content)
+  return { tagger: identity('tagger'), message: message.message }
 }
 
 async function readNodes<Parsed>(

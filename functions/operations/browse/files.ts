@@ -7,7 +7,13 @@ import { quote } from '../../../storage/format/invalid-data.ts'
 import { NODE } from '../../../storage/format/layer-index.ts'
 import type { NodeNumber, ObjectNumber } from '../../../storage/format/numbers.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
-import { pathHash, type TreeEntry, treeEntries } from '../../../storage/format/tree.ts'
+import {
+  findEntry,
+  MODE,
+  pathHash,
+  type TreeEntry,
+  treeEntries,
+} from '../../../storage/format/tree.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { Refusal } from '../../services/refusal.ts'
@@ -21,8 +27,6 @@ import {
   segmentsOf,
 } from './history-index.ts'
 import { type Content, lastChanges, NOTHING, resolveChanges, UNKNOWN } from './last-change.ts'
-
-const TREE_MODE = 0o040000
 
 export const isSymlink = ({ mode }: TreeEntry): boolean => (mode & 0o170000) === 0o120000
 export const isExecutable = ({ mode }: TreeEntry): boolean => (mode & 0o170100) === 0o100100
@@ -48,17 +52,20 @@ export class CommitFiles {
   readonly store: ObjectStore
   readonly node: NodeNumber
   readonly #guessed = new Map<Oid, ObjectNumber>()
+  readonly #mayGuess: boolean
   #window: Promise<HistoryWindow> | undefined
   readonly #found = new Map<ByteString, Promise<StoredEntry | undefined>>()
 
-  constructor(store: ObjectStore, node: NodeNumber) {
+  /** Without `mayGuess`, for a caller that goes down the same path in many commits, and soon has its pages. */
+  constructor(store: ObjectStore, node: NodeNumber, mayGuess = true) {
+    this.#mayGuess = mayGuess
     this.store = store
     this.node = node
   }
 
   /** In a large store, and near the checkout, a lookup at each level reads far less than the window would. */
   get #guesses(): boolean {
-    return !this.store.isLarge && !isNearCheckout(this.store, this.node)
+    return this.#mayGuess && !this.store.isLarge && !isNearCheckout(this.store, this.node)
   }
 
   get window(): Promise<HistoryWindow> {
@@ -122,14 +129,17 @@ export class CommitFiles {
     await preload(this.store, await this.#guess(this.node, hashes.slice(1), [root]))
     const oid = this.store.oid(root)
     let found = await this.#locate(
-      { name: '', path: '', mode: TREE_MODE, kind: 'tree', oid },
+      { name: '', path: '', mode: MODE.folder, kind: 'tree', oid },
       hashes,
     )
     for (const [depth, name] of segmentsOf(path).entries()) {
       if (found.kind !== 'tree') return undefined
-      const entry = (await this.list(found)).find((each) => each.name === name)
+      const entry = findEntry(await this.store.reader.read(found.object), name, this.store.hash)
       if (!entry) return undefined
-      found = await this.#locate(entry, hashes.slice(depth + 1))
+      found = await this.#locate(
+        { ...entry, path: joinPath(found.path, name) },
+        hashes.slice(depth + 1),
+      )
     }
     return found
   }

@@ -7,7 +7,7 @@ import { NO_BASE } from '../../../storage/format/layer-index.ts'
 import { LAYER_LIMITS } from '../../../storage/format/limits.ts'
 import type { NodeNumber, ObjectNumber } from '../../../storage/format/numbers.ts'
 import { extendPathHash, ROOT_PATH_HASH } from '../../../storage/format/tree.ts'
-import { browsing } from '../../../storage/objects/needs.ts'
+import { browsing, comparingFiles } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
@@ -62,6 +62,14 @@ export async function reserveBrowsing({ repository }: RepositoryView): Promise<D
   stack.use(await repository.storage.memory.reserve(browsing(repository.objects)))
   stack.defer(() => repository.objects.release())
   return stack
+}
+
+/** For work that reads many files: a diff, a merge, blame or a search. It comes on top of `reserveBrowsing`. */
+export async function reserveReading({ repository }: RepositoryView): Promise<Disposable> {
+  const store = repository.objects
+  const reservation = await repository.storage.memory.reserve(comparingFiles(store))
+  store.useLargeCache()
+  return reservation
 }
 
 export const segmentsOf = (path: ByteString): ByteString[] => (path ? path.split('/') : [])

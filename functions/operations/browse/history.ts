@@ -4,6 +4,7 @@ import { Bitset } from '../../../storage/format/bitset.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { CommitGraph } from '../../../storage/objects/read/commit-graph.ts'
+import { findMissingNodes } from '../../../storage/objects/select/missing-nodes.ts'
 import { NodeQueue } from '../../../storage/objects/select/node-queue.ts'
 import { Reach } from '../../../storage/objects/select/reach.ts'
 import { Refusal } from '../../services/refusal.ts'
@@ -93,7 +94,7 @@ export function listHistory(
 export async function descend(
   graph: CommitGraph,
   tip: NodeNumber,
-  isDone: (node: NodeNumber) => boolean | Promise<boolean>,
+  isDone: (node: NodeNumber) => boolean,
   /** Removes from a commit's parents those that are not to be followed. */
   prune?: (node: NodeNumber, parents: NodeNumber[]) => NodeNumber[],
 ): Promise<NodeNumber | undefined> {
@@ -101,8 +102,7 @@ export async function descend(
   const queue = new NodeQueue(graph)
   for (queue.push(tip); queue.generation > 0; ) {
     const node = queue.pop()
-    const answer = isDone(node)
-    if (answer && (await answer)) return node
+    if (isDone(node)) return node
     const parents = graph.knownParents(node) ?? (await graph.parents(node))
     for (const parent of prune?.(node, parents) ?? parents)
       if (seen.claim(parent)) queue.push(parent)
@@ -110,14 +110,27 @@ export async function descend(
   return undefined
 }
 
+/** Every common ancestor of one of `a` and one of `b` that no other descends from, the newest first. */
+export async function mergeBases(
+  graph: CommitGraph,
+  a: NodeNumber[],
+  b: NodeNumber[],
+): Promise<NodeNumber[]> {
+  const { nodes, common } = await findMissingNodes(graph, b, { haves: a })
+  const edge = new Set(b.filter((node) => common.has(node)))
+  for (const node of nodes.toArray()) {
+    for (const parent of graph.knownParents(node) ?? (await graph.parents(node)))
+      if (!nodes.has(parent)) edge.add(parent)
+  }
+  await graph.recall(edge)
+  const below = new Reach(graph)
+  for (const node of edge) below.add(await graph.parents(node))
+  return (await below.missed([...edge])).sort((x, y) => graph.time(y) - graph.time(x))
+}
+
 /** A best common ancestor; undefined for unrelated histories. */
-export async function mergeBase(
+export const mergeBase = async (
   graph: CommitGraph,
   a: NodeNumber,
   b: NodeNumber,
-): Promise<NodeNumber | undefined> {
-  const reach = new Reach(graph, [a])
-  const base = await descend(graph, b, async (node) => (await reach.missed([node])).length === 0)
-  if (base !== undefined) await graph.recall([base])
-  return base
-}
+): Promise<NodeNumber | undefined> => (await mergeBases(graph, [a], [b]))[0]

@@ -45,7 +45,7 @@ interface FolderNote {
 
 const folderOf = (path: ByteString): ByteString => path.slice(0, Math.max(0, path.lastIndexOf('/')))
 
-async function describe(
+export async function describeCommits(
   store: ObjectStore,
   nodes: NodeNumber[],
 ): Promise<Map<NodeNumber, LastCommit>> {
@@ -103,7 +103,7 @@ export async function noteFolders(
         (nodes.get(pathHash(path)) as NodeNumber),
     )
   }
-  const commits = await describe(store, [...nodes.values()])
+  const commits = await describeCommits(store, [...nodes.values()])
   const notes = Array.from(
     Map.groupBy(entries, ({ path }) => folderOf(path)),
     ([path, own]): [number, Uint8Array] => {
@@ -177,7 +177,7 @@ async function fromNotes(
       )
       if (first !== undefined) nodes.set(path, first)
     }
-    const commits = await describe(store, [...nodes.values()])
+    const commits = await describeCommits(store, [...nodes.values()])
     return new Map(Array.from(nodes, ([path, first]) => [path, commits.get(first)]))
   }
   const [note, newer] = await Promise.all([
@@ -200,7 +200,7 @@ export async function lastCommitOfPath(
   const entry = path && isNearCheckout(files.store, files.node) && (await files.locate(path))
   const [noted] = (entry && (await fromNotes(files, [entry]))) || []
   const node = noted ? undefined : await lastCommitOf(files, path)
-  return node === undefined ? noted : (await describe(files.store, [node])).get(node)
+  return node === undefined ? noted : (await describeCommits(files.store, [node])).get(node)
 }
 
 /** For each of a folder's entries. Unless `waits`, it leaves out the subjects that would need reads. */

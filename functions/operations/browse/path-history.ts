@@ -25,7 +25,7 @@ import {
 /** The search for twins may visit each commit this often. Past that, a change may be credited to its twin. */
 const WALKS_FOR_TWINS = 8
 
-class PathHistory {
+export class PathHistory {
   readonly #store: ObjectStore
   readonly #window: HistoryWindow
   readonly #hash: number
@@ -83,15 +83,15 @@ class PathHistory {
   async #findOrigin(tip: NodeNumber, content: Content): Promise<Change | undefined> {
     const visited: NodeNumber[] = []
     const change = await this.#newest(tip, content, visited)
-    if (!change) return content < 0 ? undefined : this.#origin(tip, UNKNOWN)
+    if (!change) return content < 0 ? undefined : this.origin(tip, UNKNOWN)
     // The index cannot tell modes apart, nor the commits of a submodule.
     if (change.introduced === change.replaced) return change
     const source = await this.#earlierSource(change, visited)
-    return source === undefined ? change : this.#origin(source, contentAfter(this.#store, change))
+    return source === undefined ? change : this.origin(source, contentAfter(this.#store, change))
   }
 
   /** The change to which `tip` owes its content. */
-  async #origin(tip: NodeNumber, content: Content): Promise<Change | undefined> {
+  async origin(tip: NodeNumber, content: Content): Promise<Change | undefined> {
     const key = `${tip} ${content}`
     if (!this.#origins.has(key)) {
       const change = await this.#findOrigin(tip, content)
@@ -108,7 +108,7 @@ class PathHistory {
     const queue = new DateQueue(store.graph)
     const changes = new Map<NodeNumber, Change>()
     const follow = async (node: NodeNumber, content: Content): Promise<void> => {
-      const change = await this.#origin(node, content)
+      const change = await this.origin(node, content)
       if (change && queue.add(change.node)) changes.set(change.node, change)
     }
     await resolveChanges(this.#window, paths, 'introduced')

@@ -11,6 +11,7 @@ import type { Ref } from '../../../storage/format/ref-table.ts'
 import { searchLayers } from '../../../storage/objects/read/search.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { hasCompactCheckout, warm } from '../../../storage/objects/read/warm.ts'
+import type { ExcerptName } from '../../../storage/objects/shortcuts.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { Refusal } from '../../services/refusal.ts'
 import { loadHistoryIndex, segmentsOf } from './history-index.ts'
@@ -25,6 +26,8 @@ export interface Revision {
   /** The commit, with tags peeled. */
   node: NodeNumber
   oid: Oid
+  /** What the name stands for before tags are peeled. */
+  named: Oid
 }
 
 const unknownRevision = (name: ByteString): Refusal =>
@@ -70,10 +73,8 @@ async function warmFor(view: RepositoryView, name: ByteString, goesBack: boolean
   const isTip = [view.ref('HEAD')?.oid, store.shortcuts.checkout?.commit].includes(
     oid ?? view.refMeant(name)?.oid ?? '',
   )
-  await Promise.all([
-    warm(store, isTip && !goesBack ? ['tip'] : ['tip', 'past']),
-    !isTip && !oid && loadHistoryIndex(store),
-  ])
+  const names: ExcerptName[] = isTip && !goesBack ? ['tip'] : ['tip', 'past']
+  await Promise.all([warm(store, names), !isTip && !oid && loadHistoryIndex(store)])
   const isAtHand = (ids: Uint32Array): boolean =>
     store.excerpts.some((excerpt) => excerpt.findNode(ids, 0) !== NOT_FOUND)
   if (isTip || !oid || isAtHand(idWords([oid]))) return
@@ -110,7 +111,13 @@ export async function resolveRevision(
     }
   }
   graph.keep(node)
-  return { name, ref: steps ? undefined : ref, node, oid: graph.oid(node) }
+  return {
+    name,
+    ref: steps ? undefined : ref,
+    node,
+    oid: graph.oid(node),
+    named: graph.oid(steps ? node : named),
+  }
 }
 
 /** How many of a URL's segments are the revision, and the ref that they name, if they do. */

@@ -1,9 +1,9 @@
 // Git stores bytes and seldom says what they mean. These guesses are for display only.
-import { isUtf8 } from 'node:buffer'
-import { asBuffer, type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
 
-/** As in Git, a NUL this near the start makes a file binary. */
-const SNIFFED_BYTES = 8000
+import { isUtf8 } from 'node:buffer'
+import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
+import { looksBinary } from '../../../storage/format/diff/lines.ts'
+
 const KANA = /[\u3041-\u30ff]{2}/
 
 function encodingOfMark(bytes: Uint8Array): string | undefined {
@@ -21,8 +21,7 @@ function decodeAs(encoding: string, bytes: Uint8Array): string | undefined {
   }
 }
 
-export const isBinary = (bytes: Uint8Array): boolean =>
-  !encodingOfMark(bytes) && asBuffer(bytes.subarray(0, SNIFFED_BYTES)).includes(0)
+export const isBinary = (bytes: Uint8Array): boolean => !encodingOfMark(bytes) && looksBinary(bytes)
 
 /** Japanese gives itself away by its kana. Other legacy encodings look alike, so Western wins. */
 export function guessEncoding(bytes: Uint8Array): string {

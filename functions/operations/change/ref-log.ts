@@ -14,6 +14,7 @@ import type { RefLogEntry, RefLogQuery, RefMove } from '../../../storage/refs/tr
 import { authorize } from '../../access/authorize.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { Refusal } from '../../services/refusal.ts'
+import type { Command } from './ref-rules.ts'
 import { updateRefs } from './update-refs.ts'
 
 export const MOVE_KINDS = ['create', 'update', 'force', 'delete'] as const
@@ -39,6 +40,18 @@ export async function kindOfMove(store: ObjectStore, move: RefMove): Promise<Mov
   const isForward =
     from !== NOT_FOUND && to !== NOT_FOUND && (await isAncestor(store.graph, from, to))
   return isForward ? 'update' : 'force'
+}
+
+/** In a push it is git that refuses these, unless it is given `--force`. */
+export async function lossOf(
+  store: ObjectStore,
+  { name, old, new: next }: Command,
+): Promise<string | undefined> {
+  if (!old || !next) return undefined
+  if ((await kindOfMove(store, { name, old, new: next })) !== 'force') return undefined
+  return name.startsWith(TAGS)
+    ? 'the tag exists with another value; use force to move it'
+    : 'not a fast-forward; use force to overwrite the ref'
 }
 
 /** Those of `entries` that are about refs that the caller sees, under the names that it sees. */

@@ -8,6 +8,9 @@ import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import type { RefTarget } from '../../../storage/format/ref-table.ts'
 import { RefTable, refLine } from '../../../storage/format/ref-table.ts'
+import type { ArrivedPack } from '../../../storage/objects/ingest/ingest.ts'
+import { ingestPack } from '../../../storage/objects/ingest/ingest.ts'
+import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { ObjectFinder } from '../../../storage/objects/read/object-finder.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
@@ -15,7 +18,7 @@ import { withSentLayers } from '../../../storage/objects/read/sent-layers.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import { isAncestor } from '../../../storage/objects/select/reach.ts'
 import { isProtected } from '../../../storage/refs/protection.ts'
-import type { Transaction } from '../../../storage/refs/transaction.ts'
+import type { Receipt, Transaction } from '../../../storage/refs/transaction.ts'
 import { newLayers } from '../../../storage/refs/transaction.ts'
 import { commitRefs, discardLayer } from '../../../storage/repository/commit.ts'
 import { actorOf } from '../../access/caller.ts'
@@ -30,7 +33,7 @@ export const outerView = (view: RepositoryView): RepositoryView | undefined =>
     ? view.with({ namespace: '', service: 'uploadpack' })
     : undefined
 
-export const usesAnyObject = (view: RepositoryView): boolean =>
+const usesAnyObject = (view: RepositoryView): boolean =>
   !view.with({ service: 'uploadpack' }).hidesRefs &&
   !view.caller.namespace &&
   !view.repository.borrowsLayers
@@ -123,6 +126,7 @@ export interface UpdateOptions {
   pushOptions?: string[]
   companions?: Transaction['companions']
   finder?: ObjectFinder
+  receipt?: Receipt
 }
 
 /** Returns each command's refusal, or null where the ref was changed. `view` is for `receive`. */
@@ -138,6 +142,7 @@ export async function updateRefs(
     startedAt = Date.now(),
     pushOptions = [],
     companions,
+    receipt,
     finder = usableObjects(view),
   } = options
   const { repository, scope } = view
@@ -171,6 +176,7 @@ export async function updateRefs(
       scope,
       pushOptions,
       companions,
+      receipt,
       staged: staged?.layers,
       prunes: staged?.prunes,
       layer,
@@ -194,4 +200,22 @@ export async function updateRefs(
   }
   if (layer && refusals.every(Boolean)) await discardLayer(repository, layer)
   return refusals
+}
+
+/** Checks and stores a pack that builds on the repository, and on the layers that are `staged` for the same change. */
+export function ingestOnto(
+  view: RepositoryView,
+  staged: Layer[],
+  pack: ArrivedPack,
+  progress: Progress,
+): Promise<Layer | undefined> {
+  const store = staged.length > 0 ? view.store.with(...staged) : view.store
+  const usable = usableObjects(view)
+  const finder =
+    staged.length === 0
+      ? usable
+      : usesAnyObject(view)
+        ? unchecked(store)
+        : withSentLayers(usable, store, staged.length)
+  return ingestPack(store, pack, { memory: view.repository.storage.memory, finder, progress })
 }

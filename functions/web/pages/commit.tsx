@@ -40,6 +40,9 @@ export async function commitPage(c: AppContext, view: RepositoryView): Promise<R
           <a class="button" href={urlOf(view, 'tree', oid)}>
             Browse files
           </a>
+          <a class="button" rel="nofollow" href={urlOf(view, 'commit', `${oid}.patch`)}>
+            Patch
+          </a>
         </div>
         {body && <pre class="prose">{body}</pre>}
         {commit.truncated && <Notice>The rest of this message is too long to show.</Notice>}

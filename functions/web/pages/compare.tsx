@@ -1,4 +1,4 @@
-import { type ByteString, encodeText } from '../../../storage/format/bytes.ts'
+import { encodeText } from '../../../storage/format/bytes.ts'
 import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { AppContext } from '../../http/context.ts'
@@ -8,6 +8,8 @@ import { listHistory, mergeBase } from '../../operations/browse/history.ts'
 import { resolveRevision, shortRefName } from '../../operations/browse/revision.ts'
 import { readableName } from '../../operations/browse/text.ts'
 import { subjectOf } from '../../operations/browse/url-bytes.ts'
+import type { Range } from '../files/patch-file.ts'
+import { parseRange, unlikePatch } from '../files/patch-file.ts'
 import { Field, orRefusal, Problem } from '../forms.tsx'
 import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
@@ -20,13 +22,6 @@ import { plural, shownRevision } from '../parts/wording.tsx'
 
 const MAX_COMPARED_COMMITS = 100
 
-interface Range {
-  base: ByteString
-  head: ByteString
-  /** Two dots: the trees as they are. Three compare `head` with where it left `base`. */
-  direct: boolean
-}
-
 async function comparison(view: RepositoryView, range: Range): Promise<Html> {
   const { store } = view
   const base = await resolveRevision(view, range.base)
@@ -38,7 +33,9 @@ async function comparison(view: RepositoryView, range: Range): Promise<Html> {
       <Notice>
         <b>{shownRevision(base.name)}</b> already has every commit of{' '}
         <b>{shownRevision(head.name)}</b>.{' '}
-        <a href={urlOf(view, 'compare', `${head.name}...${base.name}`)}>Compare the other way</a>
+        <a href={urlOf(view, 'compare', `${head.name}...${unlikePatch(base.name)}`)}>
+          Compare the other way
+        </a>
       </Notice>
     )
   }
@@ -70,11 +67,12 @@ export async function comparePage(c: AppContext, view: RepositoryView): Promise<
     encodeText(c.req.query(key)?.trim() ?? ''),
   )
   if (askedHead)
-    return c.redirect(urlOf(view, 'compare', `${askedBase || defaultBase}...${askedHead}`))
+    return c.redirect(
+      urlOf(view, 'compare', `${askedBase || defaultBase}...${unlikePatch(askedHead)}`),
+    )
 
-  const subject = subjectOf(c.req.url)
-  const [, base, dots, head = subject] = /^(.*?)(\.{2,3})(.*)$/s.exec(subject) ?? []
-  const range = { base: base || defaultBase, head, direct: dots === '..' }
+  const range = parseRange(view, subjectOf(c.req.url))
+  const { head } = range
   const result = head ? await orRefusal(comparison(view, range)) : undefined
   const problem = result instanceof HttpError ? result : undefined
   const names = [...(await menuRefs(view, HEADS)), ...(await menuRefs(view, TAGS))]

@@ -1,6 +1,7 @@
 import { raw } from 'hono/html'
 import type { Child } from 'hono/jsx'
 import { formatBytes, KiB, MiB, toByteString } from '../../../storage/format/bytes.ts'
+import { looksBinary } from '../../../storage/format/diff/lines.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
 import type { AppContext } from '../../http/context.ts'
 import {
@@ -16,7 +17,13 @@ import {
   readableText,
 } from '../../operations/browse/text.ts'
 import { POINTER_BYTES, parsePointer } from '../../operations/large-files/pointer.ts'
-import { languageOf, linesAsHtml, loadHighlighter, splitLines } from '../content/highlight.ts'
+import {
+  languageOf,
+  lineRows,
+  linesAsHtml,
+  loadHighlighter,
+  splitLines,
+} from '../content/highlight.ts'
 import { resolvePath } from '../content/relative-path.ts'
 import { submodulePage, submoduleUrls } from '../content/submodules.ts'
 import { imageTypeOf } from '../files/raw-file.ts'
@@ -61,14 +68,11 @@ interface Shown {
 
 async function numberedLines(lines: string[], path: string): Promise<Html> {
   const shown = lines.slice(0, MAX_SHOWN_LINES)
-  const rows = linesAsHtml(await loadHighlighter(), shown, languageOf(path)).map(
-    (html, at) =>
-      `<div id="L${at + 1}"><a href="#L${at + 1}" tabindex="-1">${at + 1}</a><code>${html}\n</code></div>`,
-  )
+  const rows = lineRows(linesAsHtml(await loadHighlighter(), shown, languageOf(path)))
   return (
     <>
       <section class="lines" aria-label="Content" tabindex={0}>
-        {raw(rows.join(''))}
+        {raw(rows)}
       </section>
       {lines.length > shown.length && (
         <Blank>Only the first {formatCount(shown.length)} lines are shown.</Blank>
@@ -106,6 +110,11 @@ async function showText(
     ],
     controls: (
       <>
+        {!looksBinary(content) && (
+          <a class="button" rel="nofollow" href={urlOf(place.view, 'blame', place.name, path)}>
+            Blame
+          </a>
+        )}
         {!guess.startsWith('utf-') && <EncodingForm encoding={encoding} />}
         {hasPreview && (
           <a class="button" href={withQuery(c.req.url, { plain: showsPreview ? '1' : undefined })}>

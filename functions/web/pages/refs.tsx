@@ -12,6 +12,7 @@ import {
   recentRefs,
 } from '../../operations/browse/recent-refs.ts'
 import { shortRefName } from '../../operations/browse/revision.ts'
+import { unlikePatch } from '../files/patch-file.ts'
 import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
 import { repositoryUrl, urlOf, withQuery } from '../links.ts'
@@ -51,7 +52,9 @@ function RefRow(props: { view: RepositoryView; of: DatedRef; summary?: Summary }
                 {extension}
               </a>
             ))}
-          {!isTag && ref.name !== view.head && <a href={urlOf(view, 'compare', name)}>Compare</a>}
+          {!isTag && ref.name !== view.head && (
+            <a href={urlOf(view, 'compare', unlikePatch(name))}>Compare</a>
+          )}
           <a href={urlOf(view, 'commits', name)}>History</a>
           <CommitId view={view} oid={ref.peeled?.oid ?? ref.oid} />
         </span>

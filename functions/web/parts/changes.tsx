@@ -3,7 +3,8 @@
 import { raw } from 'hono/html'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { diffCommits } from '../../operations/browse/tree-diff.ts'
+import { Contents } from '../../operations/browse/contents.ts'
+import { diffCommits } from '../../operations/browse/renames.ts'
 import { type Hunk, MAX_DIFF_FILES, makePatches, type Patch } from '../content/patches.ts'
 import type { Html } from '../html.ts'
 import { urlOf } from '../links.ts'
@@ -77,8 +78,9 @@ export async function changesBetween(
   to: NodeNumber,
 ): Promise<Html> {
   const { store } = view
-  const { changes, truncated } = await diffCommits(store, from, to, MAX_DIFF_FILES)
-  const patches = await makePatches(view, changes)
+  const contents = new Contents(store)
+  const { changes, truncated } = await diffCommits(contents, from, to, MAX_DIFF_FILES)
+  const patches = await makePatches(view, contents, changes)
   const fileUrl = ({ after, path }: Patch): string =>
     urlOf(view, 'blob', store.graph.oid(after ? to : (from as NodeNumber)), path)
   const isCut = truncated || patches.some(({ omitted }) => omitted && omitted !== 'binary')

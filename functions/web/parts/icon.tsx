@@ -19,6 +19,7 @@ export const ICONS = {
   file: `${SHEET}M9 2v3.5h3.5`,
   folder: FOLDER,
   history: `${ring(8, 8, 6.25)}M8 4.5V8l2.5 1.5`,
+  search: 'M11.5 7a4.5 4.5 0 1 1-9 0 4.5 4.5 0 0 1 9 0ZM10.3 10.3 14 14',
   settings: `M2 4.5h6.25M11.75 4.5H14M2 11.5h2.25M7.75 11.5H14${ring(10, 4.5, 1.75)}${ring(6, 11.5, 1.75)}`,
   submodule: `${FOLDER}M5 9h5.5M8.75 7l2 2-2 2`,
   symlink: `${SHEET}M5.75 11.5c0-2 1-3 4.25-3M8.5 6.75l1.75 1.75-1.75 1.75`,

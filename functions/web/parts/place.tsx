@@ -45,7 +45,7 @@ export async function menuRefs(view: RepositoryView, prefix: ByteString): Promis
 
 interface PlaceProps {
   place: Place
-  section: 'tree' | 'commits'
+  section: 'tree' | 'commits' | 'blame' | 'search'
 }
 
 async function RevisionMenu({ place, section }: PlaceProps): Promise<Awaited<Html>> {
@@ -99,7 +99,7 @@ export function PlaceBar({ place, section }: PlaceProps): Html {
   const segments = segmentsOf(path)
   const labels = [view.repository.name.split('/')[1], ...segments.map(shownName)]
   const urlAt = (depth: number): string =>
-    urlOf(view, section, name, segments.slice(0, depth).join('/'))
+    urlOf(view, section === 'blame' ? 'tree' : section, name, segments.slice(0, depth).join('/'))
   return (
     <div class="toolbar">
       <RevisionMenu place={place} section={section} />

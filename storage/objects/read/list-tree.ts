@@ -3,7 +3,7 @@ import { NOT_FOUND } from '../../format/id-table.ts'
 import type { ObjectNumber } from '../../format/numbers.ts'
 import { idWords } from '../../format/object-id.ts'
 import type { TreeEntry } from '../../format/tree.ts'
-import { treeEntries } from '../../format/tree.ts'
+import { orderKey, treeEntries } from '../../format/tree.ts'
 import type { ObjectStore } from './object-store.ts'
 import { unchecked } from './unchecked.ts'
 
@@ -12,9 +12,6 @@ export interface ListedEntry extends TreeEntry {
   /** With its entry loaded. A submodule has NOT_FOUND. */
   object: ObjectNumber
 }
-
-/** A folder's place in the order is that of its name with a slash. */
-const sortKey = ({ path, kind }: ListedEntry): ByteString => (kind === 'tree' ? `${path}/` : path)
 
 /** All that is under a tree, as `git ls-tree -r -t` lists it. Undefined if that is over `most` entries. */
 export async function listTree(
@@ -48,5 +45,5 @@ export async function listTree(
     level = await locate(all.slice(start).filter(({ kind }) => kind === 'tree'))
   }
   await locate(all.filter(({ kind }) => kind === 'blob'))
-  return all.sort((a, b) => (sortKey(a) < sortKey(b) ? -1 : 1))
+  return all.sort((a, b) => (orderKey(a.path, a.kind) < orderKey(b.path, b.kind) ? -1 : 1))
 }

@@ -92,7 +92,10 @@ function markLines(): HTMLElement | undefined {
   const ends = chosenLines()
   for (const line of all('.lines .chosen')) line.classList.remove('chosen')
   const lines = ends.length
-    ? all('.lines > div').slice(Math.min(...ends) - 1, Math.max(...ends))
+    ? all('.lines > [id]').filter(
+        ({ id }) =>
+          Number(id.slice(1)) >= Math.min(...ends) && Number(id.slice(1)) <= Math.max(...ends),
+      )
     : []
   for (const line of lines) line.classList.add('chosen')
   for (const link of all<HTMLAnchorElement>('.permalink')) link.hash = location.hash
@@ -101,7 +104,7 @@ function markLines(): HTMLElement | undefined {
 
 markLines()?.scrollIntoView()
 addEventListener('hashchange', markLines)
-all('.lines')[0]?.addEventListener('click', (event) => {
+all('section.lines')[0]?.addEventListener('click', (event) => {
   if (!matches(event.target, 'a')) return
   event.preventDefault()
   const start = event.shiftKey ? chosenLines().slice(0, 1) : []

@@ -1,0 +1,240 @@
+// Diffs, blame and search. A cursor holds the first page's commits, so that a push between pages shifts nothing.
+
+import { z } from '@hono/zod-openapi'
+import { encodeText, MiB } from '../../storage/format/bytes.ts'
+import { IN_MEMORY_BLOB_BYTES } from '../../storage/format/limits.ts'
+import type { NodeNumber } from '../../storage/format/numbers.ts'
+import { SECOND } from '../../storage/runtime/time.ts'
+import type { RepositoryView } from '../access/repository-view.ts'
+import { blamedFile, blameLines } from '../operations/browse/blame.ts'
+import { Contents } from '../operations/browse/contents.ts'
+import { CommitFiles } from '../operations/browse/files.ts'
+import { mergeBase } from '../operations/browse/history.ts'
+import { reserveReading } from '../operations/browse/history-index.ts'
+import type { LastCommit } from '../operations/browse/last-commits.ts'
+import { describeCommits } from '../operations/browse/last-commits.ts'
+import { allChanges, blobsOf, shortPatch } from '../operations/browse/patch.ts'
+import type { Revision } from '../operations/browse/revision.ts'
+import { resolveRevision } from '../operations/browse/revision.ts'
+import { MAX_QUERY_CHARACTERS, searchFiles } from '../operations/browse/search.ts'
+import { readableName } from '../operations/browse/text.ts'
+import type { FileChange } from '../operations/browse/tree-diff.ts'
+import { atRevision, pathField, pathOf, revisionField } from './revisions.ts'
+import {
+  Cursor,
+  Flag,
+  isoTime,
+  json,
+  Page,
+  PageQuery,
+  REPOSITORY_PATH,
+  RepositoryParams,
+  router,
+  Time,
+} from './router.ts'
+
+/** Of one page: the patches that it holds, and the files that it compares. */
+const MOST_PATCH_BYTES = 2 * MiB
+const MOST_COMPARED_BYTES = 64 * MiB
+const BLAMED_LINES_A_PAGE = 20_000
+
+const STATUSES = ['added', 'deleted', 'modified', 'renamed'] as const
+
+const FileDiffSchema = z
+  .object({
+    path: z.string(),
+    oldPath: z.string().optional(),
+    status: z.enum(STATUSES),
+    additions: z.int(),
+    deletions: z.int(),
+    patch: z.string().nullable().describe('Null for a binary file, or a very large change'),
+  })
+  .openapi('FileDiff')
+
+const DiffQuery = PageQuery.extend({
+  base: revisionField.unwrap().optional().describe("By default, head's first parent"),
+  head: revisionField,
+  path: pathField,
+  mergeBase: Flag.describe('Compare head with where it left base'),
+  cursor: Cursor(/^[0-9a-f]*-[0-9a-f]+-\d{1,9}$/).optional(),
+})
+
+const BlameSchema = z
+  .object({
+    oid: z.string(),
+    start: z.int().describe('The first line, from 1'),
+    lines: z.int(),
+    path: z.string().describe("The file's path in that commit"),
+    originalStart: z.int(),
+    author: z.string(),
+    date: Time,
+    subject: z.string(),
+    boundary: z.boolean().describe('The lines may be older: blame this commit to go on'),
+  })
+  .openapi('Blame')
+
+const BlameQuery = z.object({
+  rev: revisionField,
+  path: pathField.unwrap().min(1),
+  limit: PageQuery.shape.limit.unwrap().default(1000),
+  cursor: Cursor(/^[0-9a-f]+-\d{1,9}$/).optional(),
+})
+
+const MatchSchema = z.object({ path: z.string(), line: z.int(), text: z.string() }).openapi('Match')
+
+const SearchQuery = PageQuery.extend({
+  rev: revisionField,
+  q: z.string().min(1).max(MAX_QUERY_CHARACTERS),
+  path: pathField,
+  regex: Flag,
+  ignoreCase: Flag,
+  cursor: Cursor(/^[0-9a-f]+-\d{1,9}-\d{1,9}$/).optional(),
+})
+
+async function baseOf(
+  view: RepositoryView,
+  head: Revision,
+  name: string | undefined,
+  isMergeBase: boolean,
+): Promise<NodeNumber | undefined> {
+  const { graph } = view.store
+  if (!name) return (await graph.parents(head.node))[0]
+  const { node } = await resolveRevision(view, encodeText(name))
+  return (isMergeBase ? await mergeBase(graph, node, head.node) : undefined) ?? node
+}
+
+async function describeChange(
+  contents: Contents,
+  change: FileChange,
+): Promise<z.infer<typeof FileDiffSchema>> {
+  const { path, before, after } = change
+  const { text, ...counts } = await shortPatch(contents, change)
+  const isRenamed = before && before.path !== path
+  return {
+    path: readableName(path),
+    oldPath: isRenamed ? readableName(before.path) : undefined,
+    status: isRenamed ? 'renamed' : !before ? 'added' : after ? 'modified' : 'deleted',
+    ...counts,
+    patch: text === undefined || text.length > MOST_PATCH_BYTES ? null : readableName(text),
+  }
+}
+
+export const queryRoutes = router()
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/diff`,
+      summary: 'List the files that differ between two revisions, with their patches',
+      request: { params: RepositoryParams, query: DiffQuery },
+      responses: { 200: json(Page(FileDiffSchema), 'One page, in path order, which may be short') },
+    },
+    (c) => {
+      const query = c.req.valid('query')
+      const [baseName = query.base, headName = query.head, skipped = 0] =
+        query.cursor?.split('-') ?? []
+      return atRevision(
+        c,
+        headName,
+        async (view, head) => {
+          const base = await baseOf(view, head, baseName, query.mergeBase && !query.cursor)
+          const range = `${base === undefined ? '' : view.store.graph.oid(base)}-${head.oid}`
+          using _memory = await reserveReading(view)
+          const contents = new Contents(view.store)
+          const rest = (await allChanges(contents, base, head.node, pathOf(query))).slice(
+            Number(skipped),
+          )
+          const items: z.infer<typeof FileDiffSchema>[] = []
+          let [patchBytes, comparedBytes] = [0, 0]
+          for await (const change of contents.whenReady(rest.slice(0, query.limit), blobsOf)) {
+            items.push(await describeChange(contents, change))
+            patchBytes += items.at(-1)?.patch?.length ?? 0
+            for (const oid of blobsOf(change))
+              comparedBytes += Math.min(contents.sizeOf(oid), IN_MEMORY_BLOB_BYTES)
+            if (patchBytes > MOST_PATCH_BYTES || comparedBytes > MOST_COMPARED_BYTES) break
+          }
+          return c.json(
+            {
+              items,
+              nextCursor:
+                items.length < rest.length ? `${range}-${Number(skipped) + items.length}` : null,
+            },
+            200,
+          )
+        },
+        { withParents: true },
+      )
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/blame`,
+      summary: "Say which commit each of a file's lines comes from",
+      request: { params: RepositoryParams, query: BlameQuery },
+      responses: { 200: json(Page(BlameSchema), 'One page, in line order') },
+    },
+    (c) => {
+      const query = c.req.valid('query')
+      const [name = query.rev, first = 0] = query.cursor?.split('-') ?? []
+      return atRevision(c, name, async (view, { node, oid }) => {
+        using _memory = await reserveReading(view)
+        const files = new CommitFiles(view.store, node)
+        const { count } = await blamedFile(files, pathOf(query))
+        const end = Math.min(count, Number(first) + BLAMED_LINES_A_PAGE)
+        const found = (await blameLines(files, pathOf(query), Number(first), end)).slice(
+          0,
+          query.limit,
+        )
+        const commits = await describeCommits(
+          view.store,
+          found.map((lines) => lines.node),
+        )
+        const items = found.map((lines) => {
+          const { time, ...commit } = commits.get(lines.node) as Required<LastCommit>
+          return {
+            ...commit,
+            start: lines.start + 1,
+            lines: lines.count,
+            path: readableName(lines.path),
+            originalStart: lines.originalStart + 1,
+            date: isoTime(time * SECOND),
+            boundary: lines.isBoundary,
+          }
+        })
+        const next = found.reduce((sum, lines) => sum + lines.count, Number(first))
+        return c.json({ items, nextCursor: next < count ? `${oid}-${next}` : null }, 200)
+      })
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: `${REPOSITORY_PATH}/search`,
+      summary: "Find lines in a revision's text files",
+      request: { params: RepositoryParams, query: SearchQuery },
+      responses: {
+        200: json(Page(MatchSchema), 'One page, in path order, which may be short or empty'),
+      },
+    },
+    (c) => {
+      const query = c.req.valid('query')
+      const [name = query.rev, file = 0, line = 0] = query.cursor?.split('-') ?? []
+      return atRevision(c, name, async (view, { node, oid }) => {
+        using _memory = await reserveReading(view)
+        const wanted = {
+          text: query.q,
+          isPattern: query.regex,
+          ignoresCase: query.ignoreCase,
+          path: pathOf(query),
+        }
+        const { matches, next } = await searchFiles(
+          new CommitFiles(view.store, node),
+          wanted,
+          query.limit,
+          [Number(file), Number(line)],
+        )
+        const items = matches.map((match) => ({ ...match, path: readableName(match.path) }))
+        return c.json({ items, nextCursor: next ? [oid, ...next].join('-') : null }, 200)
+      })
+    },
+  )

@@ -1,0 +1,84 @@
+// The text of new commits and tags, byte for byte as git writes it.
+
+import { formatBytes } from '../../../storage/format/bytes.ts'
+import { overLimit } from '../../../storage/format/limits.ts'
+import type { ObjectType } from '../../../storage/format/object.ts'
+import { TYPE_NAMES } from '../../../storage/format/object.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
+import { SECOND } from '../../../storage/runtime/time.ts'
+import type { Caller } from '../../access/caller.ts'
+import { Refusal } from '../../services/refusal.ts'
+import { MAX_MESSAGE_BYTES } from '../browse/commit.ts'
+
+export interface Person {
+  name: string
+  email: string
+  /** ISO 8601, with an offset. By default, now. */
+  date?: string
+}
+
+/** Git drops these from both ends of a name or an address. */
+const CRUD = /^[\0- ,:;<>"\\']+|[\0- ,:;<>"\\']+$/g
+
+/** A token has a name, and no address unless that is one. */
+export const personOf = ({ name }: Caller): Person => ({
+  name: name.replace(/[\p{Cc}<>]/gu, ' ').replace(CRUD, '') || 'Packlane',
+  email: /^[^\s<>]+@[^\s<>]+$/.test(name) ? name : '',
+})
+
+function identity(role: string, { name, email, date }: Person): string {
+  if (/[\0\n<>]/.test(name + email))
+    throw new Refusal(
+      'invalid',
+      `the ${role}'s name and email cannot hold <, >, a NUL or a line break`,
+    )
+  const [shown, address] = [name, email].map((text) => text.replace(CRUD, ''))
+  if (!shown) throw new Refusal('invalid', `the ${role} has no name`)
+  const seconds = Math.floor((date ? Date.parse(date) : Date.now()) / SECOND)
+  if (!(seconds >= 0)) throw new Refusal('invalid', `the ${role}'s date is before 1970`)
+  const zone =
+    /[+-]\d\d:\d\d$/
+      .exec(date ?? '')?.[0]
+      .replace(':', '')
+      .replace('-0000', '+0000') ?? '+0000'
+  return `${role} ${shown} <${address}> ${seconds} ${zone}`
+}
+
+function withMessage(headers: string[], message: string): Uint8Array {
+  if (message.includes('\0')) throw new Refusal('invalid', 'the message has a NUL')
+  if (Buffer.byteLength(message) > MAX_MESSAGE_BYTES)
+    throw overLimit('the message is too long', formatBytes(MAX_MESSAGE_BYTES))
+  return Buffer.from(`${headers.join('\n')}\n\n${message}${message.endsWith('\n') ? '' : '\n'}`)
+}
+
+export interface Authorship {
+  message: string
+  author?: Person
+  committer?: Person
+}
+
+export function encodeCommit(
+  tree: Oid,
+  parents: Oid[],
+  { message, author, committer }: Authorship,
+  caller: Caller,
+): Uint8Array {
+  const by = author ?? personOf(caller)
+  const links = [`tree ${tree}`, ...parents.map((oid) => `parent ${oid}`)]
+  return withMessage(
+    [...links, identity('author', by), identity('committer', committer ?? by)],
+    message,
+  )
+}
+
+export const encodeTag = (
+  target: Oid,
+  type: ObjectType,
+  name: string,
+  message: string,
+  tagger: Person,
+): Uint8Array =>
+  withMessage(
+    [`object ${target}`, `type ${TYPE_NAMES[type]}`, `tag ${name}`, identity('tagger', tagger)],
+    message,
+  )

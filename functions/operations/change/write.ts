@@ -1,0 +1,197 @@
+// A change that a program asks for is made into a pack and some commands, and from there on is a push.
+
+import { createHash } from 'node:crypto'
+import { ATOMIC_REFUSAL } from '../../../storage/coordinator/apply-updates.ts'
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import { collect, encodeText } from '../../../storage/format/bytes.ts'
+import { quote } from '../../../storage/format/invalid-data.ts'
+import { COMMIT, parseCommitLinks, TREE } from '../../../storage/format/object.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
+import { entryHeader } from '../../../storage/format/pack-entry.ts'
+import { HEADS, isValidRefName } from '../../../storage/format/ref-name.ts'
+import { treeEntries } from '../../../storage/format/tree.ts'
+import { deflate } from '../../../storage/format/zlib.ts'
+import type { ArrivedPack } from '../../../storage/objects/ingest/ingest.ts'
+import { warmForPush } from '../../../storage/objects/ingest/ingest.ts'
+import type { Layer } from '../../../storage/objects/layer.ts'
+import { framePack } from '../../../storage/objects/write/pack-output.ts'
+import type { Receipt } from '../../../storage/refs/transaction.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { SECOND, sleep } from '../../../storage/runtime/time.ts'
+import { TryLater } from '../../../storage/runtime/try-later.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { Refusal } from '../../services/refusal.ts'
+import type { Draft } from '../browse/contents.ts'
+import { Contents } from '../browse/contents.ts'
+import { reserveBrowsing } from '../browse/history-index.ts'
+import type { Revision } from '../browse/revision.ts'
+import { resolveRevision } from '../browse/revision.ts'
+import type { Command } from './ref-rules.ts'
+import { refusalsByName } from './ref-rules.ts'
+import type { UpdateOptions } from './update-refs.ts'
+import { ingestOnto, outerView, updateRefs } from './update-refs.ts'
+
+const LONGEST_CONTEST = 45 * SECOND
+const FIRST_PAUSE = 20
+const LONGEST_PAUSE = 1.5 * SECOND
+
+/** What to push, as worked out from one snapshot, and what to answer if that lands. */
+export interface Plan<Answer> {
+  commands: Command[]
+  answer: Answer
+}
+
+/** One try's means. `reading` is for looking at the repository, and `view` for changing it. */
+export interface Attempt {
+  view: RepositoryView
+  reading: RepositoryView
+  contents: Contents
+}
+
+export interface WriteOptions {
+  /** The caller's own name for the request, and all that the request says. */
+  idempotency?: { key: string; request: unknown }
+  /** Stores, once for all tries, what the plans take for granted. */
+  stage?: (view: RepositoryView) => Promise<Layer | undefined>
+}
+
+/** The drafts that `tips` reach. A merge also makes some on its way. */
+async function packOf(
+  { drafts, store: { hash } }: Contents,
+  tips: Oid[],
+): Promise<ArrivedPack | undefined> {
+  const reached = new Set(tips.filter((oid) => drafts.has(oid)))
+  const entries: Uint8Array[] = []
+  for (const oid of reached) {
+    const { type, content } = drafts.get(oid) as Draft
+    entries.push(entryHeader({ type }, content.length), deflate(content))
+    const named =
+      type === TREE
+        ? treeEntries(content, hash).map((entry) => entry.oid)
+        : type === COMMIT
+          ? [parseCommitLinks(content, hash).tree]
+          : []
+    for (const each of named) if (drafts.has(each)) reached.add(each)
+  }
+  if (reached.size === 0) return undefined
+  const data = await collect(framePack(hash, reached.size, entries))
+  return { bytes: data.length, chunks: [data], data }
+}
+
+/** Throws what a push would say of these names, before any work is done for them. */
+export function checkNames(view: RepositoryView, commands: Command[]): void {
+  for (const [at, refusal] of refusalsByName(view, commands).entries()) {
+    const { name } = commands[at]
+    if (refusal)
+      throw new Refusal(
+        isValidRefName(name) ? 'forbidden' : 'invalid',
+        `${quote(name)}: ${refusal}`,
+      )
+  }
+}
+
+function answerOf<Answer>(earlier: Receipt, { digest }: Pick<Receipt, 'digest'>): Answer {
+  if (earlier.digest === digest) return JSON.parse(earlier.answer)
+  throw new Refusal('unsuitable', 'this Idempotency-Key has been used for a different request')
+}
+
+/** Plans and pushes, all refs or none. If a ref moves meanwhile, it plans again from the new state. */
+export async function write<Answer>(
+  first: RepositoryView,
+  plan: (attempt: Attempt) => Promise<Plan<Answer>>,
+  { idempotency, stage }: WriteOptions = {},
+): Promise<Answer> {
+  const digestOf = (value: unknown): string =>
+    createHash('sha256').update(JSON.stringify(value)).digest('hex')
+  const claim = idempotency && {
+    key: digestOf([first.caller.id, first.namespace, idempotency.key]),
+    digest: digestOf(idempotency.request),
+  }
+  const startedAt = Date.now()
+  const { coordinator } = first.repository
+  let staged: UpdateOptions['staged']
+
+  /** The commands that did not land, with the reason, or else the answer. */
+  async function attempt(
+    repository: Repository,
+  ): Promise<{ answer: Answer } | { commands: Command[]; refusal: string }> {
+    const [view, reading] = (['receive', 'uploadpack'] as const).map((service) =>
+      first.with({ repository, service }),
+    )
+    using _memory = await reserveBrowsing(reading)
+    const [earlier] = await Promise.all([
+      claim && coordinator.findReceipt(claim.key),
+      warmForPush(view.store),
+    ])
+    if (claim && earlier) return { answer: answerOf(earlier, claim) }
+    const contents = new Contents(view.store)
+    const { commands, answer } = await plan({ view, reading, contents })
+    if (commands.length === 0) return { answer }
+    checkNames(view, commands)
+    if (stage && !staged) {
+      const files = await stage(view)
+      staged = { layers: files ? [files] : [], prunes: repository.state.prunes }
+    }
+    const pack = await packOf(
+      contents,
+      commands.flatMap((command) => command.new ?? []),
+    )
+    const layer = pack && (await ingestOnto(view, staged?.layers ?? [], pack, () => {}))
+    const receipt = claim && { ...claim, answer: JSON.stringify(answer) }
+    const refusals = await updateRefs(view, commands, {
+      atomic: true,
+      layer,
+      staged,
+      startedAt,
+      receipt,
+    })
+    const at = refusals.findIndex((refusal) => refusal && refusal !== ATOMIC_REFUSAL)
+    return at < 0
+      ? { answer }
+      : { commands, refusal: `${quote(commands[at].name)}: ${refusals[at]}` }
+  }
+
+  for (
+    let repository = first.repository, pause = FIRST_PAUSE;
+    ;
+    pause = Math.min(pause * 2, LONGEST_PAUSE)
+  ) {
+    const outcome = await attempt(repository)
+    if ('answer' in outcome) return outcome.answer
+    await sleep(Math.random() * pause)
+    repository = await repository.latest()
+    const latest = first.with({ repository, service: 'receive' })
+    const earlier = claim && (await coordinator.findReceipt(claim.key))
+    if (claim && earlier) return answerOf(earlier, claim)
+    if (outcome.commands.every(({ name, old }) => latest.ref(name)?.oid === old))
+      throw new Refusal('conflict', outcome.refusal)
+    if (Date.now() > startedAt + LONGEST_CONTEST) throw new TryLater('the ref keeps moving')
+  }
+}
+
+/** A revision that a change starts from or points at. A namespace may build on the main repository. */
+export async function resolveSource({ reading }: Attempt, name: string): Promise<Revision> {
+  const [outer, text] = [outerView(reading), encodeText(name)]
+  return resolveRevision(reading, text).catch((error) => {
+    if (outer && error instanceof Refusal && error.kind === 'missing')
+      return resolveRevision(outer, text)
+    throw error
+  })
+}
+
+/** The ref's present id, which must be `expected` unless that is undefined. Null expects no ref. */
+export function currentOid(
+  { view }: Attempt,
+  name: ByteString,
+  expected?: Oid | null,
+): Oid | undefined {
+  const oid = view.ref(name)?.oid
+  if (expected === undefined || (expected?.toLowerCase() ?? undefined) === oid) return oid
+  throw new Refusal(
+    'conflict',
+    `${quote(name)} ${oid ? `is at ${oid}` : 'does not exist'}, which is not what was expected`,
+  )
+}
+
+export const branchRef = (branch: string): ByteString =>
+  encodeText(branch.startsWith(HEADS) ? branch : HEADS + branch)

@@ -1,0 +1,128 @@
+// `/commit/<revision>` and `/compare/<base>...<head>`, with `.diff` or `.patch` after them.
+
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import { fromByteString } from '../../../storage/format/bytes.ts'
+import type { NodeNumber } from '../../../storage/format/numbers.ts'
+import { parseOid } from '../../../storage/format/object-id.ts'
+import { isGuarded } from '../../../storage/refs/protection.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
+import { streamedResponse } from '../../http/streamed-response.ts'
+import { readCommits } from '../../operations/browse/commit.ts'
+import { Contents } from '../../operations/browse/contents.ts'
+import { listHistory, mergeBase } from '../../operations/browse/history.ts'
+import { reserveBrowsing, reserveReading } from '../../operations/browse/history-index.ts'
+import { mailHead } from '../../operations/browse/mail.ts'
+import { allChanges, writeDiff } from '../../operations/browse/patch.ts'
+import { resolveRevision, shortRefName } from '../../operations/browse/revision.ts'
+import { Refusal } from '../../services/refusal.ts'
+import { resumable } from '../../services/resumable.ts'
+
+const MAX_MAILED_COMMITS = 250
+
+type Form = 'diff' | 'patch'
+
+export interface Range {
+  base: ByteString
+  head: ByteString
+  /** Two dots: the trees as they are. Three compare `head` with where it left `base`. */
+  direct: boolean
+}
+
+export function parseRange(view: RepositoryView, subject: ByteString): Range {
+  const [, base, dots, head = subject] = /^(.*?)(\.{2,3})(.*)$/s.exec(subject) ?? []
+  return {
+    base: base || (view.head ? shortRefName(view, view.head) : ''),
+    head,
+    direct: dots === '..',
+  }
+}
+
+/** A ref's name may end so too. Its page then keeps the URL if the ref is guarded, or if the rest names nothing. */
+export function patchForm(view: RepositoryView, revision: ByteString): Form | undefined {
+  const [, rest, form] = /^(.+)\.(diff|patch)$/s.exec(revision) ?? []
+  const whole = form && view.refMeant(revision)
+  const keepsPage =
+    whole &&
+    !parseOid(rest, view.hash) &&
+    (isGuarded(view.protection, whole.name) || !view.refMeant(rest))
+  return keepsPage ? undefined : (form as Form | undefined)
+}
+
+/** For a link to a page, which must not be taken for a patch. */
+export const unlikePatch = (revision: ByteString): ByteString =>
+  /\.(diff|patch)$/.test(revision) ? `${revision}~0` : revision
+
+/** The commits to mail, oldest first. As in `git format-patch`, a range's merges are left out. */
+async function commitsBetween(
+  { store: { graph } }: RepositoryView,
+  base: NodeNumber | undefined,
+  head: NodeNumber,
+): Promise<NodeNumber[]> {
+  if (base === undefined) return [head]
+  const { nodes, hasMore } = await listHistory(graph, head, {
+    excluding: base,
+    limit: MAX_MAILED_COMMITS,
+  })
+  if (hasMore)
+    throw new Refusal(
+      'unsuitable',
+      `a .patch holds ${MAX_MAILED_COMMITS} commits at most; ask for the .diff`,
+    )
+  const single: NodeNumber[] = []
+  for (const node of nodes) if ((await graph.parents(node)).length <= 1) single.push(node)
+  return single.reverse().sort((a, b) => graph.generation(a) - graph.generation(b))
+}
+
+async function* patchText(
+  view: RepositoryView,
+  form: Form,
+  { base: baseName, head: headName, direct }: Range,
+): AsyncGenerator<ByteString> {
+  using _browsing = await reserveBrowsing(view)
+  const { store } = view
+  const head = (await resolveRevision(view, headName, { withParents: true })).node
+  const base = baseName ? (await resolveRevision(view, baseName)).node : undefined
+  using _reading = await reserveReading(view)
+  const contents = new Contents(store)
+  const parentOf = async (node: NodeNumber): Promise<NodeNumber | undefined> =>
+    (await store.graph.parents(node))[0]
+  if (form === 'diff') {
+    const from =
+      base === undefined
+        ? await parentOf(head)
+        : direct
+          ? base
+          : ((await mergeBase(store.graph, base, head)) ?? base)
+    return yield* writeDiff(contents, await allChanges(contents, from, head))
+  }
+  const nodes = await commitsBetween(view, base, head)
+  for (const [at, commit] of (await readCommits(store, nodes)).entries()) {
+    const changes = await allChanges(contents, await parentOf(nodes[at]), nodes[at])
+    yield mailHead(commit, at + 1, nodes.length)
+    yield* writeDiff(contents, changes)
+    yield '\n'
+  }
+}
+
+/** With an empty `base`, it is the one commit `head`. The range's head still has its ending. */
+export async function downloadPatch(
+  c: AppContext,
+  view: RepositoryView,
+  form: Form,
+  range: Range,
+): Promise<Response> {
+  const { client, log } = c.env
+  log.fields.command = `download ${form}`
+  async function* bytes(): AsyncGenerator<Uint8Array> {
+    const head = range.head.slice(0, -`.${form}`.length)
+    for await (const text of patchText(view, form, { ...range, head })) yield fromByteString(text)
+  }
+  await client.admitDownload(Number.POSITIVE_INFINITY)
+  const headers = {
+    'content-type': 'text/plain; charset=utf-8',
+    'cache-control': 'private, no-cache',
+    'content-security-policy': "default-src 'none'; sandbox",
+  }
+  return streamedResponse(c, resumable(client, bytes), () => ({ headers }))
+}

@@ -1,0 +1,135 @@
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import { overLimit } from '../../../storage/format/limits.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
+import { HttpError } from '../../http/http-error.ts'
+import { CommitFiles } from '../../operations/browse/files.ts'
+import { reserveReading } from '../../operations/browse/history-index.ts'
+import type { Match, Query } from '../../operations/browse/search.ts'
+import { MAX_QUERY_CHARACTERS, searchFiles } from '../../operations/browse/search.ts'
+import { orRefusal, Problem } from '../forms.tsx'
+import type { Html } from '../html.ts'
+import { page } from '../layout.tsx'
+import { urlOf, withQuery } from '../links.ts'
+import { isMarkdown } from '../parts/document.tsx'
+import { Icon } from '../parts/icon.tsx'
+import type { Place } from '../parts/place.tsx'
+import { PlaceBar, placeOf, titleOf } from '../parts/place.tsx'
+import { Blank, Pager } from '../parts/widgets.tsx'
+import { shownName } from '../parts/wording.tsx'
+import { emptyPage, lacksStart } from './code.tsx'
+
+const MATCHES_A_PAGE = 200
+
+function FileMatches({
+  place: { view, name },
+  path,
+  matches,
+}: {
+  place: Place
+  path: ByteString
+  matches: Match[]
+}): Html {
+  const url = urlOf(view, 'blob', name, path)
+  return (
+    <section class="box">
+      <header>
+        <Icon name="file" />
+        <a class="plain" href={url}>
+          <b>{shownName(path)}</b>
+        </a>
+      </header>
+      <div class="lines">
+        {matches.map(({ line, text }) => (
+          <div>
+            <a href={`${url}${isMarkdown(path) ? '?plain=1' : ''}#L${line}`}>{line}</a>
+            <code>{text}</code>
+          </div>
+        ))}
+      </div>
+    </section>
+  )
+}
+
+async function results(c: AppContext, place: Place, query: Query): Promise<Html> {
+  const { view, revision, path } = place
+  if (query.text.length > MAX_QUERY_CHARACTERS)
+    throw overLimit('the search is too long', `${MAX_QUERY_CHARACTERS} characters`)
+  const [, file = 0, line = 0] = /^(\d{1,9})-(\d{1,9})$/.exec(c.req.query('after') ?? '') ?? []
+  using _memory = await reserveReading(view)
+  const { matches, next } = await searchFiles(
+    new CommitFiles(view.store, revision.node),
+    query,
+    MATCHES_A_PAGE,
+    [Number(file), Number(line)],
+  )
+  // By the commit's id, so that a push shifts nothing.
+  const pinned = new URL(
+    urlOf(view, 'search', revision.oid, path) + new URL(c.req.url).search,
+    c.req.url,
+  )
+  return (
+    <>
+      {Array.from(
+        Map.groupBy(matches, (match) => match.path),
+        ([each, own]) => (
+          <FileMatches place={place} path={each} matches={own} />
+        ),
+      )}
+      {matches.length === 0 && (
+        <section class="box">
+          <Blank>
+            {next
+              ? 'Nothing matches in these files. There are more to search.'
+              : 'Nothing matches.'}
+          </Blank>
+        </section>
+      )}
+      <Pager
+        previous={false}
+        next={!!next && withQuery(pinned.href, { after: next.join('-') })}
+        labels={['', 'Search on']}
+      />
+    </>
+  )
+}
+
+/** `/search/<revision>/<path>?q=` */
+export async function searchPage(c: AppContext, view: RepositoryView): Promise<Response> {
+  if (lacksStart(c, view)) return emptyPage(c, view)
+  const place = await placeOf(c, view)
+  const { q: text = '', regex, ignoreCase } = c.req.query()
+  const query = { text, isPattern: !!regex, ignoresCase: !!ignoreCase, path: place.path }
+  const result = text ? await orRefusal(results(c, place, query)) : undefined
+  const problem = result instanceof HttpError ? result : undefined
+  return page(
+    c,
+    { title: `Search ${titleOf(place)}`, view, tab: 'Search', status: problem?.status },
+    <>
+      <PlaceBar place={place} section="search" />
+      <search>
+        <form class="query" action={urlOf(view, 'search', place.name, place.path)}>
+          <input
+            type="search"
+            name="q"
+            value={text}
+            aria-label="Text to find"
+            placeholder="Text to find"
+            aria-keyshortcuts="/"
+            required
+          />
+          <label>
+            <input type="checkbox" name="ignoreCase" checked={query.ignoresCase} /> Ignore case
+          </label>
+          <label>
+            <input type="checkbox" name="regex" checked={query.isPattern} /> Regular expression
+          </label>
+          <button type="submit" class="primary">
+            Search
+          </button>
+        </form>
+      </search>
+      {problem ? <Problem of={problem} /> : result}
+    </>,
+  )
+}

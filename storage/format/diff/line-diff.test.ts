@@ -1,0 +1,109 @@
+import { execFileSync, spawnSync } from 'node:child_process'
+import { mkdtempDisposableSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import * as fc from 'fast-check'
+import { afterAll, expect, test } from 'vitest'
+import { forAll } from '../../../test/harness/property.ts'
+import { diffLines, mergeLines } from './line-diff.ts'
+import { Lines } from './lines.ts'
+
+const folder = mkdtempDisposableSync(join(tmpdir(), 'packlane-diff-'))
+afterAll(() => folder.remove())
+
+/** Few kinds of line, so that there are many ways to match them. */
+const line = fc.oneof(
+  fc.constantFrom('', '}', '\t}', '\tx()', '  y', 'f() {'),
+  fc.nat(40).map(String),
+)
+const edit = fc.tuple(fc.nat(60), fc.nat(4), fc.array(line, { maxLength: 5 }))
+const edits = fc.array(edit, { maxLength: 5 })
+const file = fc.array(line, { maxLength: 60, size: 'max' })
+
+const textOf = (lines: string[], changes = []) =>
+  Buffer.from(
+    changes
+      .reduce((all, [at, count, added]) => all.toSpliced(at, count, ...added), lines)
+      .map((each) => `${each}\n`)
+      .join(''),
+  )
+
+function stockRegions(flags: string[], ...texts: Buffer[]) {
+  const paths = texts.map((text, at) => {
+    writeFileSync(join(folder.path, `${at}`), text)
+    return `${at}`
+  })
+  const env = { PATH: process.env.PATH, GIT_CONFIG_NOSYSTEM: '1' }
+  // With no context at all, git would first cut off the files' common end.
+  const { stdout } = spawnSync('git', ['diff', '--no-index', '-U99', ...flags, ...paths], {
+    cwd: folder.path,
+    env,
+    encoding: 'utf8',
+  })
+  return stdout
+    .replace(/^.*?^@@[^\n]*\n/ms, '')
+    .replace(/^(.).*\n/gm, '$1')
+    .trimEnd()
+}
+
+function signsOf(before: Lines, after: Lines, purpose) {
+  let [signs, end] = ['', 0]
+  for (const { aStart, aEnd, bStart, bEnd } of diffLines(before, after, purpose)) {
+    signs += ' '.repeat(aStart - end) + '-'.repeat(aEnd - aStart) + '+'.repeat(bEnd - bStart)
+    end = aEnd
+  }
+  return signs
+}
+
+test.for([
+  ['show', []],
+  ['merge', ['--histogram', '--no-indent-heuristic']],
+])('a diff to %s marks the lines that git does', ([purpose, flags]) =>
+  forAll(fc.tuple(file, edits), ([lines, changes]) => {
+    const [before, after] = [textOf(lines), textOf(lines, changes)]
+    expect(signsOf(new Lines(before), new Lines(after), purpose)).toBe(
+      stockRegions(flags, before, after),
+    )
+  }),
+)
+
+test('a merge is clean when that of git is, and has the same lines', () => {
+  const git = (args: string, input?) =>
+    execFileSync('git', args.split(' '), { cwd: folder.path, input, encoding: 'utf8' }).trim()
+  git('init -q --bare repo')
+  let clean = 0
+  return forAll(fc.tuple(file, edits, edits), ([lines, ...sides]) => {
+    const texts = [textOf(lines), ...sides.map((changes) => textOf(lines, changes.slice(0, 2)))]
+    const stream = texts.map(
+      (text, at) =>
+        `reset refs/heads/${at}\ncommit refs/heads/${at}\nmark :${at + 1}\ncommitter A <a> 0 +0000\ndata 1\n${at}\n${at ? 'from :1\n' : ''}M 644 inline f\ndata ${text.length}\n${text}\n`,
+    )
+    git('-C repo fast-import --quiet --force', stream.join(''))
+    const { status, stdout } = spawnSync('git', ['-C', 'repo', 'merge-tree', '1', '2'], {
+      cwd: folder.path,
+      encoding: 'utf8',
+    })
+    const stock =
+      status === 0
+        ? `${execFileSync('git', ['-C', 'repo', 'show', `${stdout.trim()}:f`], { cwd: folder.path })}`
+        : undefined
+    const merged = mergeLines(...texts.map((text) => new Lines(text)))
+    expect(merged && `${Buffer.from(merged)}`).toBe(stock)
+    clean += Number(status === 0)
+  }).then(() => expect(clean).toBeGreaterThan(50))
+})
+
+test('files with nothing in their order in common still give a diff that is right', () => {
+  const numbers = Array.from({ length: 20_000 }, (_, at) => `${at}`)
+  const [before, after] = [numbers, numbers.map((_, at) => numbers[(at * 7919) % 20_000])].map(
+    (lines) => new Lines(textOf(lines)),
+  )
+  for (const purpose of ['show', 'merge']) {
+    let [rebuilt, end] = ['', 0]
+    for (const { aStart, aEnd, bStart, bEnd } of diffLines(before, after, purpose)) {
+      rebuilt += `${before.slice(end, aStart)}${after.slice(bStart, bEnd)}`
+      end = aEnd
+    }
+    expect(rebuilt + before.slice(end, before.count) === `${after.bytes}`).toBe(true)
+  }
+})

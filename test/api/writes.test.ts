@@ -1,0 +1,355 @@
+import { describe, expect } from 'vitest'
+import { eventually, listAll } from '../harness/api.ts'
+import { expectStockClone, serverTest } from '../harness/suite.ts'
+import type { Workspace } from '../harness/workspace.ts'
+
+const test = serverTest({ strict: true })
+
+const author = { name: 'Test', email: 'test@example.com', date: '2024-05-01T12:00:00-02:30' }
+const DATED = `export GIT_AUTHOR_DATE=${author.date} GIT_COMMITTER_DATE=${author.date}; cd source`
+const post = (w: Workspace, route: string, body, token?: string, name = w.name) =>
+  w.server.tryApi('POST', `/repos/${name}/${route}`, body, token)
+const commit = (w: Workspace, body, token?: string, name?: string) =>
+  post(w, 'commits', { branch: 'main', message: 'Change', changes: [], ...body }, token, name)
+const adding = (path: string, more = {}) => ({ changes: [{ path, content: `${path}\n`, ...more }] })
+const refsOf = (w: Workspace) => w.run('git ls-remote "$URL"')
+
+async function keyed(w: Workspace, key: string, body, route = 'commits') {
+  const response = await w.server.request(`/api/repos/${w.name}/${route}`, {
+    method: 'POST',
+    headers: { 'idempotency-key': key },
+    body: JSON.stringify(body),
+  })
+  return { status: response.status, body: await response.json() }
+}
+
+async function upload(w: Workspace, file: string, token = w.server.token) {
+  return JSON.parse(
+    await w.run(
+      `curl -sS -T - -X POST -H 'Authorization: Bearer ${token}' '${w.server.url}/api/repos/${w.name}/uploads' <${file}`,
+    ),
+  )
+}
+
+describe('a commit', () => {
+  test.for(['sha1', 'sha256'])('has the %s id that git gives it', async (format, { w }) => {
+    await w.run(
+      `git init -q --object-format=${format} source; cd source; change a.b/x; change a/x; change a/y/z; change run; chmod +x run; change gone/deep/file; git push -q "$URL" main`,
+    )
+    const link = 'ab'.repeat(format === 'sha1' ? 20 : 32)
+    const changes = [
+      { path: 'a-', content: '' },
+      { path: 'run', content: 'still executable' },
+      { path: 'moved/a', from: 'a' },
+      { path: 'a', content: 'é ☃\r\n' },
+      { path: 'moved/a/y/z', delete: true },
+      { path: 'gone', delete: true },
+      { path: 'link', content: 'run', mode: '120000' },
+      { path: 'sub', content: link, mode: '160000' },
+      { path: 'odd \t"name"', content: 'AP8=', encoding: 'base64', mode: '100755' },
+    ]
+    const { status, body } = await commit(w, {
+      author: { ...author, name: ' "Test", ' },
+      message: 'Two\n\n# lines ',
+      changes,
+    })
+    const stock =
+      await w.run(`${DATED}; : >a-; printf 'still executable' >run; mkdir moved; mv a moved; printf 'é ☃\\r\\n' >a; rm -r moved/a/y gone; ln -s run link
+      printf '\\0\\377' >$'odd \\t"name"'; chmod +x odd*; git add -A; git update-index --add --cacheinfo 160000,${link},sub
+      git commit -q --cleanup=verbatim -m $'Two\\n\\n# lines '; git rev-parse HEAD`)
+    expect([status, body.oid]).toEqual([201, stock])
+    expect(body).toEqual(await w.server.api('GET', `/repos/${w.name}/commit`))
+    await expectStockClone(w)
+  })
+
+  test('refuses every path and person that git fsck would', async ({ w }) => {
+    await w.seed()
+    const before = await refsOf(w)
+    const paths = [
+      '',
+      '/a',
+      'a/',
+      'a//b',
+      './a',
+      'a/../b',
+      'a\0b',
+      '.git',
+      'a/.GiT/b',
+      '.git. .',
+      '.git:x',
+      'GIT~1/x',
+      'a\\.git\\b',
+      '.g\u200cit/x',
+      '\ufeff.git',
+      '.gitmodules/x',
+      '.gitattributes/x',
+      'x'.repeat(4097),
+    ]
+    const links = [
+      '.gitmodules',
+      '.GITMODULES .',
+      'gitmod~1',
+      'gi7eba~9',
+      '~1000000',
+      '.gitmodul\u200ees',
+      '.gitattributes',
+      '.gitignore',
+    ]
+    const bodies = [
+      ...paths.map((path) => adding(path)),
+      ...links.map((path) => adding(path, { mode: '120000' })),
+      {
+        changes: [
+          { path: 'link', content: 'x', mode: '120000' },
+          { path: '.gitmodules', from: 'link' },
+        ],
+      },
+      { changes: [{ path: '.gitmodules', from: 'src' }] },
+      adding('sub', { mode: '160000', content: '0'.repeat(40) }),
+      adding('text', { encoding: 'base64', content: 'not*base64' }),
+      ...[
+        { name: 'A\nparent' },
+        { name: ' , ' },
+        { email: 'a> 0 +0000' },
+        { date: '1969-12-31T00:00:00Z' },
+        { date: 'today' },
+      ].map((odd) => ({ author: { ...author, ...odd } })),
+      { message: 'a\0b' },
+      { branch: 'a..b', from: 'main' },
+    ]
+    for (const body of bodies)
+      expect((await commit(w, body)).status, JSON.stringify(body).slice(0, 99)).toBe(400)
+    expect(await refsOf(w)).toBe(before)
+    const near = [
+      '.gitx',
+      'a.git',
+      '.git~1',
+      'git~2',
+      '.github/x',
+      '...',
+      '.gitignore/x',
+      '.gitmodules',
+    ]
+    expect((await commit(w, { changes: near.map((path) => ({ path, content: '' })) })).status).toBe(
+      201,
+    )
+    await w.run('git clone -q --bare "$URL" copy; git -C copy fsck --strict --no-dangling')
+  })
+
+  test('says what is in the way of a change', async ({ w }) => {
+    await w.seed()
+    const refusals = [
+      [adding('README.md/x'), 409, 'is a file'],
+      [adding('src'), 409, 'is a folder'],
+      [{ changes: [{ path: 'nothing', delete: true }] }, 409, 'does not exist'],
+      [{ changes: [{ path: 'README.md', from: 'src/main.c' }] }, 409, 'exists already'],
+      [{ branch: 'mian' }, 404, 'give `from`'],
+      [{ expectedHead: null }, 409, 'not what was expected'],
+      [{ branch: 'main/x', from: 'main' }, 409, 'cannot also be a folder'],
+      [{ changes: [{ path: 'x' }] }, 400, 'a change is'],
+    ]
+    for (const [body, status, text] of refusals)
+      expect((await commit(w, body)).body.error).toEqual({
+        status,
+        message: expect.stringContaining(text),
+      })
+    expect((await commit(w, { branch: 'orphan', expectedHead: null })).body.parents).toEqual([])
+  })
+
+  test('from twenty callers at once, far from storage, all land', async ({ w, onTestFinished }) => {
+    await w.seed()
+    await w.server.strict.setLatency(30)
+    onTestFinished(() => w.server.strict.setLatency(0))
+    const replies = await Promise.all(
+      Array.from({ length: 20 }, (_, at) => commit(w, adding(`src/new${at}`))),
+    )
+    expect(replies.map(({ status }) => status)).toEqual(Array(20).fill(201))
+    expect(
+      await w.run('git clone -q "$URL" copy; cd copy; git fsck --no-dangling; ls src/new* | wc -l'),
+    ).toBe('20')
+  })
+
+  test('with an Idempotency-Key is made once, however it is repeated', async ({ w }) => {
+    await w.seed()
+    const body = {
+      branch: 'main',
+      message: 'Once',
+      expectedHead: await w.run('git -C source rev-parse main'),
+      ...adding('once'),
+    }
+    const replies = await Promise.all([1, 2, 3].map(() => keyed(w, 'first', body)))
+    await w.server.strict.skipTime(23 * 3_600_000)
+    expect([...replies, await keyed(w, 'first', body)]).toEqual(
+      Array(4).fill({ status: 201, body: replies[0].body }),
+    )
+    expect((await keyed(w, 'first', { ...body, message: 'Other' })).status).toBe(422)
+    expect((await keyed(w, 'second', body)).status).toBe(409)
+    expect(await listAll(w, `/repos/${w.name}/ref-log?ref=main`)).toHaveLength(2)
+  })
+
+  test('takes a long body, and a large file as a stream', async ({ w }) => {
+    await w.seed('random_file ../large 9000000')
+    const token = await w.token('write')
+    const sent = await upload(w, 'large', token)
+    expect(sent).toMatchObject({ oid: await w.run('git hash-object large'), size: 9_000_000 })
+    const changes = [
+      { path: 'large', upload: sent.upload },
+      { path: 'long', content: 'x'.repeat(3_000_000) },
+    ]
+    expect((await commit(w, { changes }, await w.token('write'))).body.error.message).toContain(
+      'no upload',
+    )
+    expect((await commit(w, { changes }, token)).status).toBe(201)
+    await w.run('git clone -q "$URL" copy; cmp large copy/large; git -C copy fsck --no-dangling')
+    expect(
+      (await commit(w, adding('x', { content: 'x'.repeat(4_200_000) }))).body.error,
+    ).toMatchObject({ status: 413, message: expect.stringContaining('/uploads') })
+  })
+
+  test('is a push: rules, namespaces, the ref log and undo all hold', async ({ w }) => {
+    await w.seed('git switch -qc secret; change hidden; git switch -q main')
+    await w.configure({
+      protectedRefs: ['main', 'refs/tags/*'],
+      hideRefs: { transfer: ['refs/heads/secret'] },
+    })
+    const [token, secret, before] = [
+      await w.token('write'),
+      await w.run('git -C source rev-parse secret'),
+      await refsOf(w),
+    ]
+    const refused = [
+      [commit(w, {}, await w.token('read')), 403],
+      [commit(w, {}, await w.token('write', { writeRefs: ['bot/*'] })), 403],
+      [commit(w, { branch: 'secret' }, token), 403],
+      [commit(w, { branch: 'leak', from: secret }, token), 404],
+      [post(w, 'merges', { branch: 'main', rev: secret, dryRun: true }, token), 404],
+      [post(w, 'tags', { name: 'leak', rev: secret, message: 'x' }, token), 404],
+      [post(w, 'refs', { updates: [{ name: 'refs/heads/leak', rev: secret }] }, token), 404],
+      [
+        post(
+          w,
+          'refs',
+          { updates: [{ name: 'refs/heads/main', rev: 'v1.0', force: true }] },
+          token,
+        ),
+        409,
+      ],
+      [post(w, 'refs', { updates: [{ name: 'refs/tags/v1.0', rev: null }] }, token), 403],
+    ]
+    for (const [at, [reply, status]] of refused.entries())
+      expect((await reply).status, `${at}`).toBe(status)
+    expect(
+      (await commit(w, { from: 'main', ...adding('boxed') }, token, `${w.name}+box`)).status,
+    ).toBe(201)
+    expect(await refsOf(w)).toBe(before)
+
+    const { body } = await commit(w, adding('undone'), token, w.name)
+    expect(body.author).toMatchObject({ name: 'test', email: '' })
+    expect((await listAll(w, `/repos/${w.name}/ref-log`))[0]).toMatchObject({
+      ref: 'refs/heads/main',
+      new: body.oid,
+      kind: 'update',
+    })
+    await w.configure({ protectedRefs: [] })
+    await w.server.api('POST', `/repos/${w.name}/undo`, { ref: 'main' })
+    await eventually(() => refsOf(w)).toBe(before)
+  })
+})
+
+test('refs change together or not at all, and tags are those of git', async ({ w }) => {
+  await w.seed()
+  const [before, stable] = [await refsOf(w), await w.run('git -C source rev-parse stable')]
+  const fresh = { name: 'refs/heads/fresh', rev: 'v2.0' }
+  for (const bad of [
+    { name: 'refs/heads/stable', rev: 'main' },
+    { name: 'refs/tags/v1.0', rev: 'main' },
+    { name: 'refs/heads/stable', rev: null, expected: null },
+    { name: 'refs/heads/main', rev: null },
+    fresh,
+  ])
+    expect([403, 409]).toContain((await post(w, 'refs', { updates: [fresh, bad] })).status)
+  expect(await refsOf(w)).toBe(before)
+  const updates = [
+    fresh,
+    { name: 'refs/tags/copy', rev: 'v2.0' },
+    { name: 'refs/heads/stable', rev: 'feature', force: true, expected: stable },
+    { name: 'refs/heads/feature', rev: null },
+  ]
+  expect((await post(w, 'refs', { updates })).body.updates[2]).toMatchObject({
+    ref: 'refs/heads/stable',
+    old: stable,
+  })
+  for (const [name, rev] of [
+    ['plain', 'main~'],
+    ['nested', 'v1.0'],
+  ])
+    expect((await post(w, 'tags', { name, rev, message: name, tagger: author })).status).toBe(201)
+  expect((await post(w, 'tags', { name: 'plain', rev: 'main', message: 'again' })).status).toBe(409)
+  await w.run(
+    `${DATED}; git branch fresh v2.0; git tag copy v2.0; git branch -M feature stable; git tag -am plain plain main~; git tag -am nested nested v1.0`,
+  )
+  await expectStockClone(w)
+})
+
+describe('a merge', () => {
+  /** What our side does, and what theirs does, to a history with `dir/file`, `dir/other`, `empty` and `bin`. */
+  const CASES = {
+    'of different lines': ['sed -i 5d dir/file', 'sed -i 50d dir/file'],
+    'of neighbouring lines': ['sed -i 5s/$/x/ dir/file', 'sed -i 6s/$/y/ dir/file'],
+    'of the same edit, and another': ['sed -i "5d;90d" dir/file', 'sed -i 5d dir/file'],
+    'of a rename and an edit': ['git mv dir/file moved; sed -i 5d moved', 'sed -i 50d dir/file'],
+    'of an edit and a rename': ['sed -i 50d dir/file', 'git mv dir/file moved; sed -i 5d moved'],
+    'of one rename on both sides': [
+      'git mv dir/file moved; sed -i 5d moved',
+      'git mv dir/file moved; sed -i 50d moved',
+    ],
+    'of two renames': ['git mv dir/file one', 'git mv dir/file two'],
+    'of a rename and a deletion': ['git mv dir/file moved', 'git rm -q dir/file'],
+    'of a rename onto a new file': ['git mv dir/file moved', 'echo new >moved; sed -i 5d dir/file'],
+    'of an edit and a deletion': ['sed -i 5d dir/file', 'git rm -q dir/file'],
+    'of two deletions': ['git rm -q dir/file', 'git rm -qr dir'],
+    'of a mode and an edit': ['chmod +x dir/file', 'sed -i 5d dir/file'],
+    'of the same new file': ['echo new >new', 'echo new >new; echo more >more'],
+    'of different new files': ['echo one >new', 'echo two >new'],
+    'of a file and a folder': ['echo one >new', 'change new/inner'],
+    'of a folder and a file': ['change new/inner', 'echo one >new'],
+    'of a folder that becomes a file': ['change more', 'git rm -qr dir; echo file >dir'],
+    'of a renamed folder and a new file in it': ['git mv dir renamed', 'echo new >dir/new'],
+    'of a removed folder and a new file in it': ['git rm -qr dir', 'echo new >dir/new'],
+    'of a moved empty file and an edit': ['git mv empty moved', 'echo text >empty'],
+    'of binary files': ['echo one >>bin', "sed -i '1s/^/two/' bin"],
+    'of a link and an edit': ['rm dir/file; ln -s other dir/file', 'sed -i 5d dir/file'],
+    'of a last line with no end': ['printf end >>dir/file', 'sed -i 5d dir/file'],
+    'that crosses an earlier one': [
+      'sed -i 5d dir/file; save; git branch one; git switch -q theirs; sed -i 50d dir/file; save; git branch two; git merge -q one -m x; git switch -q main; git merge -q two -m y; sed -i 5d dir/file',
+      'sed -i 49d dir/file',
+    ],
+  }
+
+  test.for(Object.entries(CASES))('%s comes out as in git', async ([, [ours, theirs]], { w }) => {
+    await w.run(`git init -q source; cd source; : >empty; printf '\\0\\n1\\n2\\n3\\n' >bin; change dir/file; seq 500 900 >dir/other; save; git branch theirs
+      ${ours}; save; git switch -q theirs; ${theirs}; save; git switch -q main; git push -q --mirror "$URL"`)
+    const stock = await w.attempt('git -C source merge-tree --write-tree main theirs')
+    const { status, body } = await post(w, 'merges', { branch: 'main', rev: 'theirs' })
+    expect(status === 201 ? body.tree : status).toBe(stock.ok ? stock.stdout.trim() : 409)
+    if (!stock.ok) expect(body.error.conflicts.length).toBeGreaterThan(0)
+    await w.run('git clone -q --bare "$URL" copy; git -C copy fsck --strict --no-dangling')
+  })
+
+  test('can be a squash, a fast-forward or a dry run, and does nothing twice', async ({ w }) => {
+    await w.seed('git branch behind v1.0; git branch behind-too v1.0')
+    const [main, stable, v1] = (await w.run('git -C source rev-parse main stable behind')).split(
+      '\n',
+    )
+    const merge = (body) => post(w, 'merges', { branch: 'main', rev: 'stable', author, ...body })
+    const [before, dry] = [await refsOf(w), await merge({ dryRun: true })]
+    expect([dry.status, dry.body.parents, await refsOf(w)]).toEqual([200, [main, stable], before])
+    expect((await merge({ method: 'ff-only' })).status).toBe(409)
+    expect((await merge({ expectedHead: stable })).status).toBe(409)
+    expect((await merge({ branch: 'behind', method: 'ff-only' })).body.oid).toBe(stable)
+    expect((await merge({ branch: 'behind-too' })).body.parents).toEqual([v1, stable])
+    expect((await merge({ branch: 'feature', method: 'squash' })).body.parents).toHaveLength(1)
+    expect(await merge({})).toEqual({ status: 201, body: dry.body })
+    expect(await merge({})).toEqual({ status: 200, body: dry.body })
+  })
+})
