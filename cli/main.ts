@@ -12,7 +12,7 @@ import { restoreCommand } from './commands/restore.ts'
 import { serveCommand } from './commands/serve.ts'
 import { tokenCommand } from './commands/token.ts'
 import { webhookCommand } from './commands/webhook.ts'
-import { EXIT, Failure, isExplained } from './failure.ts'
+import { EXIT, exitCodeOf, isExplained } from './failure.ts'
 import { exitOnStopSignal } from './signals.ts'
 import { note } from './terminal/output.ts'
 
@@ -47,12 +47,12 @@ function throwOnMisuse(command: Command): void {
   command.commands.forEach(throwOnMisuse)
 }
 
-function exitCodeOf(error: unknown): number {
+function explain(error: unknown): number {
   // Commander has already printed its message.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT.usage
   if (!isExplained(error)) throw error
   note(`error: ${error.message}`)
-  return error instanceof Failure ? error.exitCode : EXIT.failed
+  return exitCodeOf(error)
 }
 
 // `npm run` moves to the package's folder, but the paths in the arguments are the user's.
@@ -62,5 +62,5 @@ if (INIT_CWD && npm_package_name === manifest.name) process.chdir(INIT_CWD)
 exitOnStopSignal()
 throwOnMisuse(program)
 await program.parseAsync().catch((error) => {
-  process.exitCode = exitCodeOf(error)
+  process.exitCode = explain(error)
 })

@@ -1,4 +1,4 @@
-import { ApiError, NetworkError, parseJson, refusalOf } from './errors.ts'
+import { ApiError, mayPass, NetworkError, parseJson, refusalOf } from './errors.ts'
 
 export interface ConnectionOptions {
   /** The server, such as `https://git.example.com`. */
@@ -23,11 +23,6 @@ export interface CallOptions {
 
 const FIRST_PAUSE_MS = 250
 const LONGEST_PAUSE_MS = 60_000
-const PASSING_STATUSES = [408, 429, 500, 502, 503, 504]
-
-const mayPass = (error: unknown): boolean =>
-  error instanceof NetworkError ||
-  (error instanceof ApiError && PASSING_STATUSES.includes(error.status))
 
 function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
@@ -43,7 +38,7 @@ function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
 
 export function withQuery(path: string, query: Query = {}): string {
   const given = Object.entries(query).filter(([, value]) => value !== undefined)
-  const search = `${new URLSearchParams(given.map(([key, value]) => [key, `${value}`]))}`
+  const search = `${new URLSearchParams(given.map(([key, value]): [string, string] => [key, `${value}`]))}`
   return search ? `${path}?${search}` : path
 }
 

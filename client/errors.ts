@@ -39,6 +39,10 @@ export class NetworkError extends Error {
   }
 }
 
+export const mayPass = (error: unknown): boolean =>
+  error instanceof NetworkError ||
+  (error instanceof ApiError && (error.status >= 500 || [408, 429].includes(error.status)))
+
 export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text)

@@ -1,1 +1,943 @@
-export type Routes = {}
+// Made from the API's schemas by `npx vitest run test/api/client --update`. Do not edit it.
+export type RefLogEntry = RefChange & {
+  id: number
+  time: string
+  actor: string
+  kind: 'create' | 'update' | 'force' | 'delete'
+}
+export type Change =
+  | {
+      path: string
+      content: string
+      encoding?: 'utf-8' | 'base64'
+      mode?: '100644' | '100755' | '120000' | '160000'
+    }
+  | {
+      path: string
+      upload: string
+      mode?: '100644' | '100755' | '120000'
+    }
+  | {
+      path: string
+      delete: true
+    }
+  | {
+      path: string
+      from: string
+    }
+
+export interface Routes {
+  'POST /repos': {
+    body: {
+      description?: string
+      visibility?: 'private' | 'public'
+      defaultBranch?: string
+      objectFormat?: 'sha1' | 'sha256'
+      consistency?: 'strong' | 'edge'
+      packUriMinBytes?: number
+      hideRefs?: {
+        transfer?: string[]
+        uploadpack?: string[]
+        receive?: string[]
+      }
+      protectedRefs?: string[]
+      unborn?: 'advertise' | 'allow' | 'ignore'
+      promisorRemotes?: {
+        name: string
+        url: string
+        partialCloneFilter?: string
+        token?: string
+      }[]
+      bundleUri?: boolean
+      refLogDays?: number
+      name: string
+    }
+    answer: Repository
+  }
+  'GET /repos': {
+    query?: {
+      limit?: number
+      cursor?: string
+      q?: string
+    }
+    answer: {
+      items: {
+        id: string
+        name: string
+        cloneUrl: string
+        createdAt: string
+        visibility: 'private' | 'public'
+        description: string
+      }[]
+      nextCursor: string | null
+    }
+  }
+  'GET /repos/{owner}/{repo}': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: Repository
+  }
+  'PATCH /repos/{owner}/{repo}': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      description?: string
+      visibility?: 'private' | 'public'
+      defaultBranch?: string
+      objectFormat?: 'sha1' | 'sha256'
+      consistency?: 'strong' | 'edge'
+      packUriMinBytes?: number
+      hideRefs?: {
+        transfer?: string[]
+        uploadpack?: string[]
+        receive?: string[]
+      }
+      protectedRefs?: string[]
+      unborn?: 'advertise' | 'allow' | 'ignore'
+      promisorRemotes?: {
+        name: string
+        url: string
+        partialCloneFilter?: string
+        token?: string
+      }[]
+      bundleUri?: boolean
+      refLogDays?: number
+    }
+    answer: Repository
+  }
+  'DELETE /repos/{owner}/{repo}': {
+    params: {
+      owner: string
+      repo: string
+    }
+  }
+  'POST /repos/{owner}/{repo}/rename': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      name: string
+    }
+    answer: Repository
+  }
+  'POST /repos/{owner}/{repo}/forks': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      description?: string
+      visibility?: 'private' | 'public'
+      defaultBranch?: string
+      objectFormat?: 'sha1' | 'sha256'
+      consistency?: 'strong' | 'edge'
+      packUriMinBytes?: number
+      hideRefs?: {
+        transfer?: string[]
+        uploadpack?: string[]
+        receive?: string[]
+      }
+      protectedRefs?: string[]
+      unborn?: 'advertise' | 'allow' | 'ignore'
+      promisorRemotes?: {
+        name: string
+        url: string
+        partialCloneFilter?: string
+        token?: string
+      }[]
+      bundleUri?: boolean
+      refLogDays?: number
+      name: string
+    }
+    answer: Repository
+  }
+  'GET /deleted-repos': {
+    query?: {
+      limit?: number
+      cursor?: string
+      name?: string
+    }
+    answer: {
+      items: DeletedRepository[]
+      nextCursor: string | null
+    }
+  }
+  'POST /deleted-repos/{id}/restore': {
+    params: {
+      id: string
+    }
+    body: {
+      name?: string
+    }
+    answer: Repository
+  }
+  'GET /repos/{owner}/{repo}/refs': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+      prefix?: string
+      /**
+       * Every stored ref; for admins
+       */
+      all?: boolean
+    }
+    answer: {
+      items: Ref[]
+      nextCursor: string | null
+    }
+  }
+  'POST /repos/{owner}/{repo}/refs': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      updates: RefUpdate[]
+    }
+    answer: {
+      updates: RefChange[]
+    }
+  }
+  'GET /repos/{owner}/{repo}/ref-log': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+      ref?: string
+    }
+    answer: {
+      items: RefLogEntry[]
+      nextCursor: string | null
+    }
+  }
+  'POST /repos/{owner}/{repo}/undo': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      ref?: string
+      entry?: number
+      force?: boolean
+    }
+    answer: RefChange & {
+      undone: number
+    }
+  }
+  'GET /repos/{owner}/{repo}/commits': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+      rev?: string
+      path?: string
+    }
+    answer: {
+      items: Commit[]
+      nextCursor: string | null
+    }
+  }
+  'POST /repos/{owner}/{repo}/commits': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      branch: string
+      message: string
+      changes: Change[]
+      author?: PersonInput
+      committer?: PersonInput
+      /**
+       * The branch's present id, or null if it must not exist
+       */
+      expectedHead?: string | null
+      /**
+       * The revision at which a missing branch starts
+       */
+      from?: string
+    }
+    answer: Commit
+  }
+  'GET /repos/{owner}/{repo}/commit': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      rev?: string
+    }
+    answer: Commit
+  }
+  'GET /repos/{owner}/{repo}/tree': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+      rev?: string
+      path?: string
+      recursive?: boolean
+    }
+    answer: {
+      items: TreeEntry[]
+      nextCursor: string | null
+    }
+  }
+  'GET /repos/{owner}/{repo}/file': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query: {
+      rev?: string
+      path: string
+    }
+    answer: FileContent
+  }
+  'GET /repos/{owner}/{repo}/diff': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+      /**
+       * By default, head's first parent
+       */
+      base?: string
+      head?: string
+      path?: string
+      /**
+       * Compare head with where it left base
+       */
+      mergeBase?: boolean
+    }
+    answer: {
+      items: FileDiff[]
+      nextCursor: string | null
+    }
+  }
+  'GET /repos/{owner}/{repo}/blame': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query: {
+      rev?: string
+      path: string
+      limit?: number
+      cursor?: string
+    }
+    answer: {
+      items: Blame[]
+      nextCursor: string | null
+    }
+  }
+  'GET /repos/{owner}/{repo}/search': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query: {
+      limit?: number
+      cursor?: string
+      rev?: string
+      q: string
+      path?: string
+      regex?: boolean
+      ignoreCase?: boolean
+    }
+    answer: {
+      items: Match[]
+      nextCursor: string | null
+    }
+  }
+  'POST /repos/{owner}/{repo}/merges': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      branch: string
+      rev: string
+      method?: 'merge' | 'squash' | 'ff-only'
+      message?: string
+      author?: PersonInput
+      committer?: PersonInput
+      expectedHead?: string
+      dryRun?: boolean
+    }
+    answer: Commit
+  }
+  'POST /repos/{owner}/{repo}/tags': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      name: string
+      rev: string
+      message: string
+      tagger?: PersonInput
+    }
+    answer: Tag
+  }
+  'GET /whoami': {
+    answer: Identity
+  }
+  'POST /tokens': {
+    body: {
+      name: string
+      access: 'read' | 'write' | 'admin'
+      repos: string[]
+      expiresAt?: string
+      namespace?: string
+      hideRefs?: string[]
+      writeRefs?: string[]
+    }
+    answer: {
+      id: string
+      expiresAt?: string
+      token: string
+    }
+  }
+  'GET /tokens': {
+    query?: {
+      limit?: number
+      cursor?: string
+    }
+    answer: {
+      items: Token[]
+      nextCursor: string | null
+    }
+  }
+  'DELETE /tokens/{id}': {
+    params: {
+      id: string
+    }
+  }
+  'POST /repos/{owner}/{repo}/webhooks': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      url: string
+      secret?: string
+    }
+    answer: Webhook & {
+      secret: string
+    }
+  }
+  'GET /repos/{owner}/{repo}/webhooks': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+    }
+    answer: {
+      items: Webhook[]
+      nextCursor: string | null
+    }
+  }
+  'DELETE /repos/{owner}/{repo}/webhooks/{id}': {
+    params: {
+      owner: string
+      repo: string
+      id: string
+    }
+  }
+  'POST /repos/{owner}/{repo}/webhooks/{id}/ping': {
+    params: {
+      owner: string
+      repo: string
+      id: string
+    }
+    answer: Delivery
+  }
+  'GET /repos/{owner}/{repo}/webhooks/{id}/deliveries': {
+    params: {
+      owner: string
+      repo: string
+      id: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+    }
+    answer: {
+      items: Delivery[]
+      nextCursor: string | null
+    }
+  }
+  'POST /repos/{owner}/{repo}/webhooks/{id}/deliveries/{delivery}/redeliver': {
+    params: {
+      owner: string
+      repo: string
+      id: string
+      delivery: string
+    }
+    answer: Delivery
+  }
+  'GET /repos/{owner}/{repo}/bundle': {
+    params: {
+      owner: string
+      repo: string
+    }
+  }
+  'GET /repos/{owner}/{repo}/lfs/objects': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+    }
+    answer: {
+      items: {
+        oid: string
+        size: number
+      }[]
+      nextCursor: string | null
+    }
+  }
+  'GET /repos/{owner}/{repo}/lfs/locks': {
+    params: {
+      owner: string
+      repo: string
+    }
+    query?: {
+      limit?: number
+      cursor?: string
+    }
+    answer: {
+      items: Lock[]
+      nextCursor: string | null
+    }
+  }
+  'POST /repos/{owner}/{repo}/lfs/locks': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      path: string
+      namespace?: '' | string
+      owner: {
+        id: string
+        name: string
+      }
+      lockedAt?: string
+      ref?: string
+    }
+    answer: Lock
+  }
+  'GET /repos/{owner}/{repo}/maintenance': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: Maintenance
+  }
+  'POST /repos/{owner}/{repo}/maintenance': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      purge?: boolean
+    }
+    answer: Maintenance
+  }
+  'DELETE /repos/{owner}/{repo}/maintenance': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: Maintenance
+  }
+  'POST /repos/{owner}/{repo}/integrity': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: Maintenance
+  }
+  'POST /repos/{owner}/{repo}/imports': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      url?: string
+      username?: string
+      password?: string
+      upload?: {
+        bytes: number
+        fingerprint: string
+        objectFormat?: 'sha1' | 'sha256'
+      }
+      refs?: string[]
+      force?: boolean
+      prune?: boolean
+      defaultBranch?: string
+    }
+    answer: Import
+  }
+  'GET /repos/{owner}/{repo}/imports': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: {
+      items: Import[]
+      nextCursor: string | null
+    }
+  }
+  'GET /repos/{owner}/{repo}/imports/{id}': {
+    params: {
+      owner: string
+      repo: string
+      id: string
+    }
+    answer: Import
+  }
+  'DELETE /repos/{owner}/{repo}/imports/{id}': {
+    params: {
+      owner: string
+      repo: string
+      id: string
+    }
+    answer: Import
+  }
+  'PUT /repos/{owner}/{repo}/mirror': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      url: string
+      username?: string
+      password?: string
+      refs?: string[]
+      intervalMinutes?: number
+    }
+    answer: Mirror
+  }
+  'GET /repos/{owner}/{repo}/mirror': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: Mirror
+  }
+  'DELETE /repos/{owner}/{repo}/mirror': {
+    params: {
+      owner: string
+      repo: string
+    }
+  }
+  'POST /repos/{owner}/{repo}/mirror/sync': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: Import
+  }
+}
+export interface Repository {
+  id: string
+  name: string
+  cloneUrl: string
+  createdAt: string
+  visibility: 'private' | 'public'
+  description: string
+  pushedAt: string | null
+  size: {
+    bytes: number
+    objects: number
+    packs: number
+  }
+  defaultBranch: string
+  objectFormat: 'sha1' | 'sha256'
+  consistency: 'strong' | 'edge'
+  packUriMinBytes: number
+  hideRefs?: {
+    transfer?: string[]
+    uploadpack?: string[]
+    receive?: string[]
+  }
+  protectedRefs?: string[]
+  unborn: 'advertise' | 'allow' | 'ignore'
+  promisorRemotes?: {
+    name: string
+    url: string
+    partialCloneFilter?: string
+    token?: string
+  }[]
+  bundleUri: boolean
+  refLogDays: number
+}
+export interface DeletedRepository {
+  id: string
+  name: string
+  description: string
+  createdAt: string
+  deletedAt: string
+  restorableUntil: string
+}
+export interface Ref {
+  name: string
+  oid?: string
+  peeled?: string
+  /**
+   * In place of oid, for a namespace's HEAD
+   */
+  target?: string
+}
+export interface RefUpdate {
+  name: string
+  rev: string | null
+  expected?: string | null
+  force?: boolean
+}
+export interface RefChange {
+  ref: string
+  old: string | null
+  new: string | null
+}
+export interface Commit {
+  oid: string
+  tree: string
+  parents: string[]
+  author: {
+    name: string
+    email: string
+    date: string
+  }
+  committer: {
+    name: string
+    email: string
+    date: string
+  }
+  message: string
+}
+export interface PersonInput {
+  name: string
+  email: string
+  date?: string
+}
+export interface TreeEntry {
+  name: string
+  path: string
+  mode: string
+  type: 'blob' | 'tree' | 'commit'
+  oid: string
+}
+export interface FileContent {
+  path: string
+  oid: string
+  mode: string
+  size: number
+  encoding: 'utf-8' | 'base64' | null
+  content: string | null
+  rawUrl: string
+}
+export interface FileDiff {
+  path: string
+  oldPath?: string
+  status: 'added' | 'deleted' | 'modified' | 'renamed'
+  additions: number
+  deletions: number
+  /**
+   * Null for a binary file, or a very large change
+   */
+  patch: string | null
+}
+export interface Blame {
+  oid: string
+  /**
+   * The first line, from 1
+   */
+  start: number
+  lines: number
+  /**
+   * The file's path in that commit
+   */
+  path: string
+  originalStart: number
+  author: string
+  date: string
+  subject: string
+  /**
+   * The lines may be older: blame this commit to go on
+   */
+  boundary: boolean
+}
+export interface Match {
+  path: string
+  line: number
+  text: string
+}
+export interface Tag {
+  name: string
+  oid: string
+  target: string
+  tagger: {
+    name: string
+    email: string
+    date: string
+  }
+  message: string
+}
+export interface Identity {
+  name: string
+  access: 'read' | 'write' | 'admin'
+  repos: string[]
+  expiresAt?: string
+  namespace?: string
+  writeRefs?: string[]
+  id: string
+}
+export interface Token {
+  name: string
+  access: 'read' | 'write' | 'admin'
+  repos: string[]
+  expiresAt?: string
+  namespace?: string
+  hideRefs?: string[]
+  writeRefs?: string[]
+  id: string
+  createdAt: string
+}
+export interface Webhook {
+  id: string
+  url: string
+  createdAt: string
+}
+export interface Delivery {
+  id: string
+  event: 'push' | 'ping'
+  ref: string | null
+  createdAt: string
+  state: 'pending' | 'delivered' | 'failed'
+  attempts: number
+  lastAttemptAt: string | null
+  nextAttemptAt: string | null
+  status: number | null
+  error: string | null
+}
+export interface Lock {
+  path: string
+  namespace: '' | string
+  owner: {
+    id: string
+    name: string
+  }
+  lockedAt: string
+  ref?: string
+  id: string
+}
+export interface Maintenance {
+  state: 'idle' | 'running'
+  task?: 'merge' | 'repack' | 'purge' | 'integrity'
+  phase?: 'planning' | 'writing' | 'committing' | 'deleting' | 'checking'
+  done?: number
+  total?: number
+  failure?: {
+    message: string
+    time: string
+    attempts: number
+  }
+  layers: number
+  packs: {
+    name: string
+    content: 'pushed' | 'merged' | 'history' | 'blobs' | 'other' | 'unreachable'
+    bytes: number
+    objects: number
+  }[]
+  cloneBytes: number
+  prebuiltBytes: number
+  repackedAt?: string
+  integrity?: {
+    time: string
+    problems: string[]
+    repaired: string[]
+  }
+}
+export interface Import {
+  id: string
+  state: 'uploading' | 'running' | 'done' | 'failed' | 'cancelled'
+  url: string | null
+  mirror: boolean
+  upload: {
+    bytes: number
+    partBytes: number
+    missingParts: number[]
+  } | null
+  progress: {
+    phase: string
+    done: number
+    total: number
+  } | null
+  result: {
+    created: number
+    updated: number
+    deleted: number
+    unchanged: number
+    refused: number
+    refusals: {
+      ref: string
+      reason: string
+    }[]
+  } | null
+  error: string | null
+  createdAt: string
+  finishedAt: string | null
+}
+export interface Mirror {
+  url: string
+  hasCredentials: boolean
+  refs: string[]
+  intervalMinutes: number
+  nextSyncAt: string
+  lastSync: Import | null
+}
+export interface ErrorBody {
+  error: {
+    status: number
+    message: string
+    /**
+     * The paths on which a merge failed
+     */
+    conflicts?: string[]
+  }
+}
+export interface Upload {
+  upload: string
+  oid: string
+  size: number
+}

@@ -1,5 +1,5 @@
 import { formatBytes } from '../../storage/format/bytes.ts'
-import { Failure, isExplained } from '../failure.ts'
+import { exitCodeOf, Failure, isExplained } from '../failure.ts'
 import { count, note, report, table } from '../terminal/output.ts'
 
 export interface Copied {
@@ -41,9 +41,5 @@ export async function copyEach(
   report(options, outcomes, rows)
   if (failures.length === 0) return
   const total = count(jobs.length, 'repository', 'repositories')
-  const [first] = failures
-  throw new Failure(
-    `${failures.length} of ${total} failed`,
-    first instanceof Failure ? first.exitCode : undefined,
-  )
+  throw new Failure(`${failures.length} of ${total} failed`, exitCodeOf(failures[0]))
 }

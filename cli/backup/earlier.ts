@@ -4,11 +4,11 @@
 import { createReadStream, existsSync, renameSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { z } from 'zod'
+import type { Ref, Repository } from '../../client/schema.ts'
 import { readBundleHeader } from '../../storage/format/bundle.ts'
 import { ByteReader } from '../../storage/format/byte-reader.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
 import type { RepositoryClient } from '../client/connect.ts'
-import type { Repository, StoredRef } from '../client/resources.ts'
 import { note } from '../terminal/output.ts'
 import { readJsonFile } from '../text-input.ts'
 import { replaceFile } from './files.ts'
@@ -33,7 +33,7 @@ async function isOfSame(
   const header = await readBundleHeader(reader).catch(() => undefined)
   await reader.close()
   if (!header || statSync(file).mtimeMs < Date.parse(createdAt)) return false
-  const refs = await api.list<StoredRef>(`${path}/refs`, { all: true, limit: 1000 })
+  const refs = await api.list<Ref>(`${path}/refs`, { all: true, limit: 1000 })
   return refs.some(({ name, oid }) => oid && header.refs.get(encodeText(name)) === oid)
 }
 

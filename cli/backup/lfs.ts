@@ -1,6 +1,6 @@
 // Moves LFS objects between a server and a backup, through git-lfs's batch API.
 import { createReadStream, existsSync } from 'node:fs'
-import { ApiError, unreachable } from '../client/api-client.ts'
+import { ApiError, NetworkError } from '../../client/errors.ts'
 import type { RepositoryClient } from '../client/connect.ts'
 import { Failure } from '../failure.ts'
 import { fraction, Progress } from '../terminal/progress.ts'
@@ -31,7 +31,7 @@ const lfsRequest = (body: unknown): RequestInit => ({
 async function follow({ href, header }: Action, init: RequestInit = {}): Promise<Response> {
   const headers = { ...header, ...init.headers }
   const response = await fetch(href, { ...init, headers }).catch((error) => {
-    throw unreachable(href, error)
+    throw new NetworkError(href, error)
   })
   if (response.ok) return response
   const reason = (await response.text()).slice(0, 200)

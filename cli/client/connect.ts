@@ -1,11 +1,11 @@
 // Which server a command talks to, and with which token.
 import { Command } from 'commander'
+import type { Repository } from '../../client/schema.ts'
 import { Failure, usageError } from '../failure.ts'
 import { parseToken } from '../text-input.ts'
 import { parseRepository, parseServer, type ServerAddress } from './address.ts'
 import { ApiClient } from './api-client.ts'
 import { readLogins } from './logins.ts'
-import type { Repository } from './resources.ts'
 
 export interface ClientOptions {
   server?: string

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
+import type { Identity, Ref, Repository, Webhook } from '../../client/schema.ts'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { scopeCovers } from '../../storage/format/names.ts'
 import { NAMESPACES } from '../../storage/format/ref-name.ts'
@@ -27,7 +28,6 @@ import {
   connectTo,
   type RepositoryClient,
 } from '../client/connect.ts'
-import type { Identity, Repository, StoredRef, Webhook } from '../client/resources.ts'
 import { EXIT, Failure } from '../failure.ts'
 import { Progress } from '../terminal/progress.ts'
 import { SETTING_NAMES } from './repo-settings.ts'
@@ -72,7 +72,7 @@ async function listLfsObjects({ api, path }: RepositoryClient): Promise<LfsObjec
 
 async function namespaceHeads({ api, path }: RepositoryClient): Promise<Record<string, string>> {
   const query = { all: true, prefix: NAMESPACES, limit: 1000 }
-  const refs = await api.list<StoredRef>(`${path}/refs`, query)
+  const refs = await api.list<Ref>(`${path}/refs`, query)
   return Object.fromEntries(
     refs.flatMap(({ name, target }) => (target ? [[name.split('/')[2], target]] : [])),
   )

@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { InvalidArgumentError } from 'commander'
+import type { Import } from '../../client/schema.ts'
 import { withoutSecrets } from '../client/address.ts'
 import {
   type ClientOptions,
@@ -8,7 +9,6 @@ import {
   connectTo,
   type RepositoryClient,
 } from '../client/connect.ts'
-import type { Import } from '../client/resources.ts'
 import { usageError } from '../failure.ts'
 import { checkImport, followImport, summarize } from '../import/follow.ts'
 import { importLocal } from '../import/local.ts'

@@ -1,6 +1,6 @@
 import { Command } from 'commander'
+import type { Import } from '../../client/schema.ts'
 import { type ClientOptions, clientCommand, connectTo } from '../client/connect.ts'
-import type { Import } from '../client/resources.ts'
 import { checkImport, followImport, summarize } from '../import/follow.ts'
 import { columns, formatTime, report } from '../terminal/output.ts'
 

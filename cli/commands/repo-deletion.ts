@@ -1,3 +1,4 @@
+import type { DeletedRepository, Repository } from '../../client/schema.ts'
 import type { ApiClient } from '../client/api-client.ts'
 import {
   type ClientOptions,
@@ -6,7 +7,6 @@ import {
   currentRepository,
   nameOn,
 } from '../client/connect.ts'
-import type { DeletedRepository, Repository } from '../client/resources.ts'
 import { EXIT, Failure } from '../failure.ts'
 import { formatTime, report, table } from '../terminal/output.ts'
 import { confirm, yesOption } from '../terminal/prompt.ts'

@@ -1,5 +1,5 @@
+import type { RefChange, RefLogEntry } from '../../client/schema.ts'
 import { type ClientOptions, clientCommand, connectToNamespace } from '../client/connect.ts'
-import type { RefChange, RefLogEntry } from '../client/resources.ts'
 import { usageError } from '../failure.ts'
 import { wholeNumber } from '../number-option.ts'
 import { formatTime, report, table } from '../terminal/output.ts'

@@ -1,4 +1,5 @@
 import { Option } from 'commander'
+import type { Maintenance } from '../../client/schema.ts'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { sleep } from '../../storage/runtime/time.ts'
 import {
@@ -8,7 +9,6 @@ import {
   currentRepository,
   type RepositoryClient,
 } from '../client/connect.ts'
-import type { MaintenanceStatus } from '../client/resources.ts'
 import { Failure } from '../failure.ts'
 import { columns, formatTime, report } from '../terminal/output.ts'
 import { fraction, Progress } from '../terminal/progress.ts'
@@ -16,17 +16,14 @@ import { confirm, yesOption } from '../terminal/prompt.ts'
 
 const LONGEST_POLL_MS = 1000
 
-const statusOf = ({ api, path }: RepositoryClient): Promise<MaintenanceStatus> =>
+const statusOf = ({ api, path }: RepositoryClient): Promise<Maintenance> =>
   api.call('GET', `${path}/maintenance`)
 
-const activity = ({ task, phase }: MaintenanceStatus): string =>
+const activity = ({ task, phase }: Maintenance): string =>
   [task, phase].filter(Boolean).join(', ') || 'waiting'
 
 /** Starts a task and follows it until the server is idle, or reports a failure that is new. */
-async function runTask(
-  client: RepositoryClient,
-  start: () => Promise<void>,
-): Promise<MaintenanceStatus> {
+async function runTask(client: RepositoryClient, start: () => Promise<void>): Promise<Maintenance> {
   const before = await statusOf(client)
   await start()
   using progress = new Progress()
@@ -43,7 +40,7 @@ async function runTask(
   }
 }
 
-function describe(status: MaintenanceStatus): string {
+function describe(status: Maintenance): string {
   const { state, packs, cloneBytes, prebuiltBytes, failure } = status
   return columns([
     [
@@ -64,10 +61,7 @@ interface MaintainOptions extends ClientOptions {
   yes?: boolean
 }
 
-async function maintain(
-  client: RepositoryClient,
-  options: MaintainOptions,
-): Promise<MaintenanceStatus> {
+async function maintain(client: RepositoryClient, options: MaintainOptions): Promise<Maintenance> {
   const { purge, cancel } = options
   if (cancel) return client.api.call('DELETE', `${client.path}/maintenance`)
   if (purge) {

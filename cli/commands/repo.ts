@@ -1,7 +1,7 @@
 import { Command } from 'commander'
+import type { Repository } from '../../client/schema.ts'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { type ClientOptions, clientCommand, connect, connectTo, nameOn } from '../client/connect.ts'
-import type { Repository } from '../client/resources.ts'
 import { columns, count, formatTime, report, table } from '../terminal/output.ts'
 import { deleteCommand, listDeleted, undeleteCommand } from './repo-deletion.ts'
 import { logCommand, undoCommand } from './repo-log.ts'

@@ -1,5 +1,6 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import type { Ref, Repository } from '../../client/schema.ts'
 import { decodeText, encodeText } from '../../storage/format/bytes.ts'
 import { HEADS, NAMESPACES } from '../../storage/format/ref-name.ts'
 import { type Copied, copyEach } from '../backup/each-repository.ts'
@@ -23,7 +24,6 @@ import {
   nameOn,
   type RepositoryClient,
 } from '../client/connect.ts'
-import type { Repository, StoredRef } from '../client/resources.ts'
 import { Failure, usageError } from '../failure.ts'
 import { checkImport } from '../import/follow.ts'
 import { importLocal } from '../import/local.ts'
@@ -68,7 +68,7 @@ async function prepare(
   } catch (error) {
     if (!hasStatus(error, 409)) throw error
   }
-  const stored = await api.list<StoredRef>(`${path}/refs`, { all: true, limit: 1000 })
+  const stored = await api.list<Ref>(`${path}/refs`, { all: true, limit: 1000 })
   for (const { name, oid } of stored) {
     const saved = refs.get(name)
     if (!oid || oid === saved) continue

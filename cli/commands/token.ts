@@ -1,9 +1,9 @@
 import { Command, Option } from 'commander'
+import type { Token } from '../../client/schema.ts'
 import { ACCESS_LEVELS } from '../../storage/directory/token.ts'
 import { DAY, HOUR } from '../../storage/runtime/time.ts'
 import { ApiClient } from '../client/api-client.ts'
 import { type ClientOptions, clientCommand, connect, nameOn } from '../client/connect.ts'
-import type { TokenInfo } from '../client/resources.ts'
 import { EXIT, Failure, usageError } from '../failure.ts'
 import { formatTime, note, report, table } from '../terminal/output.ts'
 import { confirm, yesOption } from '../terminal/prompt.ts'
@@ -76,7 +76,7 @@ const create = clientCommand('create')
     report(options, created, created.token)
   })
 
-function limitsOf({ namespace, writeRefs, hideRefs }: TokenInfo): string {
+function limitsOf({ namespace, writeRefs, hideRefs }: Token): string {
   const limits = [
     namespace && `namespace ${namespace}`,
     writeRefs && `writes ${writeRefs.join(',') || 'nothing'}`,
@@ -88,7 +88,7 @@ function limitsOf({ namespace, writeRefs, hideRefs }: TokenInfo): string {
 const list = clientCommand('list')
   .description('list the tokens that you manage')
   .action(async (options: ClientOptions) => {
-    const tokens = await connect(options).list<TokenInfo>('/tokens')
+    const tokens = await connect(options).list<Token>('/tokens')
     const rows = table(
       tokens.toSorted((a, b) => a.name.localeCompare(b.name)),
       {
@@ -105,10 +105,10 @@ const list = clientCommand('list')
   })
 
 /** A leaked secret is often all that its finder has, and the server can say whose it is. */
-async function findToken(api: ApiClient, wanted: string): Promise<TokenInfo> {
+async function findToken(api: ApiClient, wanted: string): Promise<Token> {
   if (wanted.startsWith('plt_'))
     return new ApiClient(api.origin, parseToken(wanted, 'the token')).call('GET', '/whoami')
-  const tokens = await api.list<TokenInfo>('/tokens')
+  const tokens = await api.list<Token>('/tokens')
   const byId = tokens.filter(({ id }) => id === wanted)
   const found = byId.length > 0 ? byId : tokens.filter(({ name }) => name === wanted)
   if (found.length === 0) {

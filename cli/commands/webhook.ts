@@ -1,7 +1,7 @@
 import { Command } from 'commander'
+import type { Delivery, Webhook } from '../../client/schema.ts'
 import type { ApiClient } from '../client/api-client.ts'
 import { type ClientOptions, clientCommand, connectTo } from '../client/connect.ts'
-import type { Delivery, Webhook } from '../client/resources.ts'
 import { EXIT, Failure, usageError } from '../failure.ts'
 import { wholeNumber } from '../number-option.ts'
 import { formatTime, note, report, table } from '../terminal/output.ts'

@@ -1,9 +1,9 @@
 // Asks for a pack URI and downloads it by hand, to see the headers that git does not show.
 
 import { createHash } from 'node:crypto'
+import { NetworkError } from '../../client/errors.ts'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { SECOND, sleep } from '../../storage/runtime/time.ts'
-import { unreachable } from '../client/api-client.ts'
 import { Failure } from '../failure.ts'
 import type { Examination } from './examination.ts'
 
@@ -52,7 +52,7 @@ async function download(
     redirect: 'manual',
     headers: { 'accept-encoding': 'identity', ...headers },
   }).catch((error) => {
-    throw unreachable(uri, error)
+    throw new NetworkError(uri, error)
   })
   if (response.status === status) return response
   await response.body?.cancel()

@@ -1,10 +1,11 @@
 // Following an import on the server, through passing failures, to its result.
+
+import { mayPass } from '../../client/errors.ts'
+import type { Import } from '../../client/schema.ts'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { SECOND, sleep } from '../../storage/runtime/time.ts'
-import { ApiError } from '../client/api-client.ts'
 import type { RepositoryClient } from '../client/connect.ts'
-import type { Import } from '../client/resources.ts'
-import { EXIT, Failure } from '../failure.ts'
+import { exitCodeOf, Failure } from '../failure.ts'
 import { note } from '../terminal/output.ts'
 import { fraction, Progress } from '../terminal/progress.ts'
 
@@ -14,20 +15,15 @@ const FIRST_RETRY = 0.5 * SECOND
 const FIRST_POLL = 50
 const LONGEST_POLL = SECOND
 
-function mayPass(error: unknown): boolean {
-  if (error instanceof ApiError) return error.status >= 500 || error.status === 429
-  return error instanceof Failure && error.exitCode === EXIT.unreachable
-}
-
 export async function withRetries<Result>(call: () => Promise<Result>): Promise<Result> {
   for (let attempt = 1; ; attempt++) {
     try {
       return await call()
     } catch (error) {
       if (!mayPass(error)) throw error
-      const { message, exitCode } = error as Failure
+      const { message } = error as Error
       if (attempt === ATTEMPTS)
-        throw new Failure(`${message}; run the command again to continue`, exitCode)
+        throw new Failure(`${message}; run the command again to continue`, exitCodeOf(error))
       if (attempt === 1) note(`${message}; trying again`)
       await sleep(FIRST_RETRY * 2 ** (attempt - 1))
     }

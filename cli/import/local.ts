@@ -1,10 +1,10 @@
 // Imports a repository on this machine, as bundles of what the server lacks.
 
+import type { Import } from '../../client/schema.ts'
 import { decodeText, encodeText, MiB } from '../../storage/format/bytes.ts'
 import { LAYER_LIMITS } from '../../storage/format/limits.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import type { RepositoryClient } from '../client/connect.ts'
-import type { Import } from '../client/resources.ts'
 import { Failure } from '../failure.ts'
 import type { LocalRepository } from './local-repository.ts'
 import { branchAtHead } from './local-repository.ts'

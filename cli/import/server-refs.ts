@@ -1,12 +1,12 @@
 // What the destination has, as far as the token may see.
 
+import type { Repository } from '../../client/schema.ts'
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
 import type { Oid } from '../../storage/format/object-id.ts'
 import { HEADS, NAMESPACES } from '../../storage/format/ref-name.ts'
 import { hasStatus } from '../client/api-client.ts'
 import type { RepositoryClient } from '../client/connect.ts'
-import type { Repository } from '../client/resources.ts'
 import { git } from '../git.ts'
 import type { LocalRepository, Refs } from './local-repository.ts'
 

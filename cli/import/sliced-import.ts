@@ -1,11 +1,11 @@
 // Many imports that come to the same as one.
 
+import type { Import } from '../../client/schema.ts'
 import { type ByteString, decodeText } from '../../storage/format/bytes.ts'
 import { namespaceProblem } from '../../storage/format/names.ts'
 import type { Oid } from '../../storage/format/object-id.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import type { RepositoryClient } from '../client/connect.ts'
-import type { Import } from '../client/resources.ts'
 import { note } from '../terminal/output.ts'
 import { checkImport } from './follow.ts'
 import type { LocalRepository, Refs } from './local-repository.ts'

@@ -101,7 +101,7 @@ export const MirrorSchema = z
     refs: z.array(z.string()),
     intervalMinutes: z.int(),
     nextSyncAt: Time,
-    lastSync: ImportSchema.nullable(),
+    lastSync: z.union([ImportSchema, z.null()]),
   })
   .openapi('Mirror')
 

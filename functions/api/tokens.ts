@@ -10,7 +10,7 @@ const TokenSchema = NewToken.extend({ id: z.string(), createdAt: z.string() }).o
 const adminOf = async (c: AppContext): Promise<Caller> =>
   requireAdmin(await callerOf(c), 'managing tokens needs admin access')
 
-const Whoami = TokenSchema.omit({ createdAt: true, hideRefs: true })
+const Whoami = TokenSchema.omit({ createdAt: true, hideRefs: true }).openapi('Identity')
 
 export const tokenRoutes = router()
   .openapi(

@@ -2,7 +2,7 @@
 
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { beforeAll, expect, test } from 'vitest'
+import { beforeAll, describe, expect, test } from 'vitest'
 import { PROJECT_ROOT } from '../../cli/local/wrangler.ts'
 import { ApiError, MergeConflictError, NetworkError, Packlane } from '../../client/index.ts'
 import { clientSchema, SCHEMA_PATH } from '../harness/client-schema.ts'
@@ -26,32 +26,33 @@ test("the client's types are those of the API's schemas", async () => {
   )
 })
 
-// The client needs none of the package's dependencies, so unpacking it is as good as installing it.
-beforeAll(() =>
-  w.run(`mkdir -p app/node_modules/packlane; cd app; echo '{"type": "module"}' >package.json
+describe('from the tarball', () => {
+  // The client needs none of the package's dependencies, so unpacking it is as good as installing it.
+  beforeAll(() =>
+    w.run(`mkdir -p app/node_modules/packlane; cd app; echo '{"type": "module"}' >package.json
     tar -xzf "$(npm pack --silent '${PROJECT_ROOT}' | tail -1)" -C node_modules/packlane --strip-components 1`),
-)
-
-test("the manual's program runs in Node", async () => {
-  const [, program] = /```js\n(.*?)```/s.exec(
-    readFileSync(join(PROJECT_ROOT, 'docs/client.md'), 'utf8'),
   )
-  writeFileSync(w.path('app/program.js'), program)
-  const env = { PACKLANE_URL: w.server.url, PACKLANE_TOKEN: w.server.token }
-  expect(await w.run(`cd app; '${process.execPath}' program.js`, { env })).toBe(
-    'renamed docs/about.md +0\nadded pages/index.html +1\nMerge welcome into main\n',
-  )
-  expect(
-    await w.run(
-      `git clone -q ${w.url(undefined, 'acme/site')} site; cd site; git fsck --strict; cat pages/*`,
-    ),
-  ).toBe('<h1>Welcome</h1>')
-})
 
-test('its types hold a program to the API', async () => {
-  writeFileSync(
-    w.path('app/typed.ts'),
-    `import { type Commit, Packlane } from 'packlane/client'
+  test("the manual's program runs in Node", async () => {
+    const [, program] = /```js\n(.*?)```/s.exec(
+      readFileSync(join(PROJECT_ROOT, 'docs/client.md'), 'utf8'),
+    )
+    writeFileSync(w.path('app/program.js'), program)
+    const env = { PACKLANE_URL: w.server.url, PACKLANE_TOKEN: w.server.token }
+    expect(await w.run(`cd app; '${process.execPath}' program.js`, { env })).toBe(
+      'renamed docs/about.md +0\nadded pages/index.html +1\nMerge welcome into main\n',
+    )
+    expect(
+      await w.run(
+        `git clone -q ${w.url(undefined, 'acme/site')} site; cd site; git fsck --strict; cat pages/*`,
+      ),
+    ).toBe('<h1>Welcome</h1>')
+  })
+
+  test('its types hold a program to the API', async () => {
+    writeFileSync(
+      w.path('app/typed.ts'),
+      `import { type Commit, Packlane } from 'packlane/client'
     const packlane = new Packlane({ url: '' })
     const site = packlane.repository('a/b')
     export const commit: Commit = await site.commit({ branch: 'main', message: 'x', changes: [{ path: 'a', content: new Uint8Array() }] })
@@ -63,18 +64,18 @@ test('its types hold a program to the API', async () => {
     await packlane.call('GET /repos/{owner}/{repo}')
     // @ts-expect-error
     commit.sha`,
-  )
-  expect(
-    await w.run(
-      `cd app; ${bin('tsc')} --noEmit --strict --module nodenext --target es2022 typed.ts`,
-    ),
-  ).toBe('')
-})
+    )
+    expect(
+      await w.run(
+        `cd app; ${bin('tsc')} --noEmit --strict --module nodenext --target es2022 typed.ts`,
+      ),
+    ).toBe('')
+  })
 
-test('a second Worker uses it over a service binding', async () => {
-  writeFileSync(
-    w.path('app/worker.js'),
-    `import { Packlane } from 'packlane/client'
+  test('a second Worker uses it over a service binding', async () => {
+    writeFileSync(
+      w.path('app/worker.js'),
+      `import { Packlane } from 'packlane/client'
     export default {
       async fetch(request, env) {
         const packlane = new Packlane({ url: 'https://git.example.com', token: request.headers.get('token'), fetch: (each) => env.PACKLANE.fetch(each) })
@@ -84,27 +85,28 @@ test('a second Worker uses it over a service binding', async () => {
         return Response.json([listed, await (await site.download({ path: 'a/body' })).text()])
       },
     }`,
-  )
-  const script = await w.run(
-    `cd app; ${bin('esbuild')} --bundle --format=esm --platform=neutral worker.js`,
-  )
-  const caller = {
-    name: 'caller',
-    modules: true,
-    script,
-    compatibilityDate: '2026-01-01',
-    serviceBindings: { PACKLANE: 'packlane' },
-  }
-  const { server } = await ownWorkspace({
-    adjust: (described) => ({ ...described, workers: [...described.workers, caller] }),
+    )
+    const script = await w.run(
+      `cd app; ${bin('esbuild')} --bundle --format=esm --platform=neutral worker.js`,
+    )
+    const caller = {
+      name: 'caller',
+      modules: true,
+      script,
+      compatibilityDate: '2026-01-01',
+      serviceBindings: { PACKLANE: 'packlane' },
+    }
+    const { server } = await ownWorkspace({
+      adjust: (described) => ({ ...described, workers: [described, caller] }),
+    })
+    const worker = await server.miniflare.getWorker('caller')
+    const response = await worker.fetch('http://caller/', {
+      method: 'POST',
+      headers: { token: server.token },
+      body: 'streamed',
+    })
+    expect(await response.text()).toBe(JSON.stringify([['a', 'a/body', 'b'], 'streamed']))
   })
-  const worker = await server.miniflare.getWorker('caller')
-  const response = await worker.fetch('http://caller/', {
-    method: 'POST',
-    headers: { token: server.token },
-    body: 'streamed',
-  })
-  expect(await response.text()).toBe(JSON.stringify([['a', 'a/body', 'b'], 'streamed']))
 })
 
 test('a commit whose answer is lost is sent again, and lands once', async () => {

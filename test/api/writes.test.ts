@@ -33,6 +33,7 @@ async function upload(w: Workspace, file: string, token = w.server.token) {
 
 describe('a commit', () => {
   test.for(['sha1', 'sha256'])('has the %s id that git gives it', async (format, { w }) => {
+    await w.create({ objectFormat: format })
     await w.run(
       `git init -q --object-format=${format} source; cd source; change a.b/x; change a/x; change a/y/z; change run; chmod +x run; change gone/deep/file; git push -q "$URL" main`,
     )

@@ -41,7 +41,7 @@ test('a shallow clone that is asked for again is kept, and offered by URI', asyn
   await expectStockClone(w, '--depth 1')
   expect(await files.list('scratch/')).toEqual([])
   await w.run('for i in 1 2 3 4; do git clone -q --depth 1 "$URL" copy$i & done; wait')
-  expect(await files.list('scratch/generated/')).toHaveLength(2)
+  expect(await files.list('scratch/generated/')).toHaveLength(1)
   await expectStockClone(w, '--depth 1 -c fetch.uriProtocols=http')
   await eventually(() =>
     w.server.requests.some(({ path }) => /^\/packs\/.*generated/.test(path)),

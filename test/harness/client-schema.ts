@@ -57,12 +57,13 @@ export async function clientSchema({ paths, components }) {
     definitions: Object.fromEntries(named),
   }
   const schema = JSON.parse(
-    JSON.stringify(whole).replaceAll('#/components/schemas/', '#/definitions/'),
+    JSON.stringify(whole, (key, value) =>
+      /^m(in|ax)Items$/.test(key) ? undefined : value,
+    ).replaceAll('#/components/schemas/', '#/definitions/'),
   )
   const options = {
     additionalProperties: false,
     bannerComment: BANNER,
-    ignoreMinAndMaxItems: true,
     unreachableDefinitions: true,
     format: false,
   }

@@ -73,7 +73,13 @@ test('a long history comes from a URL in slices, and every kind of clone is that
   const { layers, shortcuts } = await stateOf(w)
   expect(layers.filter(isSealed).length).toBeGreaterThan(5)
   expect(Math.max(...layers.map(({ index }) => index.objects))).toBeLessThanOrEqual(LAYER_OBJECTS)
-  expect(Object.keys(shortcuts).sort()).toEqual(['closures', 'locator', 'pathPacks'])
+  expect(Object.keys(shortcuts).sort()).toEqual([
+    'checkout',
+    'closures',
+    'locator',
+    'pathPacks',
+    'recent',
+  ])
   const log = await listAll(w, `/repos/${w.name}/ref-log`)
   expect(log.filter(({ ref }) => ref === 'refs/heads/main')).toHaveLength(1)
   for (const flags of [
@@ -280,7 +286,7 @@ test('an integrity check drops damaged shortcuts and rebuilds a sealed index', a
   expect(repaired.map((line) => line.split(' ')[0])).toEqual(lost)
   await expectStockClone(w, `--bare ${WITH_URIS}`)
   await w.repack()
-  expect(Object.keys((await stateOf(w)).shortcuts)).toHaveLength(3)
+  expect(Object.keys((await stateOf(w)).shortcuts)).toHaveLength(5)
   expect(await checkIntegrity(w)).toEqual({ problems: [], repaired: [] })
 })
 

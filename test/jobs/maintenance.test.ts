@@ -211,7 +211,7 @@ test('a purge deletes dropped objects at once, from kept shallow packs too', asy
     await w.run(`cd source; echo hunter2 >secret; save; git push -q "$URL" main; git rev-parse HEAD:secret
     for i in 1 2; do git clone -q --depth 1 "$URL" ../shallow$i; done; git reset -q --hard HEAD~; git push -qf "$URL" main`)
   const files = await storedFiles(w)
-  expect(await files.list('scratch/generated/')).toHaveLength(2)
+  expect(await files.list('scratch/generated/')).toHaveLength(1)
   await w.repack({ purge: true })
   expect(await files.objects()).not.toContain(secret)
   await files.expectTidy()
@@ -397,7 +397,7 @@ test('a purge that is tried again spares shallow packs that were kept after its 
   await eventually(() => status(w)).toMatchObject({ task: 'purge', phase: 'deleting' })
   await w.run('for i in 1 2; do git clone -q --depth 1 "$URL" shallow$i; done')
   const kept = await files.list('scratch/generated/')
-  expect(kept).toHaveLength(2)
+  expect(kept).toHaveLength(1)
 
   await w.server.strict.clearFault()
   await w.server.api('POST', `/repos/${fork.name}/maintenance`)

@@ -99,6 +99,15 @@ test('the linter keeps Hono from operations, and unchecked lookups from doors', 
   expect(await refused([...allowed, ...wrong])).toEqual(wrong)
 })
 
+test('the linter lets the client import nothing but itself', async () => {
+  const wrong = [
+    ['client/a.ts', 'node:fs'],
+    ['client/b.ts', 'zod'],
+    ['client/c.ts', 'storage/format/bytes.ts'],
+  ]
+  expect(await refused([['client/d.ts', 'client/errors.ts'], ...wrong])).toEqual(wrong)
+})
+
 test('the linter refuses a circle of type imports', async () => {
   const circle = [
     ['storage/format/a.ts', 'storage/format/b.ts'],

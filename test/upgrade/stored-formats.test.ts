@@ -29,7 +29,7 @@ test('what the first release stored still clones, with the token that it issued'
 
 plainTest('a format from a later release is refused, not misread', () => {
   const [layer] = decodeSnapshot(Buffer.from(snapshot)).state.layers
-  expect(() => indexLayout({ ...layer.index, version: 2 }, HASHES.sha1)).toThrow(
+  expect(() => indexLayout({ ...layer.index, version: 3 }, HASHES.sha1)).toThrow(
     'needs a newer Packlane',
   )
   expect(() => decodeSnapshot(Buffer.from(snapshot.replace('"format":1', '"format":2')))).toThrow(

@@ -72,6 +72,7 @@ export async function fetchBundle(
 
   const held = slicing?.layers.length ? slicing.held : []
   const haves = wants.size > 0 ? [...new Set([...held, ...(await chooseHaves(view, refs))])] : []
+  progress('Downloading', 0, 0)
   const pack = wants.size > 0 ? await openPack(remote.fetch([...wants], haves)) : undefined
   const { prunes } = view.repository.state
   const begun = slicing ?? {

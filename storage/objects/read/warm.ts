@@ -5,6 +5,7 @@ import type { Bucket } from '../../bucket/bucket.ts'
 import { readSpan } from '../../bucket/read.ts'
 import { KiB } from '../../format/bytes.ts'
 import { isolateCache } from '../../memory/isolate-cache.ts'
+import { isSealed } from '../layer.ts'
 import type { ExcerptName } from '../shortcuts.ts'
 import { readExcerpt } from './excerpt.ts'
 import { SMALL_INDEX_BYTES } from './index-reader.ts'
@@ -35,6 +36,7 @@ export async function warm(
   readsObjects = true,
 ): Promise<void> {
   const small = store.layers
+    .filter(({ layer }) => !isSealed(layer))
     .filter(({ index }) => index.layout.words * 4 <= SMALL_INDEX_BYTES)
     .slice(-MOST_WARMED_LAYERS)
   const packs = readsObjects
