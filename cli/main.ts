@@ -5,6 +5,7 @@ import { buildCommand } from './commands/build.ts'
 import { deployCommand } from './commands/deploy.ts'
 import { doctorCommand } from './commands/doctor.ts'
 import { importCommand } from './commands/import.ts'
+import { issuerCommand } from './commands/issuer.ts'
 import { loginCommand, logoutCommand, whoamiCommand } from './commands/login.ts'
 import { mirrorCommand } from './commands/mirror.ts'
 import { repoCommand } from './commands/repo.ts'
@@ -27,6 +28,7 @@ const program = new Command('packlane')
   .addCommand(whoamiCommand)
   .addCommand(repoCommand)
   .addCommand(tokenCommand)
+  .addCommand(issuerCommand)
   .addCommand(webhookCommand)
   .addCommand(importCommand)
   .addCommand(mirrorCommand)

@@ -19,6 +19,7 @@ export { ApiError, MergeConflictError, NetworkError } from './errors.ts'
 export type { CommitInput, Content, FileChange, RepositoryClient } from './repository.ts'
 export type { Answer, Body, Input, Item, ListRoute, RequestOptions, Route } from './routes.ts'
 export type * from './schema.ts'
+export { type SigningKey, signToken, type TokenOptions } from './sign.ts'
 
 /** The input may be left out where the route needs none. */
 type Arguments<Name extends Route> =

@@ -83,7 +83,7 @@ export class RepositoryClient {
     const init = {
       method: 'POST',
       headers: { 'content-type': 'application/octet-stream' },
-      body: content as BodyInit,
+      body: content as RequestInit['body'],
       signal,
     }
     return this.#connection.send(

@@ -435,6 +435,113 @@ export interface Routes {
       id: string
     }
   }
+  'POST /issuers': {
+    body: {
+      name: string
+      /**
+       * A token's iss
+       */
+      issuer: string
+      /**
+       * A token's aud. For sign-in, the client's id
+       */
+      audience: string
+      rules: {
+        access: 'read' | 'write' | 'admin'
+        repos: string[]
+        writeRefs?: string[]
+        namespace?: string
+        /**
+         * Patterns by claim. All must match
+         */
+        claims: {
+          [k: string]: string
+        }
+      }[]
+      /**
+       * Public JWKs
+       */
+      keys?: {
+        [k: string]: unknown
+      }[]
+      jwksUrl?: string
+      signIn?: {
+        clientSecret?: string
+        scopes?: string[]
+      }
+      loginDays?: number
+    }
+    answer: Issuer
+  }
+  'GET /issuers': {
+    query?: {
+      limit?: number
+      cursor?: string
+    }
+    answer: {
+      items: Issuer[]
+      nextCursor: string | null
+    }
+  }
+  'PATCH /issuers/{id}': {
+    params: {
+      id: string
+    }
+    body: {
+      name?: string
+      rules?: {
+        access: 'read' | 'write' | 'admin'
+        repos: string[]
+        writeRefs?: string[]
+        namespace?: string
+        /**
+         * Patterns by claim. All must match
+         */
+        claims: {
+          [k: string]: string
+        }
+      }[]
+      /**
+       * Public JWKs
+       */
+      keys?: {
+        [k: string]: unknown
+      }[]
+      clientSecret?: string
+      loginDays?: number
+    }
+    answer: Issuer
+  }
+  'DELETE /issuers/{id}': {
+    params: {
+      id: string
+    }
+  }
+  'POST /logins': {
+    body: {
+      label: string
+    }
+    answer: {
+      /**
+       * It works once the person has agreed
+       */
+      token: string
+      code: string
+      /**
+       * Where the person enters the code
+       */
+      url: string
+      expiresAt: string
+    }
+  }
+  'POST /logins/state': {
+    body: {
+      token: string
+    }
+    answer: {
+      state: 'pending' | 'approved'
+    }
+  }
   'POST /repos/{owner}/{repo}/webhooks': {
     params: {
       owner: string
@@ -821,6 +928,14 @@ export interface Identity {
   namespace?: string
   writeRefs?: string[]
   id: string
+  /**
+   * The id of the issuer that it came by
+   */
+  issuer?: string
+  /**
+   * For a person's own token, who they are
+   */
+  holder?: string
 }
 export interface Token {
   name: string
@@ -832,6 +947,56 @@ export interface Token {
   writeRefs?: string[]
   id: string
   createdAt: string
+  /**
+   * The id of the issuer that it came by
+   */
+  issuer?: string
+  /**
+   * For a person's own token, who they are
+   */
+  holder?: string
+  /**
+   * Tells a holder's tokens apart
+   */
+  label?: string
+}
+export interface Issuer {
+  id: string
+  name: string
+  issuer: string
+  audience: string
+  rules: Rule[]
+  keySource: 'given' | 'url' | 'discovery'
+  jwksUrl?: string
+  keys: {
+    [k: string]: string
+  }[]
+  signIn?: {
+    scopes: string[]
+    /**
+     * Where people start
+     */
+    url: string
+    /**
+     * To be registered with the provider
+     */
+    redirectUri: string
+  }
+  loginDays: number
+  createdAt: string
+  expiresAt?: string
+}
+export interface Rule {
+  access: 'read' | 'write' | 'admin'
+  repos: string[]
+  writeRefs?: string[]
+  namespace?: string
+  /**
+   * Patterns by claim. All must match
+   */
+  claims: {
+    [k: string]: string
+  }
 }
 export interface Webhook {
   id: string

@@ -1,4 +1,5 @@
 import { MemoryAccount } from '../storage/memory/account.ts'
+import { assertionOf } from './access/credentials.ts'
 import { clientAddress, rateLimiter } from './access/rate-limit.ts'
 import { app } from './app.ts'
 import { type Bindings, openDeployment } from './bindings.ts'
@@ -22,6 +23,7 @@ export default {
       ...deployment,
       storage: log.meter(deployment.storage),
       origin: new URL(request.url).origin,
+      assertion: assertionOf(request),
       client,
       log,
       limit: rateLimiter(address, {

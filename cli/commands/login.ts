@@ -1,7 +1,9 @@
-import { Command } from 'commander'
+import { Command, Option } from 'commander'
 import type { Identity } from '../../client/schema.ts'
+import { SECOND } from '../../storage/runtime/time.ts'
 import { isLoopback, parseServer } from '../client/address.ts'
 import { ApiClient, hasStatus } from '../client/api-client.ts'
+import { hasBrowser, loginByBrowser } from '../client/browser-login.ts'
 import { type ClientOptions, clientCommand, connect } from '../client/connect.ts'
 import { enablePackUris, forgetInGit, rememberInGit } from '../client/git-setup.ts'
 import { loginsFile, readLogins, writeLogins } from '../client/logins.ts'
@@ -13,6 +15,9 @@ import { parseToken } from '../text-input.ts'
 interface LoginOptions {
   git: boolean
   packUris?: boolean
+  browser?: boolean
+  code?: boolean
+  issuer?: string
   json?: boolean
 }
 
@@ -28,12 +33,23 @@ async function identify(api: ApiClient): Promise<Identity> {
   }
 }
 
+async function obtainToken(
+  origin: string,
+  { browser, code, issuer }: LoginOptions,
+): Promise<string> {
+  if (!browser && !code && !issuer) {
+    const typed = await readSecret(`Token for ${origin} (or Enter, to sign in with a browser)`)
+    if (typed.trim() || !process.stdin.isTTY) return typed
+  }
+  return loginByBrowser(origin, { opens: !code && (browser ?? hasBrowser()), issuer })
+}
+
 async function login(url: string, options: LoginOptions): Promise<void> {
   const { origin, token: inUrl } = parseServer(url)
   if (origin.startsWith('http:') && !isLoopback(origin)) {
     note(`warning: ${origin} is not HTTPS, so the token travels in the clear`)
   }
-  const token = parseToken(inUrl ?? (await readSecret(`Token for ${origin}`)), 'the token')
+  const token = parseToken(inUrl ?? (await obtainToken(origin, options)), 'the token')
   const identity = await identify(new ApiClient(origin, token))
 
   const { servers } = readLogins()
@@ -50,30 +66,46 @@ async function login(url: string, options: LoginOptions): Promise<void> {
   report(options, { server: origin, ...identity }, describeIdentity(origin, identity))
 }
 
+/** A token that was pasted in may be in use elsewhere. One from a sign-in is this machine's alone. */
+async function revokeIfOwn(api: ApiClient): Promise<boolean> {
+  const signal = AbortSignal.timeout(5 * SECOND)
+  const { id, holder } = await api.json<Identity>('GET', '/whoami', { signal })
+  if (holder) await api.json('DELETE', `/tokens/${id}`, { signal })
+  return !!holder
+}
+
 async function logout(url: string | undefined, options: { json?: boolean }): Promise<void> {
   const logins = readLogins()
   const origin = url ? parseServer(url).origin : logins.default
   if (!origin || !logins.servers[origin]) {
     throw new Failure(`not logged in${origin ? ` to ${origin}` : ''}`, EXIT.notFound)
   }
-  const { [origin]: _forgotten, ...servers } = logins.servers
+  const {
+    [origin]: { token },
+    ...servers
+  } = logins.servers
   // Falling back to another server would aim the next command at a place that nobody chose.
   const kept = logins.default === origin ? undefined : logins.default
   writeLogins({ format: 1, default: kept, servers })
   await forgetInGit(origin)
-  report(options, { server: origin }, `Logged out of ${origin}. The token itself is still valid.`)
+  const revoked = await revokeIfOwn(new ApiClient(origin, token)).catch(() => false)
+  const fate = revoked ? 'The token is revoked.' : 'The token itself is still valid.'
+  report(options, { server: origin, revoked }, `Logged out of ${origin}. ${fate}`)
 }
 
 export const loginCommand = new Command('login')
-  .description('save a token for a server, and set git up to use it')
+  .description('sign in to a server or save a token for it, and set git up to use it')
   .argument('<url>', 'any URL on the server')
+  .addOption(new Option('--browser', 'sign in with a browser on this machine').conflicts('code'))
+  .option('--code', 'show a code, to sign in with a browser on another machine')
+  .option('--issuer <id>', 'sign in with a provider that the sign-in page does not offer')
   .option('--pack-uris', "let git download pre-built packs (sets git's fetch.uriProtocols)")
   .option('--no-git', "leave git's credentials alone")
   .option('--json', 'print JSON for scripts')
   .addHelpText(
     'after',
     `
-The token is asked for, or read from standard input:
+Without an option, a token is asked for, or read from standard input:
   packlane login git.example.com < token.txt`,
   )
   .action(login)

@@ -4,10 +4,11 @@ import { ACCESS_LEVELS } from '../../storage/directory/token.ts'
 import { DAY, HOUR } from '../../storage/runtime/time.ts'
 import { ApiClient } from '../client/api-client.ts'
 import { type ClientOptions, clientCommand, connect, nameOn } from '../client/connect.ts'
-import { EXIT, Failure, usageError } from '../failure.ts'
+import { usageError } from '../failure.ts'
 import { formatTime, note, report, table } from '../terminal/output.ts'
 import { confirm, yesOption } from '../terminal/prompt.ts'
 import { parseToken, unwrap } from '../text-input.ts'
+import { byIdOrName } from './by-id-or-name.ts'
 import { splitList } from './repo-settings.ts'
 
 const LIFETIME_UNITS: Record<string, number> = { h: HOUR, d: DAY, w: 7 * DAY, y: 365 * DAY }
@@ -34,9 +35,12 @@ export function parseExpiry(text: string, now = Date.now()): string {
   return new Date(time).toISOString()
 }
 
-const collect = (text: string, earlier: string[] = []): string[] => [...earlier, ...splitList(text)]
+export const collectList = (text: string, earlier: string[] = []): string[] => [
+  ...earlier,
+  ...splitList(text),
+]
 
-const parseScope = (api: ApiClient, scope: string): string =>
+export const parseScope = (api: ApiClient, scope: string): string =>
   scope.endsWith('*') ? scope : nameOn(api, scope)
 
 interface CreateOptions extends ClientOptions {
@@ -54,10 +58,10 @@ const create = clientCommand('create')
   .addOption(
     new Option('--access <level>', 'what it may do').choices(ACCESS_LEVELS).default('read'),
   )
-  .requiredOption('--repos <list>', "where: acme/app, 'acme/*' or '*', with commas", collect)
+  .requiredOption('--repos <list>', "where: acme/app, 'acme/*' or '*', with commas", collectList)
   .option('--expires <when>', 'a lifetime such as 12h or 90d, or a date (UTC) such as 2030-01-31')
-  .option('--write-refs <list>', "the only refs that it may change, such as 'bot/*'", collect)
-  .option('--hide-refs <list>', 'ref prefixes that it does not see', collect)
+  .option('--write-refs <list>', "the only refs that it may change, such as 'bot/*'", collectList)
+  .option('--hide-refs <list>', 'ref prefixes that it does not see', collectList)
   .option('--namespace <name>', 'confine it to one Git namespace')
   .addHelpText('after', "\nExample:\n  packlane token create ada --access write --repos 'acme/*'")
   .action(async (name: string, options: CreateOptions) => {
@@ -86,14 +90,14 @@ function limitsOf({ namespace, writeRefs, hideRefs }: Token): string {
 }
 
 const list = clientCommand('list')
-  .description('list the tokens that you manage')
+  .description('list your own tokens, and those that you manage')
   .action(async (options: ClientOptions) => {
     const tokens = await connect(options).list<Token>('/tokens')
     const rows = table(
       tokens.toSorted((a, b) => a.name.localeCompare(b.name)),
       {
         id: (each) => each.id,
-        name: (each) => each.name,
+        name: ({ name, label }) => (label ? `${name} (${label})` : name),
         access: (each) => each.access,
         repos: (each) => each.repos.join(','),
         expires: (each) => (each.expiresAt ? formatTime(each.expiresAt) : 'never'),
@@ -108,18 +112,7 @@ const list = clientCommand('list')
 async function findToken(api: ApiClient, wanted: string): Promise<Token> {
   if (wanted.startsWith('plt_'))
     return new ApiClient(api.origin, parseToken(wanted, 'the token')).call('GET', '/whoami')
-  const tokens = await api.list<Token>('/tokens')
-  const byId = tokens.filter(({ id }) => id === wanted)
-  const found = byId.length > 0 ? byId : tokens.filter(({ name }) => name === wanted)
-  if (found.length === 0) {
-    throw new Failure('there is no such token; see `packlane token list`', EXIT.notFound)
-  }
-  if (found.length > 1) {
-    throw usageError(
-      `several tokens have that name; give one id: ${found.map(({ id }) => id).join(', ')}`,
-    )
-  }
-  return found[0]
+  return byIdOrName(await api.list<Token>('/tokens'), wanted, 'token')
 }
 
 const revoke = clientCommand('revoke')

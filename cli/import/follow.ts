@@ -1,34 +1,15 @@
 // Following an import on the server, through passing failures, to its result.
 
-import { mayPass } from '../../client/errors.ts'
 import type { Import } from '../../client/schema.ts'
 import { formatBytes } from '../../storage/format/bytes.ts'
 import { SECOND, sleep } from '../../storage/runtime/time.ts'
 import type { RepositoryClient } from '../client/connect.ts'
-import { exitCodeOf, Failure } from '../failure.ts'
-import { note } from '../terminal/output.ts'
+import { withRetries } from '../client/retries.ts'
+import { Failure } from '../failure.ts'
 import { fraction, Progress } from '../terminal/progress.ts'
 
-/** With the waits between them, about a minute. */
-const ATTEMPTS = 8
-const FIRST_RETRY = 0.5 * SECOND
 const FIRST_POLL = 50
 const LONGEST_POLL = SECOND
-
-export async function withRetries<Result>(call: () => Promise<Result>): Promise<Result> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await call()
-    } catch (error) {
-      if (!mayPass(error)) throw error
-      const { message } = error as Error
-      if (attempt === ATTEMPTS)
-        throw new Failure(`${message}; run the command again to continue`, exitCodeOf(error))
-      if (attempt === 1) note(`${message}; trying again`)
-      await sleep(FIRST_RETRY * 2 ** (attempt - 1))
-    }
-  }
-}
 
 export const bytesOf = (done: number, total: number): string =>
   total > 0 ? `${formatBytes(done)} of ${formatBytes(total)}` : formatBytes(done)

@@ -6,9 +6,10 @@ import { type FileHandle, open } from 'node:fs/promises'
 import type { Import } from '../../client/schema.ts'
 import type { ApiClient } from '../client/api-client.ts'
 import type { RepositoryClient } from '../client/connect.ts'
+import { withRetries } from '../client/retries.ts'
 import { note } from '../terminal/output.ts'
 import { Progress } from '../terminal/progress.ts'
-import { bytesOf, checkImport, followImport, withRetries } from './follow.ts'
+import { bytesOf, checkImport, followImport } from './follow.ts'
 import { readHeader } from './local-repository.ts'
 
 const PARTS_AT_ONCE = 3

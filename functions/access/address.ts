@@ -26,5 +26,9 @@ export function parseAddress(owner: string, repo: string): Address {
   return { name, namespace: namespace ?? '' }
 }
 
+/** The name in a route's segments, which may be no valid one. */
+export const repositoryNameIn = (owner: string, repo: string): string =>
+  foldName(`${owner}/${repo}`).replace(/(\+.*|\.git)$/s, '')
+
 export const formatAddress = ({ name, namespace }: Address): string =>
   namespace ? `${name}+${namespace}` : name

@@ -4,13 +4,13 @@ import { Refusal } from '../services/refusal.ts'
 import type { Address } from './address.ts'
 import { formatAddress } from './address.ts'
 import type { Caller } from './caller.ts'
-import { isGranted, unauthorized } from './caller.ts'
+import { isGranted, needsToken } from './caller.ts'
 
 /** The same answer whether the repository is missing or out of the caller's reach. */
 export const notFound = (caller: Caller, name: string): Refusal =>
   caller.id
     ? new Refusal('missing', `repository ${name} does not exist, or this token has no access to it`)
-    : unauthorized('a token is needed: give it as the password, with any user name')
+    : needsToken(caller, ': give it as the password, with any user name')
 
 /** Throws unless the caller has `access`. Anyone may read a public repository. */
 export function authorize(

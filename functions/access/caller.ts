@@ -1,24 +1,20 @@
-import { Buffer } from 'node:buffer'
+import type { Basis } from '../../storage/directory/issuer.ts'
 import type { Token } from '../../storage/directory/token.ts'
-import {
-  ACCESS_LEVELS,
-  type Access,
-  type Grant,
-  isTokenSecret,
-} from '../../storage/directory/token.ts'
+import { ACCESS_LEVELS, type Access, type Grant } from '../../storage/directory/token.ts'
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { scopeCovers } from '../../storage/format/names.ts'
 import { matchesAnyPattern } from '../../storage/refs/protection.ts'
-import { findToken } from '../../storage/repository/lookup.ts'
 import { Refusal } from '../services/refusal.ts'
-import type { Services } from '../services/services.ts'
-import { isSameSecret } from './signing.ts'
 
 /** Who is asking, and what they may do. */
-export interface Caller extends Grant, Partial<Pick<Token, 'createdAt' | 'scopedAt'>> {
-  /** A token's id, `admin` for the admin secret, or empty for nobody. */
+export interface Caller extends Grant, Partial<Omit<Token, keyof Grant>> {
+  /** A token's id, the holder of a signed token, `admin` for the admin secret, or empty for nobody. */
   id: string
   name: string
+  /** For a signed token, which is stored nowhere. */
+  basis?: Basis
+  /** For nobody, why Cloudflare Access's assertion did not count. */
+  rejection?: string
 }
 
 export const ANONYMOUS: Caller = { id: '', name: 'anonymous', access: 'read', repos: [] }
@@ -26,56 +22,11 @@ export const ADMIN: Caller = { id: 'admin', name: 'admin', access: 'admin', repo
 
 export const unauthorized = (message: string): Refusal => new Refusal('unidentified', message)
 
-/** The Bearer token or Basic password. A token given as the user name alone counts too. */
-export function secretOf(request: Request): string | undefined {
-  const [, scheme, value] = /^(\w+) +(.*)$/.exec(request.headers.get('authorization') ?? '') ?? []
-  if (scheme?.toLowerCase() === 'bearer') return value.trim()
-  if (scheme?.toLowerCase() !== 'basic') return undefined
-  const [user, ...password] = Buffer.from(value, 'base64').toString().split(':')
-  return password.join(':').trim() || (isTokenSecret(user) ? user : undefined)
-}
+export const needsToken = ({ rejection }: Caller, advice = ''): Refusal =>
+  unauthorized(rejection ?? `a token is needed${advice}`)
 
-/** By request, so that asking twice neither reads nor counts twice. */
-const identified = new WeakMap<Services, { secret?: string; caller: Promise<Caller> }>()
-
-/** A wrong or expired secret is refused, even where none was needed. */
-export function identify(services: Services, secret: string | undefined): Promise<Caller> {
-  const known = identified.get(services)
-  if (known && known.secret === secret) return known.caller
-  const caller = lookUp(services, secret)
-  identified.set(services, { secret, caller })
-  return caller
-}
-
-async function lookUp(services: Services, secret: string | undefined): Promise<Caller> {
-  if (!secret) {
-    await services.limit('anonymous')
-    return ANONYMOUS
-  }
-  // Only the admin secret can be guessed. A limit would not slow that if the right guess still passed.
-  if (!isTokenSecret(secret)) await services.limit('login', { count: false })
-  const caller = isSameSecret(secret, services.adminSecret)
-    ? ADMIN
-    : await tokenOf(services, secret)
-  services.log.fields.caller = caller.id
-  services.client.memory.caller = `token ${caller.id}`
-  return caller
-}
-
-export const hasExpired = ({ expiresAt }: Caller): boolean =>
+export const hasExpired = ({ expiresAt }: Pick<Grant, 'expiresAt'>): boolean =>
   !!expiresAt && Date.parse(expiresAt) <= Date.now()
-
-async function tokenOf(services: Services, secret: string): Promise<Caller> {
-  // A token that is too new for KV is no failed login.
-  const guard = (): Promise<void> => services.limit('lookup')
-  const token = isTokenSecret(secret) && (await findToken(services.storage, secret, guard))
-  if (!token) {
-    await services.limit('login')
-    throw unauthorized('the token is not valid')
-  }
-  if (hasExpired(token)) throw unauthorized(`the token expired at ${token.expiresAt}`)
-  return token
-}
 
 /** Whether the caller's token gives `access` to a repository, or to all of a scope. */
 export const isGranted = (caller: Caller, access: Access, name: string): boolean =>
@@ -83,17 +34,20 @@ export const isGranted = (caller: Caller, access: Access, name: string): boolean
   caller.repos.some((scope) => scopeCovers(scope, name))
 
 export function requireGrant(caller: Caller, access: Access, name: string): void {
-  if (!caller.id) throw unauthorized('a token is needed')
+  if (!caller.id) throw needsToken(caller)
   if (isGranted(caller, access, name)) return
   throw new Refusal('forbidden', `this token has no ${access} access to ${name}`)
 }
 
 /** For what belongs to no one repository, such as tokens. */
 export function requireAdmin(caller: Caller, refusal: string): Caller {
-  if (!caller.id) throw unauthorized('a token is needed')
+  if (!caller.id) throw needsToken(caller)
   if (caller.access !== 'admin') throw new Refusal('forbidden', refusal)
   return caller
 }
+
+/** Whose locks the caller's are. A person keeps theirs from one token to the next. */
+export const holderOf = ({ id, holder }: Caller): string => holder ?? id
 
 /** How the ref log names a caller. */
 export const actorOf = ({ id, name }: Caller): string => (id === name ? name : `${name} (${id})`)

@@ -13,7 +13,9 @@ import type { Address } from './address.ts'
 import { formatAddress, parseAddress } from './address.ts'
 import type { Visit } from './authorize.ts'
 import { authorize, checkConfinement, notFound } from './authorize.ts'
-import { type Caller, identify, isGranted, secretOf } from './caller.ts'
+import { type Caller, isGranted } from './caller.ts'
+import { secretOf } from './credentials.ts'
+import { currentCaller, identify, referenceTo } from './identify.ts'
 import { RepositoryView } from './repository-view.ts'
 
 /** KV may show an old value for a minute, or a little more. */
@@ -37,7 +39,7 @@ async function afterRename(services: Services, caller: Caller, repository: Repos
     (scope) => scope !== repository.name && scopeCovers(scope, repository.name),
   )
   if (!isRecent || !caller.id || byWildcard) return caller
-  return (await services.storage.directory().getToken(caller.id)) ?? { ...caller, repos: [] }
+  return (await currentCaller(services.storage, referenceTo(caller))) ?? { ...caller, repos: [] }
 }
 
 /**
@@ -53,7 +55,7 @@ export async function visit(
 ): Promise<Visit> {
   const services: Services = c.env
   services.log.fields.repository = formatAddress(address)
-  const identified = identify(services, secret)
+  const identified = identify(services, secret, address.name)
   const guard = async (): Promise<void> => {
     const caller = await identified
     await services.limit('lookup').catch((refusal) => {

@@ -1,5 +1,5 @@
 import { parseAddress } from '../access/address.ts'
-import { unauthorized } from '../access/caller.ts'
+import { needsToken } from '../access/caller.ts'
 import { openView } from '../access/open-repository.ts'
 import type { AppContext } from '../http/context.ts'
 import { explainError, HttpError } from '../http/http-error.ts'
@@ -11,6 +11,8 @@ import { backupRoutes } from './backup.ts'
 import { contentRoutes } from './contents.ts'
 import { deletedRoutes } from './deleted.ts'
 import { importRoutes } from './imports.ts'
+import { issuerRoutes } from './issuers.ts'
+import { loginRoutes } from './logins.ts'
 import { maintenanceRoutes } from './maintenance.ts'
 import { mirrorRoutes } from './mirrors.ts'
 import { serveOpenApi } from './openapi.ts'
@@ -44,7 +46,7 @@ api.use(async (c, next) => {
   const caller = await callerOf(c)
   const { url, method } = c.req.raw
   const isRead = method === 'GET' || method === 'HEAD'
-  if (!isRead && !caller.id) throw unauthorized('a token is needed')
+  if (!isRead && !caller.id && !c.req.path.startsWith('/api/logins')) throw needsToken(caller)
   using held = new DisposableStack()
   if (!isRead && !RAW_BODY.test(c.req.path)) {
     const body = JSON.stringify(await readBody(c, held))
@@ -63,6 +65,8 @@ for (const routes of [
   queryRoutes,
   writeRoutes,
   tokenRoutes,
+  issuerRoutes,
+  loginRoutes,
   webhookRoutes,
   backupRoutes,
   maintenanceRoutes,

@@ -2,6 +2,7 @@ import { z } from '@hono/zod-openapi'
 import { writeFile } from '../../storage/bucket/file-writer.ts'
 import { copying } from '../../storage/objects/needs.ts'
 import { isGranted, requireSomeRef } from '../access/caller.ts'
+import { referenceTo } from '../access/identify.ts'
 import { openDestination, openView } from '../access/open-repository.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import type { AppContext } from '../http/context.ts'
@@ -97,7 +98,7 @@ export const importRoutes = router()
       const job = await prepareDestination(c.env, destination, format ?? 'sha1')
       const { caller, address } = destination
       const status = await job.start({
-        caller: caller.id,
+        ...referenceTo(caller),
         byAdmin: isGranted(caller, 'admin', address.name),
         namespace: address.namespace,
         source,

@@ -1,4 +1,5 @@
 import { requireGrant } from '../access/caller.ts'
+import { referenceTo } from '../access/identify.ts'
 import { openDestination, openView } from '../access/open-repository.ts'
 import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
@@ -53,7 +54,7 @@ export const mirrorRoutes = router()
       refuseNamespace(address.namespace)
       const remote = parseRemote(url, username, password)
       const job = await prepareDestination(c.env, destination, await objectFormatOf(c.env, remote))
-      await job.setMirror({ caller: caller.id, remote, ...schedule })
+      await job.setMirror({ ...referenceTo(caller), remote, ...schedule })
       return c.json(describeMirror(await mirrorOf(job), await job.list()), 200)
     },
   )

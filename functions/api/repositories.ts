@@ -40,7 +40,7 @@ export const repositoryRoutes = router()
     },
     async (c) => {
       const { name, ...settings } = c.req.valid('json')
-      const caller = await callerOf(c)
+      const caller = await callerOf(c, name)
       const state = await createRepository(c.env, caller, name, settings)
       return c.json(describeRepository(c.env.origin, state, caller), 201)
     },

@@ -1,7 +1,11 @@
 // What every API route shares: validation, the caller, and paging.
 
 import { OpenAPIHono, z } from '@hono/zod-openapi'
-import { type Caller, identify, secretOf } from '../access/caller.ts'
+import { foldName } from '../../storage/format/names.ts'
+import { repositoryNameIn } from '../access/address.ts'
+import type { Caller } from '../access/caller.ts'
+import { secretOf } from '../access/credentials.ts'
+import { identify } from '../access/identify.ts'
 import type { AppContext, AppEnv } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { explainIssues } from '../http/json-body.ts'
@@ -13,7 +17,15 @@ export const router = (): OpenAPIHono<AppEnv> =>
     },
   })
 
-export const callerOf = (c: AppContext): Promise<Caller> => identify(c.env, secretOf(c.req.raw))
+/** `about` is needed only where the path names no repository. */
+export function callerOf(c: AppContext, about?: string): Promise<Caller> {
+  const [, owner, repo] = /^\/api\/repos\/([^/]+)\/([^/]+)/.exec(c.req.path) ?? []
+  return identify(
+    c.env,
+    secretOf(c.req.raw),
+    about ? foldName(about) : repo && repositoryNameIn(owner, repo),
+  )
+}
 
 export const json = <Schema extends z.ZodType>(schema: Schema, description: string) => ({
   description,

@@ -1,16 +1,20 @@
 import { z } from '@hono/zod-openapi'
-import { type Caller, requireAdmin, unauthorized } from '../access/caller.ts'
-import type { AppContext } from '../http/context.ts'
+import { needsToken, requireAdmin } from '../access/caller.ts'
 import { NewToken } from '../operations/hosting/token-schema.ts'
-import { issueToken, revokeToken, shownTokens } from '../operations/hosting/tokens.ts'
-import { body, callerOf, json, Page, PageQuery, page, router } from './router.ts'
+import { issueToken, listTokens, revokeToken } from '../operations/hosting/tokens.ts'
+import { body, callerOf, json, Page, PageQuery, router } from './router.ts'
 
-const TokenSchema = NewToken.extend({ id: z.string(), createdAt: z.string() }).openapi('Token')
+const TokenSchema = NewToken.extend({
+  id: z.string(),
+  createdAt: z.string(),
+  issuer: z.string().optional().describe('The id of the issuer that it came by'),
+  holder: z.string().optional().describe("For a person's own token, who they are"),
+  label: z.string().optional().describe("Tells a holder's tokens apart"),
+}).openapi('Token')
 
-const adminOf = async (c: AppContext): Promise<Caller> =>
-  requireAdmin(await callerOf(c), 'managing tokens needs admin access')
-
-const Whoami = TokenSchema.omit({ createdAt: true, hideRefs: true }).openapi('Identity')
+const Whoami = TokenSchema.omit({ createdAt: true, hideRefs: true, label: true }).openapi(
+  'Identity',
+)
 
 export const tokenRoutes = router()
   .openapi(
@@ -21,9 +25,13 @@ export const tokenRoutes = router()
       responses: { 200: json(Whoami, 'What the token allows') },
     },
     async (c) => {
-      const { id, name, access, repos, expiresAt, namespace, writeRefs } = await callerOf(c)
-      if (!id) throw unauthorized('a token is needed')
-      return c.json({ id, name, access, repos, expiresAt, namespace, writeRefs }, 200)
+      const caller = await callerOf(c)
+      if (!caller.id) throw needsToken(caller)
+      const { id, name, access, repos, expiresAt, namespace, writeRefs, issuer, holder } = caller
+      return c.json(
+        { id, name, access, repos, expiresAt, namespace, writeRefs, issuer, holder },
+        200,
+      )
     },
   )
   .openapi(
@@ -39,7 +47,14 @@ export const tokenRoutes = router()
         ),
       },
     },
-    async (c) => c.json(await issueToken(c.env, await adminOf(c), c.req.valid('json')), 201),
+    async (c) => {
+      const asked = c.req.valid('json')
+      const caller = requireAdmin(
+        await callerOf(c, asked.repos[0]),
+        'managing tokens needs admin access',
+      )
+      return c.json(await issueToken(c.env, caller, asked), 201)
+    },
   )
   .openapi(
     {
@@ -50,11 +65,8 @@ export const tokenRoutes = router()
       responses: { 200: json(Page(TokenSchema), 'One page, which may be short') },
     },
     async (c) => {
-      const caller = await adminOf(c)
       const { limit, cursor = '' } = c.req.valid('query')
-      const found = await c.env.storage.directory().listTokens(cursor, limit + 1)
-      const { items, nextCursor } = page(found, limit, ({ id }) => id)
-      return c.json({ items: shownTokens(caller, items), nextCursor }, 200)
+      return c.json(await listTokens(c.env, await callerOf(c), cursor, limit), 200)
     },
   )
   .openapi(
@@ -66,7 +78,7 @@ export const tokenRoutes = router()
       responses: { 204: { description: 'Revoked' } },
     },
     async (c) => {
-      await revokeToken(c.env, await adminOf(c), c.req.valid('param').id)
+      await revokeToken(c.env, await callerOf(c), c.req.valid('param').id)
       return c.body(null, 204)
     },
   )

@@ -3,6 +3,7 @@ import type { JobCalls } from '../services/jobs/job-client.ts'
 import { CdnJob } from './cdn/cdn-job.ts'
 import { ImportJob } from './import/import-job.ts'
 import type { Job, JobContext } from './job.ts'
+import { KeysJob } from './keys/keys-job.ts'
 import { LfsJob } from './lfs/lfs-job.ts'
 import { MaintenanceJob } from './maintenance/maintenance-job.ts'
 import { WebhooksJob } from './webhooks/webhooks-job.ts'
@@ -11,6 +12,7 @@ export const JOBS: { [Name in JobName]: new (context: JobContext) => Job & JobCa
   maintenance: MaintenanceJob,
   cdn: CdnJob,
   import: ImportJob,
+  keys: KeysJob,
   lfs: LfsJob,
   webhooks: WebhooksJob,
 }

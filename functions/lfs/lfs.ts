@@ -1,5 +1,7 @@
 import { Hono } from 'hono'
-import { identify, secretOf } from '../access/caller.ts'
+import { repositoryNameIn } from '../access/address.ts'
+import { secretOf } from '../access/credentials.ts'
+import { identify } from '../access/identify.ts'
 import type { AppEnv } from '../http/context.ts'
 import { explainError, HttpError } from '../http/http-error.ts'
 import { batch } from './batch.ts'
@@ -12,7 +14,11 @@ export const lfs = new Hono<AppEnv>()
   // A batch says in its body what access it needs. The token and the rate limit come before that.
   .use(async (c, next) => {
     c.env.log.fields.command = 'lfs'
-    await identify(c.env, secretOf(c.req.raw))
+    await identify(
+      c.env,
+      secretOf(c.req.raw),
+      repositoryNameIn(c.req.param('owner') ?? '', c.req.param('repo') ?? ''),
+    )
     await next()
   })
   .post('/objects/batch', batch)

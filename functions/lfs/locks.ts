@@ -4,7 +4,7 @@ import { z } from 'zod'
 import type { Lock, LockQuery } from '../../storage/coordinator/lock-store.ts'
 import { encodeText } from '../../storage/format/bytes.ts'
 import { MAX_REF_NAME_BYTES } from '../../storage/format/limits.ts'
-import { isGranted } from '../access/caller.ts'
+import { holderOf, isGranted } from '../access/caller.ts'
 import { openDestination, openView } from '../access/open-repository.ts'
 import { RepositoryView } from '../access/repository-view.ts'
 import type { AppContext } from '../http/context.ts'
@@ -35,7 +35,7 @@ const describe = ({ id, path, lockedAt, ownerName }: Lock) => ({
 
 /** A path can give away what a hidden branch is about. A lock that names none counts as the default branch's. */
 const isShown = (view: RepositoryView, { ref, ownerId }: Lock): boolean =>
-  ownerId === view.caller.id || (ref ? view.shows(encodeText(ref)) : view.head !== undefined)
+  ownerId === holderOf(view.caller) || (ref ? view.shows(encodeText(ref)) : view.head !== undefined)
 
 async function pageOfLocks(
   view: RepositoryView,
@@ -77,7 +77,7 @@ export async function createLock(c: AppContext): Promise<Response> {
     namespace,
     path,
     ref,
-    ownerId: caller.id,
+    ownerId: holderOf(caller),
     ownerName: caller.name,
     lockedAt: Date.now(),
   }
@@ -103,7 +103,7 @@ export async function verifyLocks(c: AppContext): Promise<Response> {
   const view = new RepositoryView(repository, caller, address.namespace)
   const { locks, next_cursor } = await pageOfLocks(view, {}, paging)
   const held = (isOurs: boolean) =>
-    locks.filter(({ ownerId }) => (ownerId === caller.id) === isOurs).map(describe)
+    locks.filter(({ ownerId }) => (ownerId === holderOf(caller)) === isOurs).map(describe)
   return lfsJson(c, { ours: held(true), theirs: held(false), next_cursor })
 }
 
@@ -114,7 +114,10 @@ export async function unlock(c: AppContext): Promise<Response> {
   const id = c.req.param('id') ?? ''
   const [lock] = (await pageOfLocks(view, { id }, {})).locks
   if (!lock) throw new HttpError(404, 'there is no such lock')
-  if (lock.ownerId !== caller.id && !(force && isGranted(caller, 'admin', repository.name))) {
+  if (
+    lock.ownerId !== holderOf(caller) &&
+    !(force && isGranted(caller, 'admin', repository.name))
+  ) {
     const advice = 'an admin can unlock it with --force'
     throw new HttpError(403, `${lock.path} is locked by ${lock.ownerName}; ${advice}`)
   }

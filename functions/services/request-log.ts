@@ -8,6 +8,8 @@ export interface LogFields {
   command?: string
   /** A token's id, or `admin`. */
   caller?: string
+  /** The `sub` of a signed token, or a person's name. */
+  subject?: string
   agent?: string
   sessionId?: string
   clientSessionId?: string

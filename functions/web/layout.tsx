@@ -2,6 +2,7 @@ import { raw } from 'hono/html'
 import type { Child } from 'hono/jsx'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { isGranted } from '../access/caller.ts'
+import { knownCaller } from '../access/identify.ts'
 import type { RepositoryView } from '../access/repository-view.ts'
 import type { AppContext } from '../http/context.ts'
 import { ASSETS } from './assets/assets.ts'
@@ -48,21 +49,23 @@ export const signInUrl = (c: AppContext): string =>
 
 function Account({ c }: { c: AppContext }): Html {
   const session = sessionOf(c)
+  // Behind Cloudflare Access, a visitor is known without a session.
+  const visitor = session ?? (knownCaller(c.env)?.holder ? knownCaller(c.env) : undefined)
+  const isAdmin = visitor?.access === 'admin'
   return (
     <nav class="account" aria-label="Account">
-      {session?.access === 'admin' && (
-        <>
-          <a href="/new">New</a>
-          <a href="/tokens">Tokens</a>
-        </>
-      )}
-      {session ? (
+      {isAdmin && <a href="/new">New</a>}
+      {(isAdmin || visitor?.holder) && <a href="/tokens">Tokens</a>}
+      {isAdmin && <a href="/settings/issuers">Issuers</a>}
+      {visitor?.holder && <span class="muted">{visitor.name}</span>}
+      {session && (
         <PostForm c={c} action="/logout">
           <button type="submit" title={`Signed in as ${session.name}`}>
             Sign out
           </button>
         </PostForm>
-      ) : (
+      )}
+      {!visitor && (
         <a class="button" href={signInUrl(c)}>
           Sign in
         </a>

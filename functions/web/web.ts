@@ -22,8 +22,9 @@ import { historyPage } from './pages/history.tsx'
 import { homePage } from './pages/home.tsx'
 import { refsPage } from './pages/refs.tsx'
 import { searchPage } from './pages/search.tsx'
-import { signIn, signInPage, signOut } from './pages/sign-in.tsx'
 import { visitorView } from './session.ts'
+import { devicePage, submitDevice } from './sign-in/device.tsx'
+import { signIn, signInPage, signOut } from './sign-in/sign-in.tsx'
 
 type RepositoryHandler = (c: AppContext, view: RepositoryView) => Promise<Response>
 
@@ -61,6 +62,8 @@ const admin =
   async (c: AppContext): Promise<Response> =>
     (await import('./admin/admin.ts'))[name](c)
 
+const provider = () => import('./sign-in/provider.ts')
+
 /** Routes see the path still encoded, since a file's name may hold any byte. */
 export const web = new Hono<AppEnv>({
   getPath: ({ url }) => new URL(url).pathname.replace(/(.)\/$/, '$1'),
@@ -77,12 +80,19 @@ web
   .get('/', homePage)
   .get('/login', (c) => signInPage(c, c.req.query('next')))
   .post('/login', signIn)
+  .get('/login/with/:issuer', async (c) => (await provider()).goToProvider(c))
+  .get('/login/callback/:host', async (c) => (await provider()).returnFromProvider(c))
+  .get('/login/device', devicePage)
+  .post('/login/device', submitDevice)
   .post('/logout', signOut)
   .get('/new', admin('newRepositoryPage'))
   .post('/new', admin('submitNewRepository'))
   .get('/tokens', admin('tokensPage'))
   .post('/tokens', admin('submitNewToken'))
   .post('/tokens/revoke', admin('submitRevocation'))
+  .get('/settings/issuers', admin('issuersPage'))
+  .post('/settings/issuers', admin('submitNewIssuer'))
+  .post('/settings/issuers/remove', admin('submitIssuerRemoval'))
   .get('/:owner', homePage)
   .get('/:owner/:repo', reading(codePage))
   .get('/:owner/:repo/tree/*', reading(codePage))

@@ -2,8 +2,8 @@ import type { RepositoryState } from '../refs/snapshot.ts'
 import type { StorageBindings } from '../runtime/bindings.ts'
 import { callObject } from '../runtime/remote.ts'
 
-/** Each kind of job has a runner of its own for each repository, so that none waits for another. */
-export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks' | 'lfs'
+/** Each kind of job has a runner of its own for each repository, so that none waits for another. `keys` has one for each issuer. */
+export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks' | 'lfs' | 'keys'
 
 export const jobRunnerName = (repository: string, job: JobName): string => `${repository}:${job}`
 

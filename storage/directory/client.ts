@@ -4,21 +4,32 @@ import { remoteObject } from '../runtime/remote.ts'
 import type { Directory } from './directory.ts'
 
 const CALLS: Calls<Directory> = {
+  addIssuer: 'repeatable',
+  addLogin: 'repeatable',
   addToken: 'repeatable',
+  changeIssuer: 'repeatable',
   configureRepository: 'repeatable',
   createRepository: 'repeatable',
   deleteRepository: 'repeatable',
+  findIssuers: 'repeatable',
+  findLogin: 'repeatable',
   findName: 'repeatable',
   findToken: 'repeatable',
   forgetRepository: 'repeatable',
+  getIssuer: 'repeatable',
   getToken: 'repeatable',
   listDeleted: 'repeatable',
+  listIssuers: 'repeatable',
   listRepositories: 'repeatable',
+  listSignIns: 'repeatable',
   listTokens: 'repeatable',
+  loginState: 'repeatable',
   noteConsistency: 'repeatable',
+  removeIssuer: 'repeatable',
   renameRepository: 'once',
   restoreRepository: 'once',
   revokeToken: 'repeatable',
+  settleLogin: 'once',
   withdrawScopes: 'repeatable',
 }
 

@@ -9,7 +9,12 @@ import type { StorageBindings } from '../runtime/bindings.ts'
 import { migrate } from '../runtime/migrate.ts'
 import { SECOND } from '../runtime/time.ts'
 import type { DeletedQuery, DeletedRepository } from './deleted.ts'
-import { nameKey, tokenKey } from './keys.ts'
+import type { Issuer } from './issuer.ts'
+import { withoutSecret } from './issuer.ts'
+import { ISSUER_SCHEMA, IssuerTable } from './issuer-table.ts'
+import { issuersKey, nameKey, pairOf, tokenKey } from './keys.ts'
+import type { Login } from './login-table.ts'
+import { LOGIN_SCHEMA, LoginTable } from './login-table.ts'
 import {
   type Identity,
   type ListedRepository,
@@ -18,7 +23,7 @@ import {
   type RepositoryQuery,
 } from './name-table.ts'
 import type { Token } from './token.ts'
-import { TOKEN_SCHEMA, TokenTable } from './token-table.ts'
+import { TOKEN_INDEXES, TOKEN_SCHEMA, TokenTable } from './token-table.ts'
 
 const RETRY_AFTER = 1.1 * SECOND
 
@@ -30,24 +35,30 @@ const MIGRATIONS = [
   CREATE TABLE untold (id TEXT PRIMARY KEY);`,
 ]
 
-/** Beside the tables, so that the database stays one that the first release can open. */
+/** These and the hint are not migrations, so that the first release can still open the database. */
+const ADDITIONS = ISSUER_SCHEMA + LOGIN_SCHEMA + TOKEN_INDEXES
+/** An invocation may write to KV 1,000 times. The alarm writes the rest. */
+const MOST_WRITES_AT_ONCE = 400
 const strongKey = (id: string): string => `strong:${id}`
 
 /** The repository under its new name, or why it could not have that. */
 export type Naming = RepositoryState | 'taken' | 'missing'
 
 /**
- * The one writer of names and tokens. It decides in one synchronous step, and then brings the
+ * The one writer of names, tokens and issuers. It decides in one synchronous step, and then brings the
  * copies in KV and in the coordinators up to date. Its alarm finishes that if it fails.
  */
 export class Directory extends DurableObject<StorageBindings> {
   readonly #sql = this.ctx.storage.sql
   readonly #names = new NameTable(this.#sql)
   readonly #tokens = new TokenTable(this.#sql)
+  readonly #issuers = new IssuerTable(this.#sql)
+  readonly #logins = new LoginTable(this.#sql)
 
   constructor(ctx: DurableObjectState, env: StorageBindings) {
     super(ctx, env)
     migrate(ctx.storage, MIGRATIONS)
+    this.#sql.exec(ADDITIONS)
   }
 
   #coordinator(id: string): CoordinatorClient {
@@ -64,6 +75,10 @@ export class Directory extends DurableObject<StorageBindings> {
   #valueOf(key: string): string | undefined {
     const subject = key.slice(key.indexOf(':') + 1)
     if (key === tokenKey(subject)) return JSON.stringify(this.findToken(subject))
+    if (key === issuersKey(subject)) {
+      const issuers = this.#issuers.withPair(subject).map(withoutSecret)
+      return issuers.length > 0 ? JSON.stringify(issuers) : undefined
+    }
     const id = this.#names.holder(subject)
     return id && JSON.stringify({ id, strong: this.ctx.storage.kv.get(strongKey(id)) })
   }
@@ -75,7 +90,7 @@ export class Directory extends DurableObject<StorageBindings> {
 
   async #publish(...keys: string[]): Promise<void> {
     await this.#noteStale(keys)
-    await Promise.all(keys.map((key) => this.#deliver(key)))
+    await Promise.all(keys.slice(0, MOST_WRITES_AT_ONCE).map((key) => this.#deliver(key)))
   }
 
   async #deliver(key: string): Promise<void> {
@@ -97,11 +112,12 @@ export class Directory extends DurableObject<StorageBindings> {
     const column = (query: string): string[] =>
       Array.from(this.#sql.exec(query).raw<[string]>(), ([value]) => value)
     const untold = (): string[] => column('SELECT id FROM untold')
-    for (const key of column('SELECT key FROM outbox')) await this.#deliver(key)
+    const stale = (): string[] => column(`SELECT key FROM outbox LIMIT ${MOST_WRITES_AT_ONCE}`)
+    await Promise.all(stale().map((key) => this.#deliver(key)))
     for (const id of untold()) {
       await this.#tell(id).catch((error) => console.warn(`naming ${id} will be retried: ${error}`))
     }
-    if (untold().length > 0) await this.#retryLater()
+    if (untold().length + stale().length > 0) await this.#retryLater()
   }
 
   /** The repository that has this name, or that had it until a rename. */
@@ -182,6 +198,7 @@ export class Directory extends DurableObject<StorageBindings> {
       if (!before.deletedAt) this.#names.redirect(before.name, id)
       const arrival = { from: before.name, to: after.name, deletedAt: before.deletedAt }
       for (const hash of this.#tokens.follow(arrival)) keys.add(tokenKey(hash))
+      for (const issuer of this.#issuers.follow(arrival)) keys.add(issuersKey(pairOf(issuer)))
     })
     const [state] = await Promise.all([this.#tell(id), this.#publish(...keys)])
     return state
@@ -222,9 +239,18 @@ export class Directory extends DurableObject<StorageBindings> {
     return this.#names.listDeleted(query)
   }
 
-  async addToken(hash: string, token: Token): Promise<void> {
+  /** For what comes by an issuer, `revision` is that of the rules which granted it. False if they have gone. */
+  async addToken(hash: string, token: Token, revision?: number): Promise<boolean> {
+    if (!this.#stands(token.issuer, revision)) return false
+    const spent = this.#tokens.withHash(hash) ? [] : this.#tokens.makeRoomFor(token)
     this.#tokens.add(hash, token)
-    await this.#publish(tokenKey(hash))
+    await this.#publish(...[hash, ...spent].map(tokenKey))
+    return true
+  }
+
+  #stands(id: string | undefined, revision?: number): boolean {
+    const issuer = id && this.#issuers.withId(id)
+    return !id || (!!issuer && issuer.revision === (revision ?? issuer.revision))
   }
 
   findToken(hash: string): Token | undefined {
@@ -235,8 +261,8 @@ export class Directory extends DurableObject<StorageBindings> {
     return this.#tokens.withId(id)
   }
 
-  listTokens(after: string, limit: number): Token[] {
-    return this.#tokens.list(after, limit)
+  listTokens(after: string, limit: number, holder?: string): Token[] {
+    return this.#tokens.list(after, limit, holder)
   }
 
   async revokeToken(id: string): Promise<void> {
@@ -247,5 +273,81 @@ export class Directory extends DurableObject<StorageBindings> {
   async withdrawScopes(id: string, scopes: string[]): Promise<void> {
     const kept = this.getToken(id)?.repos.filter((scope) => !scopes.includes(scope)) ?? []
     await this.#publish(...this.#tokens.setScopes(id, kept).map(tokenKey))
+  }
+
+  async addIssuer(issuer: Issuer): Promise<'added' | 'full' | 'orphaned'> {
+    if (!this.#stands(issuer.parent)) return 'orphaned'
+    if (!this.#issuers.withId(issuer.id)) {
+      if (!this.#issuers.hasRoomFor(issuer)) return 'full'
+      this.#issuers.save(issuer)
+    }
+    await this.#publish(issuersKey(pairOf(issuer)))
+    return 'added'
+  }
+
+  /** With its client secret. */
+  getIssuer(id: string): Issuer | undefined {
+    return this.#issuers.withId(id)
+  }
+
+  /** Undefined if nobody trusts this URL, for any audience. */
+  findIssuers(issuer: string, audiences: string[]): Issuer[] | undefined {
+    if (!this.#issuers.hasUrl(issuer)) return undefined
+    const pairs = audiences.map((audience) => pairOf({ issuer, audience }))
+    return pairs.flatMap((pair) => this.#issuers.withPair(pair)).map(withoutSecret)
+  }
+
+  listIssuers(after: string, limit: number): Issuer[] {
+    return this.#issuers.list(after, limit).map(withoutSecret)
+  }
+
+  /** Those that the sign-in page offers to everyone. */
+  listSignIns(): Issuer[] {
+    return this.#issuers.globalSignIns().map(withoutSecret)
+  }
+
+  /** Deletes the tokens and issuers that came by one. Returns the keys that this changes. */
+  #endGrantsOf(id: string): string[] {
+    const keys = this.#tokens.deleteIssued(id).map(tokenKey)
+    for (const child of this.#issuers.madeThrough(id)) {
+      this.#issuers.delete(child.id)
+      keys.push(issuersKey(pairOf(child)), ...this.#endGrantsOf(child.id))
+    }
+    return keys
+  }
+
+  async changeIssuer(id: string, changes: Partial<Issuer>): Promise<Issuer | undefined> {
+    const before = this.#issuers.withId(id)
+    if (!before) return undefined
+    const issuer = { ...before, ...changes, revision: before.revision + (changes.rules ? 1 : 0) }
+    this.#issuers.save(issuer)
+    await this.#publish(issuersKey(pairOf(issuer)), ...(changes.rules ? this.#endGrantsOf(id) : []))
+    return withoutSecret(issuer)
+  }
+
+  async removeIssuer(id: string): Promise<void> {
+    const issuer = this.#issuers.withId(id)
+    this.#issuers.delete(id)
+    if (issuer) await this.#publish(issuersKey(pairOf(issuer)), ...this.#endGrantsOf(id))
+  }
+
+  addLogin(login: Login): void {
+    this.#logins.add(login)
+  }
+
+  findLogin(code: string): Login | undefined {
+    return this.#logins.find('code', code)
+  }
+
+  loginState(hash: string): 'approved' | 'pending' | undefined {
+    if (this.#tokens.withHash(hash)) return 'approved'
+    return this.#logins.find('hash', hash) && 'pending'
+  }
+
+  /** Ends the wait, with a token or without. False if it had ended, or the token could not be made. */
+  async settleLogin(code: string, token?: Token, revision?: number): Promise<boolean> {
+    const login = this.findLogin(code)
+    this.#logins.delete(code)
+    return !!login && (!token || (await this.addToken(login.hash, token, revision)))
   }
 }

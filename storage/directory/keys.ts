@@ -1,7 +1,17 @@
 // What the directory publishes in KV.
 
+import { createHash } from 'node:crypto'
+
 export const nameKey = (name: string): string => `name:${name}`
 export const tokenKey = (hash: string): string => `token:${hash}`
+
+export const issuersKey = (pair: string): string => `issuers:${pair}`
+
+/** An issuer's URL and an audience, as a name that fits a key. */
+export const pairOf = ({ issuer, audience }: { issuer: string; audience: string }): string =>
+  createHash('sha256')
+    .update(JSON.stringify([issuer, audience]))
+    .digest('hex')
 
 export interface NameValue {
   id: string

@@ -6,6 +6,13 @@ import { coversRepository } from './token.ts'
 export const TOKEN_SCHEMA =
   'CREATE TABLE tokens (id TEXT PRIMARY KEY, hash TEXT NOT NULL UNIQUE, token TEXT NOT NULL);'
 
+export const TOKEN_INDEXES = `
+  CREATE INDEX IF NOT EXISTS tokens_by_issuer ON tokens (token ->> '$.issuer', token ->> '$.expiresAt');
+  CREATE INDEX IF NOT EXISTS tokens_by_holder ON tokens (token ->> '$.holder', id);`
+
+const MOST_HELD_TOKENS = 50
+const MOST_EXPIRED_AT_ONCE = 10
+
 /** A repository takes a name: by a rename, or by being restored. */
 export interface Arrival {
   from: string
@@ -14,10 +21,13 @@ export interface Arrival {
   deletedAt: number | null
 }
 
-const ownerOf = (scope: string): string => scope.split('/')[0]
+export const ownerOf = (scope: string): string => scope.split('/')[0]
 
 /** A token's scopes after an arrival. Access follows the repository, and is not gained by its new name. */
-function scopesAfter(token: Token, { from, to, deletedAt }: Arrival): string[] {
+export function scopesAfter(
+  token: Pick<Token, 'repos' | 'createdAt' | 'scopedAt'>,
+  { from, to, deletedAt }: Arrival,
+): string[] {
   const hadIt = token.repos.some((scope) =>
     coversRepository(token, scope, { name: from, deletedAt }),
   )
@@ -28,6 +38,18 @@ function scopesAfter(token: Token, { from, to, deletedAt }: Arrival): string[] {
   const straddles =
     ownerOf(from) !== ownerOf(to) && moved.some((scope) => ownerOf(scope) !== ownerOf(to))
   return straddles ? token.repos.filter((scope) => scope !== from) : moved
+}
+
+/** With other scopes, and a note of when it got the new ones. */
+export function rescoped<Scoped extends Pick<Token, 'repos' | 'scopedAt'>>(
+  scoped: Scoped,
+  repos: string[],
+): Scoped {
+  const gained = repos
+    .filter((scope) => !scoped.repos.includes(scope))
+    .map((scope) => [scope, Date.now()])
+  const since = Object.entries(scoped.scopedAt ?? {}).filter(([scope]) => repos.includes(scope))
+  return { ...scoped, repos, scopedAt: Object.fromEntries([...since, ...gained]) }
 }
 
 export class TokenTable {
@@ -62,19 +84,40 @@ export class TokenTable {
     return this.#where('id = ?', id)[0]
   }
 
-  list(after: string, limit: number): Token[] {
-    return this.#where('id > ? ORDER BY id LIMIT ?', after, limit)
+  list(after: string, limit: number, holder?: string): Token[] {
+    const page = 'id > ? ORDER BY id LIMIT ?'
+    return holder
+      ? this.#where(`token ->> '$.holder' = ? AND ${page}`, holder, after, limit)
+      : this.#where(page, after, limit)
+  }
+
+  #delete(clause: string, ...values: (string | number)[]): string[] {
+    const query = `DELETE FROM tokens WHERE id IN (SELECT id FROM tokens WHERE ${clause}) RETURNING hash`
+    return Array.from(this.#sql.exec<{ hash: string }>(query, ...values), ({ hash }) => hash)
+  }
+
+  /** Returns their hashes. */
+  deleteIssued(issuer: string): string[] {
+    return this.#delete("token ->> '$.issuer' = ?", issuer)
+  }
+
+  /** Each sign-in makes a token, so each also removes some that are spent. Returns their hashes. */
+  makeRoomFor({ issuer, holder }: Token): string[] {
+    if (!issuer || !holder) return []
+    const expired =
+      "token ->> '$.issuer' = ? AND token ->> '$.expiresAt' < ? AND token ->> '$.holder' IS NOT NULL LIMIT ?"
+    const oldest = "token ->> '$.holder' = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?"
+    return [
+      ...this.#delete(expired, issuer, new Date().toISOString(), MOST_EXPIRED_AT_ONCE),
+      ...this.#delete(oldest, holder, MOST_HELD_TOKENS - 1),
+    ]
   }
 
   /** A token that is left without scopes is deleted. Returns its hash, if it was there. */
   setScopes(id: string, repos: string[]): string[] {
     const token = this.withId(id)
     if (!token) return []
-    const gained = repos
-      .filter((scope) => !token.repos.includes(scope))
-      .map((scope) => [scope, Date.now()])
-    const since = Object.entries(token.scopedAt ?? {}).filter(([scope]) => repos.includes(scope))
-    const changed: Token = { ...token, repos, scopedAt: Object.fromEntries([...since, ...gained]) }
+    const changed = rescoped(token, repos)
     const rows =
       repos.length > 0
         ? this.#sql.exec(

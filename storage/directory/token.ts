@@ -26,6 +26,14 @@ export interface Token extends Grant {
   createdAt: string
   /** For a name that came to it by a rename, when. It has had the others since `createdAt`. */
   scopedAt?: Record<string, number>
+  /** The id of the issuer that it came by. It ends when that is removed, or its rules change. */
+  issuer?: string
+  /** For a person's own token, who they are. It is the same for all of theirs. */
+  holder?: string
+  /** Tells a holder's tokens apart. */
+  label?: string
+  /** A browser got it straight from the provider. */
+  isSession?: true
 }
 
 type Dated = Partial<Pick<Token, 'createdAt' | 'scopedAt'>>

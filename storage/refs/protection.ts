@@ -12,12 +12,13 @@ import {
 } from '../format/ref-name.ts'
 
 /** A pattern that does not begin with `refs/` stands for a branch or a tag. */
-export function matchesAnyPattern(patterns: string[], name: ByteString): boolean {
-  return patterns.map(normalPattern).some((pattern) => {
-    const full = pattern.startsWith('refs/') ? [pattern] : [HEADS + pattern, TAGS + pattern]
-    return full.some((each) => matchesRefPattern(each, name))
-  })
+export function fullPatterns(typed: string): ByteString[] {
+  const pattern = normalPattern(typed)
+  return pattern.startsWith('refs/') ? [pattern] : [HEADS + pattern, TAGS + pattern]
 }
+
+export const matchesAnyPattern = (patterns: string[], name: ByteString): boolean =>
+  patterns.flatMap(fullPatterns).some((pattern) => matchesRefPattern(pattern, name))
 
 /** Namespaces are kept in lower case, however they are typed. */
 export const foldNamespace = (name: string): string =>

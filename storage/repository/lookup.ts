@@ -1,7 +1,8 @@
-// Names and tokens as requests read them: from KV, and from the directory when KV has none.
+// Names, tokens and issuers as requests read them: from KV, and from the directory when KV has none.
 
+import type { Issuer } from '../directory/issuer.ts'
 import type { NameValue } from '../directory/keys.ts'
-import { nameKey, tokenKey } from '../directory/keys.ts'
+import { issuersKey, nameKey, pairOf, tokenKey } from '../directory/keys.ts'
 import { hashSecret, type Token } from '../directory/token.ts'
 import { askKv } from '../runtime/kv.ts'
 import type { SnapshotOptions } from './read-snapshot.ts'
@@ -20,6 +21,20 @@ export async function findToken(storage: Storage, secret: string, guard: MissGua
   if (token) return token
   await guard()
   return storage.directory().findToken(hash)
+}
+
+/** Those that KV has for any of the audiences. Undefined if KV fails. */
+export async function listedIssuers(
+  storage: Storage,
+  issuer: string,
+  audiences: string[],
+): Promise<Issuer[] | undefined> {
+  const lists = await Promise.all(
+    audiences.map((audience) =>
+      fromKv<Issuer[]>(storage, issuersKey(pairOf({ issuer, audience }))),
+    ),
+  )
+  return lists.includes(undefined) ? undefined : lists.flatMap((list) => list ?? [])
 }
 
 /**

@@ -131,12 +131,16 @@ export class ColdRequests {
 
   async commit() {
     const [branch] = await this.git('symbolic-ref --short HEAD')
-    return this.api('/commits', 'POST', {
+    const cost = await this.api('/commits', 'POST', {
       branch: 'by-api',
       from: branch,
       message: 'By API',
       changes: [{ path: await this.file(), content: `${Date.now()}` }],
     })
+    await this.#w.server.api('POST', `/repos/${this.#w.name}/refs`, {
+      updates: [{ name: 'refs/heads/by-api', rev: null }],
+    })
+    return cost
   }
 
   async blobs(paths = '') {

@@ -5,7 +5,15 @@ import { dirname, join } from 'node:path'
 import { afterAll, expect, inject } from 'vitest'
 import { expectStockClone, serverTest } from '../harness/suite.ts'
 
-const LIBRARIES = ['markdown-it', 'highlight.js', 'diff', 'zod', '@aws-sdk/client-s3']
+const LIBRARIES = [
+  'markdown-it',
+  'highlight.js',
+  're2js',
+  'jose',
+  'oauth4webapi',
+  'zod',
+  '@aws-sdk/client-s3',
+]
 
 const folder = await mkdtempDisposable(join(tmpdir(), 'packlane-worker-'))
 afterAll(() => folder.remove())

@@ -1,39 +1,22 @@
-import { existsSync, writeFileSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
-import { type Browser, chromium } from 'playwright-core'
-import { afterAll, beforeAll, describe, expect, onTestFinished } from 'vitest'
+import { writeFileSync } from 'node:fs'
+import { describe, expect } from 'vitest'
 import { eventually } from '../harness/api.ts'
+import { hasChromium, sharedBrowser } from '../harness/browser.ts'
 import { commitHeader, data, importHistory } from '../harness/generate.ts'
 import { serverTest } from '../harness/suite.ts'
 import type { Workspace } from '../harness/workspace.ts'
-
-const executablePath = process.env.PATH.split(delimiter)
-  .map((folder) => join(folder, 'chromium'))
-  .find(existsSync)
-if (!executablePath) console.warn('Skipping the browser tests: there is no chromium on PATH.')
 
 const HOSTILE = `<script>document.title='ran'</script><img src=x onerror="document.title='ran'">`
 const GIF = 'R0lGODlhAQABAIAAAAAAAP///yH5BAEAAAAALAAAAAABAAEAAAIBRAA7'
 const DOT = '<svg xmlns="http://www.w3.org/2000/svg" width="7" height="7">'
 
-describe.skipIf(!executablePath)('in Chromium', () => {
+describe.skipIf(!hasChromium)('in Chromium', () => {
   const test = serverTest()
-  let browser: Browser
-  beforeAll(async () => {
-    const args = ['--disable-background-networking', '--disable-component-update', '--disable-sync']
-    browser = await chromium.launch({ executablePath, args })
-  })
-  afterAll(() => browser?.close())
+  const openTab = sharedBrowser()
 
   /** A tab that has signed in on its way to `path`, and can reach only the test's server. */
   async function visit(w: Workspace, path: string, options = {}) {
-    const context = await browser.newContext({ baseURL: w.server.url, ...options })
-    onTestFinished(() => context.close())
-    await context.route(
-      ({ origin }) => origin !== w.server.url,
-      (route) => route.abort(),
-    )
-    const page = await context.newPage()
+    const page = await openTab([w.server.url], options)
     await page.goto(path)
     await page.getByRole('link', { name: 'Sign in' }).first().click()
     await page.getByLabel('Token').fill(w.server.token)
@@ -53,6 +36,20 @@ describe.skipIf(!executablePath)('in Chromium', () => {
     await page.getByRole('link', { name: 'guide', exact: true }).click()
     await page.waitForURL(`/${w.name}/blob/fix/docs/docs/guide.md#set-up`)
     expect(await page.locator(':target').textContent()).toBe('Set up')
+  })
+
+  test('a search leads to a line, and its blame to the commit that wrote it', async ({ w }) => {
+    await w.seed(`echo 'a <b>needle</b>' >>src/main.c; save 'Add the needle'; change README.md`)
+    const page = await visit(w, `/${w.name}`)
+    await page.getByRole('link', { name: 'Search' }).click()
+    await page.getByRole('searchbox').first().fill('<b>needle')
+    await page.keyboard.press('Enter')
+    await expect.poll(() => page.locator('main').textContent()).toContain('a <b>needle</b>')
+    await page.locator('main a[href*="#L"]').click()
+    await page.waitForURL(/blob\/main\/src\/main.c#L\d+/)
+    await page.getByRole('link', { name: 'Blame' }).click()
+    await page.getByRole('link', { name: 'Add the needle' }).click()
+    await page.waitForURL(`/${w.name}/commit/${await w.run('git -C source rev-parse main~')}`)
   })
 
   test('an image is shown, whatever its size', async ({ w }) => {

@@ -74,7 +74,8 @@ export class ImportJob implements Job {
         identityOf(each) === identityOf(request) &&
         !(each.isMirror && (each.attempts || each.fetched || each.slicing)),
     )
-    if (same) return same
+    // A signed token may have been renewed since.
+    if (same) return this.#update(same.id, { signed: request.signed }) && same
     const peers = unfinished.filter((each) => isAdmins(each) === isAdmins(request))
     const own = peers.filter(({ caller }) => caller === request.caller)
     const isFull =
@@ -132,9 +133,16 @@ export class ImportJob implements Job {
   async syncMirror(): Promise<ImportStatus | undefined> {
     const mirror = this.#postponeMirror()
     if (!mirror) return undefined
-    const { caller, remote, refs } = mirror
+    const { caller, signed, remote, refs } = mirror
     const options = { refs, force: true, prune: true }
-    return this.start({ caller, namespace: '', source: { remote }, options, isMirror: true })
+    return this.start({
+      caller,
+      signed,
+      namespace: '',
+      source: { remote },
+      options,
+      isMirror: true,
+    })
   }
 
   async step(): Promise<number | undefined> {

@@ -1,6 +1,7 @@
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
-import { ADMIN, hasExpired, isGranted } from '../../access/caller.ts'
+import { hasExpired, isGranted } from '../../access/caller.ts'
+import { currentCaller } from '../../access/identify.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
 import { RemoteHttp } from '../../operations/transfer/remote-http.ts'
 import { bundleSpans, type ImportRecord } from '../../services/jobs/imports.ts'
@@ -16,13 +17,12 @@ async function openView(
   record: ImportRecord,
 ): Promise<RepositoryView> {
   const { storage } = deployment
-  const [repository, token] = await Promise.all([
+  const [repository, caller] = await Promise.all([
     Repository.open(storage, id, { latest: true }),
-    record.caller === ADMIN.id ? undefined : storage.directory().getToken(record.caller),
+    currentCaller(storage, record),
   ])
   if (!repository || repository.state.deletedAt)
     throw new Refusal('missing', 'the repository has been deleted')
-  const caller = record.caller === ADMIN.id ? ADMIN : token
   if (!caller || hasExpired(caller) || !isGranted(caller, 'write', repository.name)) {
     throw new Refusal(
       'forbidden',

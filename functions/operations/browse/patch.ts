@@ -1,5 +1,6 @@
 // A file's change as `git diff --binary --full-index` writes it, and so as `git apply` reads it.
 
+import { inBatches } from '../../../storage/format/batches.ts'
 import { ByteReader } from '../../../storage/format/byte-reader.ts'
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { fromByteString, toByteString } from '../../../storage/format/bytes.ts'
@@ -12,7 +13,6 @@ import type { HashAlgorithm, Oid } from '../../../storage/format/object-id.ts'
 import { isRegular } from '../../../storage/format/tree.ts'
 import { deflateChunks } from '../../../storage/format/zlib.ts'
 import { Refusal } from '../../services/refusal.ts'
-import { batched } from '../transfer/archive/compress.ts'
 import type { Contents } from './contents.ts'
 import type { PathEntry } from './files.ts'
 import { diffCommits } from './renames.ts'
@@ -144,7 +144,7 @@ async function* binaryBody(
     yield `literal ${entry ? contents.sizeOf(entry.oid) : 0}\n`
     const reader = new ByteReader(
       deflateChunks(
-        entry ? batched(contents.store.reader.stream(contents.numberOf(entry.oid))) : [],
+        entry ? inBatches(contents.store.reader.stream(contents.numberOf(entry.oid))) : [],
       ),
     )
     while ((await reader.fill(BYTES_A_BINARY_LINE)) || reader.available > 0) {

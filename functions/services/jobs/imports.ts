@@ -6,6 +6,7 @@ import { MiB } from '../../../storage/format/bytes.ts'
 import { MAX_PACK_BYTES, MAX_REF_TABLE_BYTES } from '../../../storage/format/limits.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
+import type { CallerReference } from './caller-reference.ts'
 
 /** Far below the 100 MB that Cloudflare takes, since a part is held in memory and resent whole. */
 export const IMPORT_PART_BYTES = 8 * MiB
@@ -37,9 +38,7 @@ export interface UploadedSource {
   fingerprint: string
 }
 
-export interface ImportRequest {
-  /** A token's id. It is looked up again for every step, so that revoking it takes effect. */
-  caller: string
+export interface ImportRequest extends CallerReference {
   namespace: string
   source: { upload: UploadedSource; remote?: never } | { remote: Remote; upload?: never }
   options: ImportOptions
@@ -99,8 +98,7 @@ export interface ImportStatus extends ImportRecord {
   progress?: ImportProgress
 }
 
-export interface Mirror {
-  caller: string
+export interface Mirror extends CallerReference {
   remote: Remote
   refs: string[]
   intervalMinutes: number

@@ -1,5 +1,6 @@
 import type { JobName } from '../../../storage/coordinator/wake.ts'
 import { jobRunnerName, wakeJob } from '../../../storage/coordinator/wake.ts'
+import type { PublicKey } from '../../../storage/directory/issuer.ts'
 import type { StorageBindings } from '../../../storage/runtime/bindings.ts'
 import type { Remote } from '../../../storage/runtime/remote.ts'
 import { callObject, remoteOf } from '../../../storage/runtime/remote.ts'
@@ -12,6 +13,7 @@ export interface JobCalls {
   maintenance: MaintenanceCalls
   cdn: { purge(): Promise<void> }
   import: ImportCalls
+  keys: { refresh(): Promise<PublicKey[]> }
   lfs: object
   webhooks: WebhookCalls
 }
@@ -24,6 +26,7 @@ const REPEATABLE: { [Name in JobName]: (keyof JobClient<Name>)[] } = {
   maintenance: ['cancel', 'request', 'requestIntegrityCheck', 'status'],
   cdn: ['purge'],
   import: ['addPart', 'cancel', 'find', 'list', 'mirror', 'setMirror', 'start', 'syncMirror'],
+  keys: ['refresh'],
   lfs: [],
   webhooks: ['deliveries', 'forgetWebhook'],
 }

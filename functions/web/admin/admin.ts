@@ -1,3 +1,4 @@
+export { issuersPage, submitIssuerRemoval, submitNewIssuer } from './issuers.tsx'
 export { newRepositoryPage, submitNewRepository } from './new-repository.tsx'
 export { refLogPage, submitUndo } from './ref-log.tsx'
 export { settingsPage, submitDeletion, submitRename, submitSettings } from './settings.tsx'

@@ -4,21 +4,23 @@ import type { Caller } from '../../access/caller.ts'
 import type { AppContext } from '../../http/context.ts'
 import { HttpError } from '../../http/http-error.ts'
 import { NewToken } from '../../operations/hosting/token-schema.ts'
-import { issueToken, revokeToken, shownTokens } from '../../operations/hosting/tokens.ts'
+import { issueToken, listTokens, revokeToken } from '../../operations/hosting/tokens.ts'
 import { Choice, Field, type Fields, fieldsOf, PostForm, Problem } from '../forms.tsx'
 import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
 import { withQuery } from '../links.ts'
 import { Blank, Copyable, Notice, Pager } from '../parts/widgets.tsx'
 import { Time } from '../parts/wording.tsx'
+import { visitorOf } from '../session.ts'
 import { checked, type Refused, submit, visitingAdmin, wordsOf } from './submission.ts'
 
 const TOKENS_A_PAGE = 100
 const LIFETIMES = { 7: 'In 7 days', 30: 'In 30 days', 90: 'In 90 days', 365: 'In a year' }
 
 function TokenRow({ c, token }: { c: AppContext; token: Token }): Html {
-  const { id, name, access, repos, namespace, writeRefs, createdAt, expiresAt } = token
+  const { id, name, label, access, repos, namespace, writeRefs, createdAt, expiresAt } = token
   const reach = [
+    label,
     repos.join(', '),
     namespace && `namespace ${namespace}`,
     writeRefs && `writes ${writeRefs.join(', ')}`,
@@ -37,7 +39,13 @@ function TokenRow({ c, token }: { c: AppContext; token: Token }): Html {
         </small>
       </div>
       <PostForm c={c} action="/tokens/revoke">
-        <button type="submit" class="danger" name="id" value={id} aria-label={`Revoke ${name}`}>
+        <button
+          type="submit"
+          class="danger"
+          name="id"
+          value={id}
+          aria-label={`Revoke ${name}${label ? `, ${label}` : ''}`}
+        >
           Revoke
         </button>
       </PostForm>
@@ -97,8 +105,7 @@ async function show(
 ): Promise<Response> {
   const { fields = {}, problem, secret } = outcome
   const after = c.req.query('after') ?? ''
-  const found = await c.env.storage.directory().listTokens(after, TOKENS_A_PAGE + 1)
-  const tokens = shownTokens(caller, found.slice(0, TOKENS_A_PAGE))
+  const { items: tokens, nextCursor } = await listTokens(c.env, caller, after, TOKENS_A_PAGE)
   tokens.sort((a, b) => b.createdAt.localeCompare(a.createdAt))
   return page(
     c,
@@ -122,19 +129,15 @@ async function show(
       </section>
       <Pager
         previous={after && '/tokens'}
-        next={
-          found.length > TOKENS_A_PAGE &&
-          withQuery(c.req.url, { after: found[TOKENS_A_PAGE - 1].id })
-        }
+        next={nextCursor !== null && withQuery(c.req.url, { after: nextCursor })}
         labels={['First', 'Next']}
       />
-      <NewTokenForm c={c} caller={caller} fields={fields} />
+      {caller.access === 'admin' && <NewTokenForm c={c} caller={caller} fields={fields} />}
     </section>,
   )
 }
 
-export const tokensPage = async (c: AppContext): Promise<Response> =>
-  show(c, await visitingAdmin(c))
+export const tokensPage = async (c: AppContext): Promise<Response> => show(c, await visitorOf(c))
 
 function fromFields({ name, access, repos = '', days, namespace, writeRefs }: Fields): unknown {
   if (days && !Object.hasOwn(LIFETIMES, days)) throw new HttpError(400, 'choose when it expires')
@@ -161,7 +164,6 @@ export async function submitNewToken(c: AppContext): Promise<Response> {
 }
 
 export async function submitRevocation(c: AppContext): Promise<Response> {
-  const caller = await visitingAdmin(c)
-  await revokeToken(c.env, caller, (await fieldsOf(c)).id ?? '')
+  await revokeToken(c.env, await visitorOf(c), (await fieldsOf(c)).id ?? '')
   return c.redirect('/tokens', 303)
 }

@@ -1,5 +1,6 @@
 import type { FileSource } from '../../../storage/bucket/read.ts'
 import { streamSpan } from '../../../storage/bucket/read.ts'
+import { inBatches } from '../../../storage/format/batches.ts'
 import {
   type ByteString,
   type Chunks,
@@ -22,7 +23,7 @@ import { reserveBrowsing } from '../../operations/browse/history-index.ts'
 import { type Revision, resolveRevision } from '../../operations/browse/revision.ts'
 import { subjectOf, toUrlPath } from '../../operations/browse/url-bytes.ts'
 import { type Archive, readEntries } from '../../operations/transfer/archive/archive-entry.ts'
-import { batched, gzip } from '../../operations/transfer/archive/compress.ts'
+import { gzip } from '../../operations/transfer/archive/compress.ts'
 import { placeholdersOf } from '../../operations/transfer/archive/conversions.ts'
 import { MAX_ARCHIVE_ENTRIES, planArchive } from '../../operations/transfer/archive/plan-archive.ts'
 import { tar } from '../../operations/transfer/archive/tar.ts'
@@ -37,7 +38,7 @@ const BYTES_AN_ENTRY = 250
 
 const FORMATS: Record<string, { type: string; write(archive: Archive): Chunks }> = {
   'tar.gz': { type: 'application/gzip', write: (archive) => gzip(tar(archive)) },
-  zip: { type: 'application/zip', write: (archive) => batched(zip(archive)) },
+  zip: { type: 'application/zip', write: (archive) => inBatches(zip(archive)) },
 }
 
 const archivingBytes = (entries: number): number =>

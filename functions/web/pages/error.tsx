@@ -1,4 +1,5 @@
-import { secretOf } from '../../access/caller.ts'
+import { secretOf } from '../../access/credentials.ts'
+import { knownCaller } from '../../access/identify.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { AppContext } from '../../http/context.ts'
 import { explainError } from '../../http/http-error.ts'
@@ -50,7 +51,9 @@ export async function errorPage(
       <p class="status">{status}</p>
       <h1>{title}</h1>
       <p class="muted">
-        {isAnonymous ? 'This page is private, or it does not exist.' : sentence(message)}
+        {isAnonymous && !knownCaller(c.env)?.rejection
+          ? 'This page is private, or it does not exist.'
+          : sentence(message)}
       </p>
       <a class="button primary" href={isAnonymous ? signInUrl(c) : url}>
         {isAnonymous ? 'Sign in' : label}

@@ -1,3 +1,4 @@
+import { inBatches } from '../../../../storage/format/batches.ts'
 import {
   type ByteString,
   type Chunks,
@@ -7,7 +8,6 @@ import {
 import type { Oid } from '../../../../storage/format/object-id.ts'
 import type { ObjectStore } from '../../../../storage/objects/read/object-store.ts'
 import { readFiles } from '../../../../storage/objects/read/read-files.ts'
-import { batched } from './compress.ts'
 import { convert } from './conversions.ts'
 import type { PlannedEntry } from './plan-archive.ts'
 
@@ -46,7 +46,7 @@ export async function* readEntries(
     if (kind === 'folder') yield { path, kind, size: 0, content: [] }
     else if (!isHeld(entry)) {
       // In even batches, so that the archive's bytes do not depend on how the file was read.
-      yield { path, kind, size: store.sizeOf(object), content: batched(reader.stream(object)) }
+      yield { path, kind, size: store.sizeOf(object), content: inBatches(reader.stream(object)) }
     } else {
       let bytes: Uint8Array = (await held.next()).value
       if (conversions) {

@@ -1,29 +1,14 @@
 // Native zlib, one batch at a time. Unlike a compression stream, it runs only when it is pulled.
+
 import { Buffer } from 'node:buffer'
 import { constants, crc32, deflateRawSync } from 'node:zlib'
-import { type Chunks, KiB } from '../../../../storage/format/bytes.ts'
+import { inBatches } from '../../../../storage/format/batches.ts'
+import type { Chunks } from '../../../../storage/format/bytes.ts'
 
-const BATCH_BYTES = 512 * KiB
 /** An empty block that is marked as the last: RFC 1951. */
 const LAST_BLOCK = Uint8Array.of(3, 0)
 /** Deflate, no name, no time, made on Unix: RFC 1952. */
 const GZIP_HEADER = Uint8Array.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3)
-
-/** The same bytes in chunks of one size, which share a buffer. */
-export async function* batched(chunks: Chunks): AsyncGenerator<Uint8Array> {
-  const batch = new Uint8Array(BATCH_BYTES)
-  let filled = 0
-  for await (const chunk of chunks) {
-    for (let at = 0; at < chunk.length; ) {
-      const part = chunk.subarray(at, at + batch.length - filled)
-      batch.set(part, filled)
-      at += part.length
-      filled = (filled + part.length) % batch.length
-      if (filled === 0) yield batch
-    }
-  }
-  if (filled > 0) yield batch.subarray(0, filled)
-}
 
 export interface Tally {
   crc: number
@@ -56,6 +41,6 @@ export function integers(...fields: [bytes: 1 | 2 | 4, value: number][]): Buffer
 
 export async function* gzip(chunks: Chunks): AsyncGenerator<Uint8Array> {
   yield GZIP_HEADER
-  const { crc, size } = yield* deflateRaw(batched(chunks))
+  const { crc, size } = yield* deflateRaw(inBatches(chunks))
   yield integers([4, crc], [4, size % 2 ** 32])
 }

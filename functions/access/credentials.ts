@@ -1,0 +1,34 @@
+// What a request offers to say who is asking.
+
+import { isTokenSecret } from '../../storage/directory/token.ts'
+import { KiB } from '../../storage/format/bytes.ts'
+
+const LONGEST_JWT = 16 * KiB
+const SHORTEST_JWT = 50
+
+/** Its first part is a JSON object, in base64url. */
+export const isJwt = (secret: string): boolean =>
+  secret.length >= SHORTEST_JWT &&
+  secret.length <= LONGEST_JWT &&
+  /^e[wy][\w-]+\.[\w-]+\.[\w-]*$/.test(secret)
+
+/** The Bearer token or Basic password. A token given as the user name alone counts too. */
+export function secretOf(request: Request): string | undefined {
+  const [, scheme, value] = /^(\w+) +(.*)$/.exec(request.headers.get('authorization') ?? '') ?? []
+  if (scheme?.toLowerCase() === 'bearer') return value.trim()
+  if (scheme?.toLowerCase() !== 'basic') return undefined
+  const [user, ...password] = Buffer.from(value, 'base64').toString().split(':')
+  return password.join(':').trim() || (isTokenSecret(user) || isJwt(user) ? user : undefined)
+}
+
+/** Whether a page of another site has made the browser send it. A followed link does not count. */
+export function isCrossOrigin({ headers, url }: Request): boolean {
+  const origin = headers.get('origin')
+  return origin !== null && origin !== new URL(url).origin
+}
+
+/** Cloudflare Access makes it from a cookie, so it says nothing of what another site asks for. */
+export function assertionOf(request: Request): string | undefined {
+  const assertion = request.headers.get('cf-access-jwt-assertion') ?? ''
+  return isJwt(assertion) && !isCrossOrigin(request) ? assertion : undefined
+}

@@ -1,0 +1,125 @@
+// From a secret to its caller.
+
+import { isTokenSecret } from '../../storage/directory/token.ts'
+import { findToken } from '../../storage/repository/lookup.ts'
+import type { Storage } from '../../storage/repository/storage.ts'
+import type { CallerReference } from '../services/jobs/caller-reference.ts'
+import { Refusal } from '../services/refusal.ts'
+import type { Services } from '../services/services.ts'
+import type { Caller } from './caller.ts'
+import { ADMIN, ANONYMOUS, hasExpired, holderOf, unauthorized } from './caller.ts'
+import { isJwt } from './credentials.ts'
+import { grantOf } from './signed/rules.ts'
+import type { Presented } from './signed/signed-caller.ts'
+import { isSameSecret } from './signing.ts'
+
+interface Identified {
+  secret?: string
+  about?: string
+  caller: Promise<Caller>
+  settled?: Caller
+}
+
+/** By request, so that asking twice neither reads nor counts twice. */
+const identified = new WeakMap<Services, Identified>()
+
+/**
+ * A wrong or expired secret is refused, even where none was needed. `about` is the repository or
+ * scope in question, by which a signed token's issuer is chosen.
+ */
+export function identify(
+  services: Services,
+  secret: string | undefined,
+  about?: string,
+): Promise<Caller> {
+  const known = identified.get(services)
+  const isSigned = secret ? isJwt(secret) : !!services.assertion
+  if (known && known.secret === secret && (!isSigned || !about || about === known.about))
+    return known.caller
+  const entry: Identified = {
+    secret,
+    about,
+    caller: lookUp(services, secret, about).then((caller) => {
+      entry.settled = caller
+      if (!caller.id) return caller
+      services.log.fields.caller = caller.id
+      services.log.fields.subject = caller.holder && caller.name
+      services.client.memory.caller = `token ${holderOf(caller)}`
+      return caller
+    }),
+  }
+  identified.set(services, entry)
+  return entry.caller
+}
+
+/** The caller, if this request has found them out. */
+export const knownCaller = (services: Services): Caller | undefined =>
+  identified.get(services)?.settled
+
+/** Only a request with a JWT loads the code that checks one. */
+const bearerOf = async (services: Services, presented: Presented): Promise<Caller | undefined> =>
+  (await import('./signed/signed-caller.ts')).signedCaller(services, presented)
+
+const isUnidentified = (error: unknown): error is Refusal =>
+  error instanceof Refusal && error.kind === 'unidentified'
+
+/** Nobody chose to send an assertion, so one that fails leaves public repositories open. */
+async function withoutSecret(services: Services, about?: string): Promise<Caller> {
+  const { assertion: jwt } = services
+  let caller = ANONYMOUS
+  try {
+    if (jwt) caller = (await bearerOf(services, { jwt, isAssertion: true, about })) ?? caller
+  } catch (error) {
+    if (!isUnidentified(error)) throw error
+    caller = { ...ANONYMOUS, rejection: error.message }
+  }
+  if (!caller.id) await services.limit('anonymous')
+  return caller
+}
+
+async function lookUp(
+  services: Services,
+  secret: string | undefined,
+  about?: string,
+): Promise<Caller> {
+  if (!secret) return withoutSecret(services, about)
+  // Only the admin secret can be guessed. A limit would not slow that if the right guess still passed.
+  if (!isTokenSecret(secret) && !isJwt(secret)) await services.limit('login', { count: false })
+  if (isSameSecret(secret, services.adminSecret)) return ADMIN
+  const token = isJwt(secret)
+    ? await bearerOf(services, { jwt: secret, isAssertion: false, about })
+    : // A token that is too new for KV is no failed login.
+      isTokenSecret(secret) &&
+      (await findToken(services.storage, secret, () => services.limit('lookup')))
+  if (!token) {
+    await services.limit('login')
+    throw unauthorized('the token is not valid')
+  }
+  if (hasExpired(token)) throw unauthorized(`the token expired at ${token.expiresAt}`)
+  return token
+}
+
+/** What is kept of a caller whose work goes on after the request. */
+export const referenceTo = ({
+  id,
+  name,
+  holder,
+  issuer,
+  expiresAt,
+  basis,
+}: Caller): CallerReference => ({
+  caller: id,
+  ...(basis && issuer && { signed: { name, holder, issuer, expiresAt, basis } }),
+})
+
+/** As the directory has the caller now. Undefined if their token or their issuer's rule has gone. */
+export async function currentCaller(
+  storage: Storage,
+  { caller: id, signed }: CallerReference,
+): Promise<Caller | undefined> {
+  if (id === ADMIN.id) return ADMIN
+  if (!signed) return storage.directory().getToken(id)
+  const issuer = await storage.directory().getIssuer(signed.issuer)
+  const grant = issuer && grantOf(issuer, signed.basis)
+  return grant && { ...grant, ...signed, id }
+}

@@ -1,0 +1,94 @@
+// From the claims of a verified token to what its bearer may do.
+
+import { createHash } from 'node:crypto'
+import type { Basis, Issuer, Rule } from '../../../storage/directory/issuer.ts'
+import type { Grant, Token } from '../../../storage/directory/token.ts'
+import { foldName } from '../../../storage/format/names.ts'
+import { matchesRefPattern } from '../../../storage/format/ref-name.ts'
+import type { Caller } from '../caller.ts'
+import { unauthorized } from '../caller.ts'
+import { narrow, parseNarrowing } from './narrowing.ts'
+
+export type Claims = Record<string, unknown>
+
+const LONGEST_NAME = 200
+
+/** `a.b` is a claim of that name, or else `b` inside `a`. */
+function claimOf(claims: unknown, name: string): unknown {
+  if (typeof claims !== 'object' || !claims) return undefined
+  if (Object.hasOwn(claims, name)) return (claims as Claims)[name]
+  const [outer, ...inner] = name.split('.')
+  return inner.length > 0 ? claimOf(claimOf(claims, outer), inner.join('.')) : undefined
+}
+
+function matches({ claims: patterns }: Rule, claims: Claims): boolean {
+  return Object.entries(patterns).every(([name, pattern]) => {
+    const fold = name === 'email' ? foldName : (text: string): string => text
+    return [claimOf(claims, name)]
+      .flat()
+      .filter((value) => ['string', 'number', 'boolean'].includes(typeof value))
+      .some((value) => matchesRefPattern(fold(pattern), fold(`${value}`)))
+  })
+}
+
+/**
+ * Some OpenID providers let people type any address, so theirs count only if they vouch for it.
+ * Other issuers, such as Cloudflare Access, have no claim for that and name only what they have checked.
+ */
+function withVerifiedEmail({ keySource }: Issuer, { email, ...claims }: Claims): Claims {
+  const isVerified = `${claims.email_verified ?? keySource !== 'discovery'}` === 'true'
+  return isVerified ? { ...claims, email } : claims
+}
+
+const nameIn = (value: unknown): string | undefined =>
+  typeof value === 'string'
+    ? value
+        .replace(/\p{Cc}/gu, ' ')
+        .trim()
+        .slice(0, LONGEST_NAME)
+        .toWellFormed() || undefined
+    : undefined
+
+/** Undefined if the rules have changed since. */
+export function grantOf(
+  issuer: Issuer,
+  { revision, rule, narrowing }: Basis,
+): (Grant & Pick<Token, 'createdAt' | 'scopedAt'>) | undefined {
+  if (issuer.revision !== revision) return undefined
+  const { claims: _, ...granted } = issuer.rules[rule]
+  return { ...granted, ...narrow(granted, narrowing), createdAt: issuer.createdAt }
+}
+
+/** A program goes by its `sub`. A person goes by their email, if they have a verified one. */
+export function callerOfClaims(
+  issuer: Issuer,
+  given: Claims,
+  until: number,
+  isPerson: boolean,
+): Caller {
+  const claims = withVerifiedEmail(issuer, given)
+  // A service token of Cloudflare Access has an empty `sub`.
+  const subject = nameIn(claims.sub) ? claims.sub : claims.common_name
+  const name = nameIn(subject)
+  if (!name) throw unauthorized('the token names no subject (sub)')
+  const rule = issuer.rules.findIndex((each) => matches(each, claims))
+  if (rule < 0) {
+    const isUnverified = given.email !== undefined && claims.email === undefined
+    throw unauthorized(
+      `the token's claims match no rule${isUnverified ? '; its email is not verified' : ''}`,
+    )
+  }
+  const basis = { revision: issuer.revision, rule, narrowing: parseNarrowing(claims.packlane) }
+  // With the issuer's id in it, no issuer can pass for a subject of another.
+  const id = createHash('sha256').update(`${issuer.id} ${subject}`).digest('hex').slice(0, 24)
+  const end = issuer.expiresAt ? Math.min(until, Date.parse(issuer.expiresAt)) : until
+  return {
+    ...(grantOf(issuer, basis) as Grant),
+    id,
+    holder: id,
+    name: (isPerson && nameIn(claims.email)) || name,
+    issuer: issuer.id,
+    expiresAt: new Date(end).toISOString(),
+    basis,
+  }
+}

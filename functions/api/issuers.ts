@@ -1,0 +1,99 @@
+import { z } from '@hono/zod-openapi'
+import { IssuerChanges, NewIssuer, RuleSchema } from '../operations/hosting/issuer-schema.ts'
+import {
+  addIssuer,
+  changeIssuer,
+  describeIssuer,
+  listIssuers,
+  removeIssuer,
+} from '../operations/hosting/issuers.ts'
+import { body, callerOf, json, Page, PageQuery, router, Time } from './router.ts'
+
+const IssuerSchema = z
+  .object({
+    id: z.string(),
+    name: z.string(),
+    issuer: z.string(),
+    audience: z.string(),
+    rules: z.array(RuleSchema.extend({ repos: z.array(z.string()) }).openapi('Rule')),
+    keySource: z.enum(['given', 'url', 'discovery']),
+    jwksUrl: z.string().optional(),
+    keys: z.array(z.record(z.string(), z.string())),
+    signIn: z
+      .object({
+        scopes: z.array(z.string()),
+        url: z.string().describe('Where people start'),
+        redirectUri: z.string().describe('To be registered with the provider'),
+      })
+      .optional(),
+    loginDays: z.int(),
+    createdAt: Time,
+    expiresAt: z.string().optional(),
+  })
+  .openapi('Issuer')
+
+const params = z.object({ id: z.string() })
+
+export const issuerRoutes = router()
+  .openapi(
+    {
+      method: 'post',
+      path: '/issuers',
+      summary: "Trust an issuer's signed tokens",
+      request: { body: body(NewIssuer) },
+      responses: { 201: json(IssuerSchema, 'The issuer') },
+    },
+    async (c) => {
+      const asked = c.req.valid('json')
+      const issuer = await addIssuer(c.env, await callerOf(c, asked.rules[0].repos[0]), asked)
+      return c.json(describeIssuer(c.env.origin, issuer), 201)
+    },
+  )
+  .openapi(
+    {
+      method: 'get',
+      path: '/issuers',
+      summary: 'List issuers',
+      request: { query: PageQuery },
+      responses: { 200: json(Page(IssuerSchema), 'One page, which may be short') },
+    },
+    async (c) => {
+      const { limit, cursor = '' } = c.req.valid('query')
+      const { items, nextCursor } = await listIssuers(c.env, await callerOf(c), cursor, limit)
+      return c.json(
+        { items: items.map((each) => describeIssuer(c.env.origin, each)), nextCursor },
+        200,
+      )
+    },
+  )
+  .openapi(
+    {
+      method: 'patch',
+      path: '/issuers/{id}',
+      summary: 'Change an issuer. New rules end the sessions and tokens that came by the old ones',
+      request: { params, body: body(IssuerChanges) },
+      responses: { 200: json(IssuerSchema, 'The issuer') },
+    },
+    async (c) => {
+      const issuer = await changeIssuer(
+        c.env,
+        await callerOf(c),
+        c.req.valid('param').id,
+        c.req.valid('json'),
+      )
+      return c.json(describeIssuer(c.env.origin, issuer), 200)
+    },
+  )
+  .openapi(
+    {
+      method: 'delete',
+      path: '/issuers/{id}',
+      summary: 'Remove an issuer, and end its tokens and sessions',
+      request: { params },
+      responses: { 204: { description: 'Removed' } },
+    },
+    async (c) => {
+      await removeIssuer(c.env, await callerOf(c), c.req.valid('param').id)
+      return c.body(null, 204)
+    },
+  )

@@ -1,0 +1,160 @@
+// Adding, changing and removing issuers, for the API and the web pages alike.
+
+import type { z } from 'zod'
+import type { Issuer, PublicKey, Rule } from '../../../storage/directory/issuer.ts'
+import { MAX_ISSUERS_A_PAIR, MAX_OWN_ISSUERS_A_PAIR } from '../../../storage/directory/issuer.ts'
+import { randomName } from '../../../storage/format/object-id.ts'
+import type { Caller } from '../../access/caller.ts'
+import { isGranted, requireAdmin } from '../../access/caller.ts'
+import { usableKey } from '../../access/signed/public-keys.ts'
+import { fetchPublished } from '../../access/signed/published.ts'
+import { redirectUri, signInPath } from '../../access/signed/sign-in-urls.ts'
+import { Refusal } from '../../services/refusal.ts'
+import type { Services } from '../../services/services.ts'
+import type { IssuerChanges, NewIssuer } from './issuer-schema.ts'
+import { checkGrant, rulesHaveChanged } from './tokens.ts'
+
+const manages = (caller: Caller, { repos, isGlobal }: Issuer): boolean =>
+  (isGlobal ? ['*'] : repos).every((scope) => isGranted(caller, 'admin', scope))
+
+const requireManager = (caller: Caller): Caller =>
+  requireAdmin(caller, 'managing issuers needs admin access')
+
+function scopesOf(caller: Caller, rules: Rule[]): string[] {
+  for (const rule of rules) checkGrant(caller, rule)
+  return [...new Set(rules.flatMap(({ repos }) => repos))]
+}
+
+async function checkedKeys(given: Record<string, unknown>[]): Promise<PublicKey[]> {
+  return (await Promise.all(given.map(usableKey))).map((key, at) => {
+    if (typeof key === 'string') throw new Refusal('invalid', `keys.${at}: ${key}`)
+    return key
+  })
+}
+
+/** Nothing secret. */
+export function describeIssuer(origin: string, described: Issuer) {
+  const {
+    id,
+    name,
+    issuer,
+    audience,
+    keySource,
+    jwksUrl,
+    keys,
+    signIn,
+    loginDays,
+    createdAt,
+    expiresAt,
+  } = described
+  const rules = described.rules.map(({ scopedAt: _, ...rule }) => rule)
+  return {
+    ...{
+      id,
+      name,
+      issuer,
+      audience,
+      rules,
+      keySource,
+      jwksUrl,
+      keys,
+      loginDays,
+      createdAt,
+      expiresAt,
+    },
+    signIn: signIn && {
+      scopes: signIn.scopes,
+      url: origin + signInPath(described),
+      redirectUri: redirectUri(origin, described),
+    },
+  }
+}
+
+export async function addIssuer(
+  services: Services,
+  caller: Caller,
+  { keys, ...asked }: z.output<typeof NewIssuer>,
+): Promise<Issuer> {
+  const repos = scopesOf(requireManager(caller), asked.rules)
+  const issuer: Issuer = {
+    ...asked,
+    ...(keys
+      ? { keys: await checkedKeys(keys) }
+      : await fetchPublished(asked, services.allowedOrigins)),
+    id: randomName(8),
+    keySource: keys ? 'given' : asked.jwksUrl ? 'url' : 'discovery',
+    revision: 0,
+    repos,
+    isGlobal: isGranted(caller, 'admin', '*'),
+    createdAt: new Date().toISOString(),
+    expiresAt: caller.expiresAt,
+    parent: caller.issuer,
+  }
+  // First, so that no issuer is left without its job. A job without its issuer just ends.
+  if (!keys) await services.job(issuer.id, 'keys').wake()
+  const outcome = await services.storage.directory().addIssuer(issuer)
+  if (outcome === 'orphaned') throw rulesHaveChanged()
+  if (outcome === 'added') return issuer
+  throw new Refusal(
+    'conflict',
+    `one issuer and audience can be added ${MAX_OWN_ISSUERS_A_PAIR} times for an owner, and ${MAX_ISSUERS_A_PAIR} times in all; choose another audience`,
+  )
+}
+
+/** A page can be short. */
+export async function listIssuers(
+  { storage }: Services,
+  caller: Caller,
+  after: string,
+  limit: number,
+): Promise<{ items: Issuer[]; nextCursor: string | null }> {
+  requireManager(caller)
+  const found = await storage.directory().listIssuers(after, limit + 1)
+  const items = found.slice(0, limit).filter((issuer) => manages(caller, issuer))
+  return { items, nextCursor: found.length > limit ? found[limit - 1].id : null }
+}
+
+const noSuchIssuer = (): Refusal => new Refusal('missing', 'there is no such issuer')
+
+async function managedIssuer({ storage }: Services, caller: Caller, id: string): Promise<Issuer> {
+  requireManager(caller)
+  const issuer = await storage.directory().getIssuer(id)
+  if (!issuer || !manages(caller, issuer)) throw noSuchIssuer()
+  return issuer
+}
+
+export async function changeIssuer(
+  services: Services,
+  caller: Caller,
+  id: string,
+  { keys, rules, clientSecret, ...plain }: z.output<typeof IssuerChanges>,
+): Promise<Issuer> {
+  const { expiresAt, parent, keySource, signIn } = await managedIssuer(services, caller, id)
+  const outlives =
+    (caller.expiresAt && !(Date.parse(expiresAt ?? '') <= Date.parse(caller.expiresAt))) ||
+    (caller.issuer && caller.issuer !== parent)
+  if (outlives)
+    throw new Refusal('forbidden', 'a token cannot change an issuer that may outlive it')
+  if (keys && keySource !== 'given')
+    throw new Refusal('invalid', "this issuer's keys are fetched from the provider")
+  if (clientSecret && !signIn) throw new Refusal('invalid', 'this issuer offers no sign-in')
+  const changed = await services.storage.directory().changeIssuer(id, {
+    ...plain,
+    ...(keys && { keys: await checkedKeys(keys) }),
+    ...(clientSecret && signIn && { signIn: { ...signIn, clientSecret } }),
+    ...(rules && {
+      repos: scopesOf(caller, rules),
+      rules: rules.map((rule) => ({
+        ...rule,
+        scopedAt: Object.fromEntries(rule.repos.map((scope) => [scope, Date.now()])),
+      })),
+    }),
+  })
+  if (!changed) throw noSuchIssuer()
+  return changed
+}
+
+export async function removeIssuer(services: Services, caller: Caller, id: string): Promise<void> {
+  await managedIssuer(services, caller, id)
+  await services.storage.directory().removeIssuer(id)
+}

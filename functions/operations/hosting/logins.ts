@@ -1,0 +1,112 @@
+// A person's own tokens: their browser's session, and what `packlane login` waits for.
+
+import { randomInt } from 'node:crypto'
+import type { Login } from '../../../storage/directory/login-table.ts'
+import type { Token } from '../../../storage/directory/token.ts'
+import { hashSecret, newTokenSecret } from '../../../storage/directory/token.ts'
+import { DAY } from '../../../storage/runtime/time.ts'
+import type { Caller } from '../../access/caller.ts'
+import { requireAdmin, unauthorized } from '../../access/caller.ts'
+import { currentCaller, referenceTo } from '../../access/identify.ts'
+import { Refusal } from '../../services/refusal.ts'
+import type { Services } from '../../services/services.ts'
+import { storeToken, tokenBy } from './tokens.ts'
+
+export const SIGN_IN_LASTS = DAY
+const ADMIN_LOGIN_DAYS = 7
+/** No vowels, so that a code spells no word, and nothing that looks like a digit. */
+const CODE_LETTERS = 'BCDFGHJKLMNPQRSTVWXZ'
+const CODE_LENGTH = 8
+
+export const formatCode = (code: string): string => `${code.slice(0, 4)}-${code.slice(4)}`
+const parseCode = (typed: string): string =>
+  typed
+    .normalize('NFKC')
+    .toUpperCase()
+    .replace(/[^A-Z0-9]/g, '')
+
+function ownGrant(caller: Caller): Omit<Token, 'id' | 'createdAt'> {
+  const { name, access, repos, namespace, hideRefs, writeRefs, expiresAt, holder } = caller
+  if (repos.length === 0) throw new Refusal('forbidden', 'you have been given no repository')
+  return { name, access, repos, namespace, hideRefs, writeRefs, expiresAt, holder }
+}
+
+/** The secret of a token for a person whom their provider has just vouched for. */
+export async function sessionTokenFor({ storage }: Services, person: Caller): Promise<string> {
+  return (
+    await storeToken(storage, person, { ...ownGrant(person), label: 'browser', isSession: true })
+  ).token
+}
+
+/** The secret is the machine's from the start, and is worth nothing until its person agrees. */
+export async function beginLogin(
+  services: Services,
+  label: string,
+): Promise<{ token: string; code: string }> {
+  await services.limit('login')
+  const token = newTokenSecret()
+  const code = Array.from(
+    { length: CODE_LENGTH },
+    () => CODE_LETTERS[randomInt(CODE_LETTERS.length)],
+  ).join('')
+  await services.storage.directory().addLogin({ code, hash: hashSecret(token), label })
+  return { token, code: formatCode(code) }
+}
+
+export async function loginState(
+  services: Services,
+  token: string,
+): Promise<'approved' | 'pending'> {
+  await services.limit('lookup')
+  const state = await services.storage.directory().loginState(hashSecret(token))
+  if (!state) throw new Refusal('gone', 'the login was refused in the browser, or has expired')
+  return state
+}
+
+const noSuchCode = (): Refusal =>
+  new Refusal('missing', 'no login waits with this code; it may have expired')
+
+export async function findLogin(services: Services, caller: Caller, typed: string): Promise<Login> {
+  // Any other token would be making one that outlives its revocation.
+  if (!caller.holder)
+    requireAdmin(caller, 'this token cannot make another; give it to `packlane login` itself')
+  await services.limit('login')
+  const login = await services.storage.directory().findLogin(parseCode(typed))
+  if (!login) throw noSuchCode()
+  return login
+}
+
+/** Only a session that came straight from the provider may make a token that outlives it. */
+async function loginExpiry(
+  { storage }: Services,
+  { issuer: id, isSession, expiresAt }: Caller,
+): Promise<string> {
+  const issuer = id ? await storage.directory().getIssuer(id) : undefined
+  const limits = [issuer?.expiresAt, isSession ? undefined : expiresAt].flatMap((time) =>
+    time ? Date.parse(time) : [],
+  )
+  return new Date(
+    Math.min(Date.now() + (issuer?.loginDays ?? ADMIN_LOGIN_DAYS) * DAY, ...limits),
+  ).toISOString()
+}
+
+export async function settleLogin(
+  services: Services,
+  caller: Caller,
+  typed: string,
+  agrees: boolean,
+): Promise<void> {
+  const { code, label } = await findLogin(services, caller, typed)
+  // KV may still show a session that has ended.
+  const current = await currentCaller(services.storage, referenceTo(caller))
+  if (!current) throw unauthorized('the token is not valid')
+  const token = agrees
+    ? tokenBy(current, {
+        ...ownGrant(current),
+        label,
+        expiresAt: await loginExpiry(services, current),
+      })
+    : undefined
+  if (!(await services.storage.directory().settleLogin(code, token, current.basis?.revision)))
+    throw noSuchCode()
+}

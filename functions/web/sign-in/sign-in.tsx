@@ -1,0 +1,78 @@
+import type { Issuer } from '../../../storage/directory/issuer.ts'
+import { hasExpired } from '../../access/caller.ts'
+import { identify } from '../../access/identify.ts'
+import { signInPath } from '../../access/signed/sign-in-urls.ts'
+import type { AppContext } from '../../http/context.ts'
+import { HttpError } from '../../http/http-error.ts'
+import { revokeToken } from '../../operations/hosting/tokens.ts'
+import { Field, fieldsOf, orRefusal, PostForm, Problem } from '../forms.tsx'
+import { page } from '../layout.tsx'
+import { localPath } from '../links.ts'
+import { endSession, startSession, visitorOf } from '../session.ts'
+
+/** An owner's own provider is reached by its link, so that no owner can put a button before everyone. */
+async function offeredProviders({ env }: AppContext): Promise<Issuer[]> {
+  const offered = await orRefusal(
+    env.limit('anonymous').then(() => env.storage.directory().listSignIns()),
+  )
+  return offered instanceof HttpError ? [] : offered.filter((issuer) => !hasExpired(issuer))
+}
+
+export async function signInPage(
+  c: AppContext,
+  next?: string,
+  problem?: HttpError,
+): Promise<Response> {
+  const providers = await offeredProviders(c)
+  return page(
+    c,
+    { title: 'Sign in', status: problem?.status },
+    <PostForm c={c} action="/login" class="card">
+      <h1>Sign in</h1>
+      <Problem of={problem} />
+      {providers.map((issuer) => (
+        <a
+          class="button primary"
+          href={`${signInPath(issuer)}?${new URLSearchParams({ next: localPath(next) })}`}
+        >
+          Continue with {issuer.name}
+        </a>
+      ))}
+      <input name="user" value="token" autocomplete="username" hidden />
+      <input type="hidden" name="next" value={localPath(next)} />
+      <Field
+        label="Token"
+        hint="The one you give Git as a password, or the deployment's admin secret."
+      >
+        <input
+          type="password"
+          name="token"
+          autocomplete="current-password"
+          required
+          autofocus={providers.length === 0}
+        />
+      </Field>
+      <button type="submit" class={providers.length > 0 ? undefined : 'primary'}>
+        Sign in
+      </button>
+    </PostForm>,
+  )
+}
+
+export async function signIn(c: AppContext): Promise<Response> {
+  const { token = '', next } = await fieldsOf(c)
+  const secret = token.trim()
+  if (!secret) return signInPage(c, next, new HttpError(400, 'a token is needed'))
+  const caller = await orRefusal(identify(c.env, secret))
+  if (caller instanceof HttpError) return signInPage(c, next, caller)
+  startSession(c, secret, caller)
+  return c.redirect(localPath(next), 303)
+}
+
+export async function signOut(c: AppContext): Promise<Response> {
+  const caller = await orRefusal(visitorOf(c))
+  if (!(caller instanceof HttpError) && caller.isSession)
+    await revokeToken(c.env, caller, caller.id)
+  endSession(c)
+  return c.redirect('/', 303)
+}

@@ -1,0 +1,30 @@
+import { existsSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+import { type Browser, chromium } from 'playwright-core'
+import { afterAll, beforeAll, onTestFinished } from 'vitest'
+
+const executablePath = process.env.PATH.split(delimiter)
+  .map((folder) => join(folder, 'chromium'))
+  .find(existsSync)
+if (!executablePath) console.warn('Skipping the browser tests: there is no chromium on PATH.')
+
+export const hasChromium = !!executablePath
+
+/** Starts Chromium for the calling suite. Returns a function that opens a tab, which can reach only the given origins. */
+export function sharedBrowser() {
+  let browser: Browser
+  beforeAll(async () => {
+    const args = ['--disable-background-networking', '--disable-component-update', '--disable-sync']
+    browser = await chromium.launch({ executablePath, args })
+  })
+  afterAll(() => browser?.close())
+  return async (origins: string[], options = {}) => {
+    const context = await browser.newContext({ baseURL: origins[0], ...options })
+    onTestFinished(() => context.close())
+    await context.route(
+      ({ origin }) => !origins.includes(origin),
+      (route) => route.abort(),
+    )
+    return context.newPage()
+  }
+}
