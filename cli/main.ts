@@ -8,6 +8,7 @@ import { importCommand } from './commands/import.ts'
 import { issuerCommand } from './commands/issuer.ts'
 import { loginCommand, logoutCommand, whoamiCommand } from './commands/login.ts'
 import { mirrorCommand } from './commands/mirror.ts'
+import { pushMirrorCommand } from './commands/push-mirror.ts'
 import { repoCommand } from './commands/repo.ts'
 import { restoreCommand } from './commands/restore.ts'
 import { serveCommand } from './commands/serve.ts'
@@ -32,6 +33,7 @@ const program = new Command('packlane')
   .addCommand(webhookCommand)
   .addCommand(importCommand)
   .addCommand(mirrorCommand)
+  .addCommand(pushMirrorCommand)
   .addCommand(backupCommand)
   .addCommand(restoreCommand)
   .addCommand(buildCommand, { hidden: true })

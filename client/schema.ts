@@ -708,6 +708,10 @@ export interface Routes {
         objectFormat?: 'sha1' | 'sha256'
       }
       refs?: string[]
+      /**
+       * Copy a URL's LFS objects too
+       */
+      lfs?: boolean
       force?: boolean
       prune?: boolean
       defaultBranch?: string
@@ -750,6 +754,10 @@ export interface Routes {
       username?: string
       password?: string
       refs?: string[]
+      /**
+       * Copy a URL's LFS objects too
+       */
+      lfs?: boolean
       intervalMinutes?: number
     }
     answer: Mirror
@@ -773,6 +781,74 @@ export interface Routes {
       repo: string
     }
     answer: Import
+  }
+  'POST /repos/{owner}/{repo}/push-mirrors': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      url: string
+      username?: string
+      password?: string
+      refs?: string[]
+      /**
+       * Send hidden refs too
+       */
+      includeHidden?: boolean
+      /**
+       * Overwrite and delete what the destination has of its own
+       */
+      force?: boolean
+      lfs?: boolean
+    }
+    answer: PushMirror
+  }
+  'GET /repos/{owner}/{repo}/push-mirrors': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: {
+      items: PushMirror[]
+      nextCursor: string | null
+    }
+  }
+  'POST /repos/{owner}/{repo}/push-mirrors/{id}/sync': {
+    params: {
+      owner: string
+      repo: string
+      id: string
+    }
+    answer: PushMirror
+  }
+  'DELETE /repos/{owner}/{repo}/push-mirrors/{id}': {
+    params: {
+      owner: string
+      repo: string
+      id: string
+    }
+  }
+  'POST /repos/{owner}/{repo}/lfs/prune': {
+    params: {
+      owner: string
+      repo: string
+    }
+    body: {
+      dryRun?: boolean
+      /**
+       * Keep what was uploaded this recently
+       */
+      keepHours?: number
+    }
+    answer: LfsPrune
+  }
+  'GET /repos/{owner}/{repo}/lfs/prune': {
+    params: {
+      owner: string
+      repo: string
+    }
+    answer: LfsPrune
   }
 }
 export interface Repository {
@@ -1078,10 +1154,16 @@ export interface Import {
       ref: string
       reason: string
     }[]
+    lfs?: LfsTally
   } | null
   error: string | null
   createdAt: string
   finishedAt: string | null
+}
+export interface LfsTally {
+  copied: number
+  missing: number
+  error?: string
 }
 export interface Mirror {
   url: string
@@ -1090,6 +1172,52 @@ export interface Mirror {
   intervalMinutes: number
   nextSyncAt: string
   lastSync: Import | null
+}
+export interface PushMirror {
+  id: string
+  url: string
+  hasCredentials: boolean
+  refs: string[]
+  includeHidden: boolean
+  force: boolean
+  lfs: boolean
+  state: 'syncing' | 'synced' | 'failed'
+  syncedAt: string | null
+  result: {
+    created: number
+    updated: number
+    deleted: number
+    unchanged: number
+    refused: number
+    refusals: {
+      ref: string
+      reason: string
+    }[]
+    lfs?: LfsTally
+  } | null
+  error: string | null
+  nextTryAt: string
+}
+export interface LfsPrune {
+  state: 'running' | 'done'
+  dryRun: boolean
+  keepHours: number
+  /**
+   * Deleted, or in a dry run, to be deleted
+   */
+  objects: number
+  bytes: number
+  /**
+   * The first 1,000
+   */
+  oids: string[]
+  kept: number
+  /**
+   * Why its last step failed. It is tried again
+   */
+  error: string | null
+  startedAt: string
+  finishedAt: string | null
 }
 export interface ErrorBody {
   error: {

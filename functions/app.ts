@@ -1,4 +1,5 @@
 import { Hono } from 'hono'
+import { crossOrigin } from './cross-origin.ts'
 import { downloadRoutes } from './downloads/routes.ts'
 import { smartHttpRoutes } from './git/smart-http.ts'
 import type { AppContext, AppEnv } from './http/context.ts'
@@ -13,6 +14,7 @@ const lazily =
 
 export const app = new Hono<AppEnv>()
 
+app.use(crossOrigin)
 app.use(async (c, next) => {
   if (!c.env.adminSecret) {
     const advice = 'Run `wrangler secret put ADMIN_TOKEN`, or `packlane deploy`.'

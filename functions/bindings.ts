@@ -21,6 +21,7 @@ export interface Bindings extends StorageBindings {
   // docs/deploy.md describes the variables.
   ADMIN_TOKEN?: string
   ALLOWED_ORIGINS?: string
+  CORS_ORIGINS?: string
   STORAGE_BACKEND?: string
   S3_ENDPOINT?: string
   S3_REGION?: string
@@ -71,6 +72,8 @@ function openCdnBucket(bindings: Bindings): Bucket | undefined {
   return bindings.S3_CDN_BUCKET ? s3Bucket(() => s3Location(bindings, 'S3_CDN_BUCKET')) : undefined
 }
 
+const listIn = (text = ''): string[] => text.split(/[\s,]+/).filter(Boolean)
+
 export function openDeployment(bindings: Bindings, memory: MemoryAccount): Deployment {
   const storage: Storage = {
     bucket: openBucket(bindings),
@@ -83,7 +86,8 @@ export function openDeployment(bindings: Bindings, memory: MemoryAccount): Deplo
     storage,
     // A secret that was piped or pasted in often ends in a newline.
     adminSecret: bindings.ADMIN_TOKEN?.trim() ?? '',
-    allowedOrigins: bindings.ALLOWED_ORIGINS?.split(/[\s,]+/).filter(Boolean) ?? [],
+    allowedOrigins: listIn(bindings.ALLOWED_ORIGINS),
+    corsOrigins: listIn(bindings.CORS_ORIGINS),
     cdn: {
       bucket: openCdnBucket(bindings),
       url: bindings.PACK_CDN_URL?.trim().replace(/\/+$/, ''),

@@ -102,7 +102,7 @@ export async function downloadLfsObjects(
 
 export function uploadLfsObjects(
   client: RepositoryClient,
-  folder: string,
+  fileOf: (oid: string) => string,
   objects: LfsObject[],
 ): Promise<void> {
   return transfer(client, 'upload', objects, async ({ oid, size, actions = {} }) => {
@@ -110,7 +110,7 @@ export function uploadLfsObjects(
     const sent = await follow(actions.upload, {
       method: 'PUT',
       headers: { 'content-length': `${size}` },
-      body: createReadStream(lfsFile(folder, oid)),
+      body: createReadStream(fileOf(oid)),
       duplex: 'half',
       // To be able to follow a redirect, `fetch` would keep the whole body in memory.
       redirect: 'error',

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { InvalidArgumentError } from 'commander'
-import type { Import } from '../../client/schema.ts'
+import type { Import, Mirror } from '../../client/schema.ts'
 import { withoutSecrets } from '../client/address.ts'
 import {
   type ClientOptions,
@@ -16,14 +16,16 @@ import { openLocal, unpackIfLarge } from '../import/local-repository.ts'
 import { sliceOption } from '../import/slice-option.ts'
 import { type ImportOptions, uploadBundle } from '../import/upload.ts'
 import { report } from '../terminal/output.ts'
-import { readSecret } from '../terminal/prompt.ts'
-import type { Mirror } from './mirror.ts'
+import { credentials } from '../terminal/prompt.ts'
+import { importLocalLfs } from './import-lfs.ts'
+import { collectEach } from './repeatable.ts'
 
 const MINUTES_IN = { m: 1, h: 60, d: 24 * 60 }
 
 interface CommandOptions extends ClientOptions, Omit<ImportOptions, 'refs'> {
   ref?: string[]
   username?: string
+  lfs: boolean
   /** Minutes. */
   mirror?: number
   /** Bytes. */
@@ -36,16 +38,6 @@ function parseInterval(text: string): number {
   return Number(amount) * MINUTES_IN[unit as keyof typeof MINUTES_IN]
 }
 
-/** The password is never an argument, since other users can read those. */
-async function credentials({
-  username,
-}: CommandOptions): Promise<{ username?: string; password?: string }> {
-  const password =
-    process.env.PACKLANE_SOURCE_PASSWORD ||
-    (username && (await readSecret(`Password for ${username}`)))
-  return { username, password: password?.replace(/\r?\n$/, '') }
-}
-
 async function startFromUrl(
   url: string,
   { api, path }: RepositoryClient,
@@ -54,7 +46,13 @@ async function startFromUrl(
   const { ref: refs, force, prune, defaultBranch, mirror: intervalMinutes } = options
   if (intervalMinutes && defaultBranch)
     throw usageError("a mirror follows its source's default branch")
-  const source = { url, refs, ...(await credentials(options)) }
+  // Only the exception is sent, which a server from before the option would refuse.
+  const source = {
+    url,
+    refs,
+    ...(await credentials(options.username, 'PACKLANE_SOURCE_PASSWORD')),
+    ...(!options.lfs && { lfs: false }),
+  }
   if (!intervalMinutes)
     return api.call('POST', `${path}/imports`, { ...source, force, prune, defaultBranch })
   const { lastSync } = await api.call<Mirror>('PUT', `${path}/mirror`, {
@@ -79,8 +77,12 @@ async function runImport(
     throw usageError('--mirror and --username need a URL as the source')
   const { ref: refs, force, prune, defaultBranch } = options
   const chosen = { refs, force, prune, defaultBranch }
-  if (found.isDirectory())
-    return importLocal(await openLocal(path, refs), destination, chosen, options.sliceSize)
+  if (found.isDirectory()) {
+    const local = await openLocal(path, refs)
+    const status = await importLocal(local, destination, chosen, options.sliceSize)
+    if (status.result && options.lfs) status.result.lfs = await importLocalLfs(local, destination)
+    return status
+  }
   using unpacked = await unpackIfLarge(path, refs, options.sliceSize)
   return await (unpacked
     ? importLocal(unpacked, destination, chosen, options.sliceSize)
@@ -94,7 +96,7 @@ export const importCommand = clientCommand('import')
   .option(
     '--ref <pattern>',
     "refs to take, such as 'refs/*'; repeatable (default: branches, tags and notes)",
-    (pattern: string, earlier: string[] = []) => [...earlier, pattern],
+    collectEach,
   )
   .option('--force', 'overwrite refs even where that is not a fast-forward')
   .option('--prune', 'delete refs that match the patterns and that the source lacks')
@@ -108,6 +110,7 @@ export const importCommand = clientCommand('import')
     'keep it an exact copy of the URL, every 15m, 6h, 1d, ...',
     parseInterval,
   )
+  .option('--no-lfs', 'leave LFS objects behind')
   .addOption(sliceOption())
   .action(async (source: string, repository: string, options: CommandOptions) => {
     const destination = connectTo(repository, options)

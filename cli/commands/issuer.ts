@@ -11,6 +11,7 @@ import { formatTime, report, table } from '../terminal/output.ts'
 import { confirm, readSecret, yesOption } from '../terminal/prompt.ts'
 import { parseToken, readJsonFile, unwrap } from '../text-input.ts'
 import { byIdOrName } from './by-id-or-name.ts'
+import { collectEach } from './repeatable.ts'
 import { collectList, parseScope } from './token.ts'
 
 interface RuleOptions extends ClientOptions {
@@ -77,7 +78,7 @@ const withRuleOptions = (command: Command): Command =>
     .option(
       '--claim <name=pattern>',
       'what a token must say; repeat it for more claims',
-      (text: string, earlier: string[] = []) => [...earlier, text],
+      collectEach,
     )
     .addOption(
       new Option('--access <level>', 'what a matching token may do')

@@ -1,16 +1,8 @@
 import { Command } from 'commander'
-import type { Import } from '../../client/schema.ts'
+import type { Import, Mirror } from '../../client/schema.ts'
 import { type ClientOptions, clientCommand, connectTo } from '../client/connect.ts'
 import { checkImport, followImport, summarize } from '../import/follow.ts'
 import { columns, formatTime, report } from '../terminal/output.ts'
-
-export interface Mirror {
-  url: string
-  refs: string[]
-  intervalMinutes: number
-  nextSyncAt: string
-  lastSync: Import | null
-}
 
 const subcommand = (name: string, description: string): Command =>
   clientCommand(name).description(description).argument('<repository>', 'owner/repo, or its URL')

@@ -6,6 +6,7 @@ import { columns, count, formatTime, report, table } from '../terminal/output.ts
 import { deleteCommand, listDeleted, undeleteCommand } from './repo-deletion.ts'
 import { logCommand, undoCommand } from './repo-log.ts'
 import { checkCommand, maintainCommand } from './repo-maintenance.ts'
+import { pruneLfsCommand } from './repo-prune-lfs.ts'
 import { parseSettings, SETTINGS_HELP, settingRows } from './repo-settings.ts'
 
 function describe(repository: Repository): string {
@@ -116,4 +117,5 @@ export const repoCommand = new Command('repo')
   .addCommand(logCommand)
   .addCommand(undoCommand)
   .addCommand(maintainCommand)
+  .addCommand(pruneLfsCommand)
   .addCommand(checkCommand)

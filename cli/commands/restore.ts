@@ -138,7 +138,7 @@ async function restore(
   // Without this sign of an earlier run, a ref that is behind may have been rewound on purpose.
   const begun = join(importCache(), `restore-${digest(api.cloneUrl(name) + manifest.backedUpAt)}`)
   const wasEmpty = await prepare(client, manifest, refs, existsSync(begun) ? unpacked : undefined)
-  await uploadLfsObjects(client, folder, manifest.lfsObjects)
+  await uploadLfsObjects(client, (oid) => lfsFile(folder, oid), manifest.lfsObjects)
   if (unpacked) {
     writeFileSync(begun, '')
     await restoreInSlices(client, unpacked, manifest, sliceBytes)

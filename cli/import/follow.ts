@@ -35,11 +35,20 @@ export async function followImport(
   return status
 }
 
-export function summarize({ state, result, error }: Import): string {
-  if (!result) return error ? `${state}: ${error}` : state
+export function summarizeResult(result: NonNullable<Import['result']>): string {
   const kinds = ['created', 'updated', 'deleted', 'unchanged', 'refused'] as const
   const counts = kinds.filter((kind) => result[kind] > 0).map((kind) => `${result[kind]} ${kind}`)
-  return counts.length > 0 ? `refs: ${counts.join(', ')}` : 'the source has no refs to import'
+  const { copied = 0, missing = 0, error } = result.lfs ?? {}
+  const lfs =
+    copied + missing > 0 || error
+      ? `; LFS objects: ${copied} copied${error ? `, ${missing} missing: ${error}` : ''}`
+      : ''
+  return counts.length > 0 ? `refs: ${counts.join(', ')}${lfs}` : 'the source has no refs to import'
+}
+
+export function summarize({ state, result, error }: Import): string {
+  if (result) return summarizeResult(result)
+  return error ? `${state}: ${error}` : state
 }
 
 /** Throws unless every ref was imported. */

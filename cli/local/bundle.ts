@@ -27,6 +27,16 @@ const browserFiles: Plugin = {
   },
 }
 
+/** iconv-lite asks for Node's modules with `require`, which a module in a Worker lacks. */
+const requiredBuiltins: Plugin = {
+  name: 'required-builtins',
+  setup({ onResolve, onLoad }) {
+    const namespace = 'builtin'
+    onResolve({ filter: /^(buffer|string_decoder)$/ }, ({ path }) => ({ path, namespace }))
+    onLoad({ filter: /./, namespace }, ({ path }) => ({ contents: `export * from 'node:${path}'` }))
+  },
+}
+
 /** Replaces `folder` with the Worker's modules, and returns the path of the main one. */
 export async function bundleWorker(folder: string, entry = 'functions/index.ts'): Promise<string> {
   const { build } = await import('esbuild')
@@ -46,7 +56,7 @@ export async function bundleWorker(folder: string, entry = 'functions/index.ts')
     // As in tsconfig.json, which esbuild ignores when the package lies under node_modules.
     jsx: 'automatic',
     jsxImportSource: 'hono/jsx',
-    plugins: [browserFiles],
+    plugins: [browserFiles, requiredBuiltins],
   })
   return join(folder, `${basename(entry, '.ts')}.js`)
 }

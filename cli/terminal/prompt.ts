@@ -35,3 +35,13 @@ export async function readSecret(label: string): Promise<string> {
   const silence = new Writable({ write: (_chunk, _encoding, done) => done() })
   return ask('', silence).finally(() => process.stderr.write('\n'))
 }
+
+/** For another host. The password is never an argument, since other users can read those. */
+export async function credentials(
+  username: string | undefined,
+  variable: string,
+): Promise<{ username?: string; password?: string }> {
+  const password =
+    process.env[variable] || (username && (await readSecret(`Password for ${username}`)))
+  return { username, password: password?.replace(/\r?\n$/, '') }
+}

@@ -24,7 +24,11 @@ export function secretOf(request: Request): string | undefined {
 /** Whether a page of another site has made the browser send it. A followed link does not count. */
 export function isCrossOrigin({ headers, url }: Request): boolean {
   const origin = headers.get('origin')
-  return origin !== null && origin !== new URL(url).origin
+  return (
+    origin !== null &&
+    origin !== new URL(url).origin &&
+    headers.get('sec-fetch-site') !== 'same-origin'
+  )
 }
 
 /** Cloudflare Access makes it from a cookie, so it says nothing of what another site asks for. */

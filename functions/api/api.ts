@@ -12,10 +12,12 @@ import { contentRoutes } from './contents.ts'
 import { deletedRoutes } from './deleted.ts'
 import { importRoutes } from './imports.ts'
 import { issuerRoutes } from './issuers.ts'
+import { lfsPruneRoutes } from './lfs-prune.ts'
 import { loginRoutes } from './logins.ts'
 import { maintenanceRoutes } from './maintenance.ts'
 import { mirrorRoutes } from './mirrors.ts'
 import { serveOpenApi } from './openapi.ts'
+import { pushMirrorRoutes } from './push-mirrors.ts'
 import { queryRoutes } from './queries.ts'
 import { refRoutes } from './refs.ts'
 import { repositoryRoutes } from './repositories.ts'
@@ -72,6 +74,8 @@ for (const routes of [
   maintenanceRoutes,
   importRoutes,
   mirrorRoutes,
+  pushMirrorRoutes,
+  lfsPruneRoutes,
 ]) {
   api.route('/api', routes)
 }

@@ -17,7 +17,7 @@ const LONGEST_INTERVAL_MINUTES = 30 * 24 * 60
 
 const isRefName = (name: string): boolean => isValidRefName(encodeText(name))
 
-const RefPatterns = z
+export const SelectedRefs = z
   .array(
     z
       .string()
@@ -28,7 +28,7 @@ const RefPatterns = z
   .max(MAX_REF_PATTERNS)
   .default(DEFAULT_REF_PATTERNS)
 
-const remoteFields = {
+export const remoteFields = {
   url: z.string().max(2048),
   username: z.string().max(256).optional(),
   password: z.string().max(4096).optional(),
@@ -48,7 +48,8 @@ export const NewImport = z
         objectFormat: z.enum(['sha1', 'sha256']).default('sha1'),
       })
       .optional(),
-    refs: RefPatterns,
+    refs: SelectedRefs,
+    lfs: z.boolean().default(true).describe("Copy a URL's LFS objects too"),
     force: z.boolean().default(false),
     prune: z.boolean().default(false),
     defaultBranch: z
@@ -64,8 +65,23 @@ export const NewImport = z
 
 export const NewMirror = z.strictObject({
   ...remoteFields,
-  refs: RefPatterns,
+  refs: SelectedRefs,
+  lfs: z.boolean().default(true).describe("Copy a URL's LFS objects too"),
   intervalMinutes: z.int().min(1).max(LONGEST_INTERVAL_MINUTES).default(60),
+})
+
+export const LfsTallySchema = z
+  .object({ copied: z.int(), missing: z.int(), error: z.string().optional() })
+  .openapi('LfsTally')
+
+export const RefCounts = z.object({
+  created: z.int(),
+  updated: z.int(),
+  deleted: z.int(),
+  unchanged: z.int(),
+  refused: z.int(),
+  refusals: z.array(z.object({ ref: z.string(), reason: z.string() })),
+  lfs: LfsTallySchema.optional(),
 })
 
 export const ImportSchema = z
@@ -78,16 +94,7 @@ export const ImportSchema = z
       .object({ bytes: z.int(), partBytes: z.int(), missingParts: z.array(z.int()) })
       .nullable(),
     progress: z.object({ phase: z.string(), done: z.number(), total: z.number() }).nullable(),
-    result: z
-      .object({
-        created: z.int(),
-        updated: z.int(),
-        deleted: z.int(),
-        unchanged: z.int(),
-        refused: z.int(),
-        refusals: z.array(z.object({ ref: z.string(), reason: z.string() })),
-      })
-      .nullable(),
+    result: RefCounts.nullable(),
     error: z.string().nullable(),
     createdAt: Time,
     finishedAt: Time.nullable(),

@@ -9,7 +9,7 @@ import type { AppContext } from '../http/context.ts'
 import { HttpError } from '../http/http-error.ts'
 import { Inbox } from '../http/inbox.ts'
 import { drain, openBody } from '../http/request-body.ts'
-import { parseRemote } from '../operations/transfer/remote-http.ts'
+import { parseRemote } from '../operations/remote/remote-http.ts'
 import {
   type ImportRequest,
   type ImportStatus,

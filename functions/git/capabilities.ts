@@ -14,7 +14,7 @@ import { forLog, type Session, sessionId } from './session.ts'
 import { bundleUriCommand } from './upload-pack/bundle-uri.ts'
 import { FETCH_FEATURES, fetchCommand } from './upload-pack/fetch.ts'
 import { lsRefsCommand } from './upload-pack/ls-refs.ts'
-import { objectInfoCommand } from './upload-pack/object-info.ts'
+import { OBJECT_ATTRIBUTES, objectInfoCommand } from './upload-pack/object-info.ts'
 import { promisorRemotes } from './upload-pack/promisor-remote.ts'
 
 interface Capability {
@@ -60,7 +60,7 @@ const CAPABILITIES = new Map<ByteString, Capability>(
         sessionId(log)
       },
     },
-    'object-info': { advertise: () => 'size', command: objectInfoCommand },
+    'object-info': { advertise: () => OBJECT_ATTRIBUTES.join(' '), command: objectInfoCommand },
     'bundle-uri': {
       advertise: (session) => settingsOf(session).bundleUri,
       command: bundleUriCommand,

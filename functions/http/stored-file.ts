@@ -11,9 +11,10 @@ export async function sendStoredFile(
   source: FileSource,
   { key, size }: Pick<StoredFile, 'key' | 'size'>,
   headers: Record<string, string>,
+  asked = c.req.header('range'),
 ): Promise<Response> {
   const { client } = c.env
-  const range = requestedSpan(c.req.header('range'), size)
+  const range = requestedSpan(asked, size)
   const span = range ?? { offset: 0, length: size }
   await client.admitDownload(span.length)
   const chunks = streamSpan(source, key, span, client.window)

@@ -6,6 +6,7 @@ import type { Job, JobContext } from './job.ts'
 import { KeysJob } from './keys/keys-job.ts'
 import { LfsJob } from './lfs/lfs-job.ts'
 import { MaintenanceJob } from './maintenance/maintenance-job.ts'
+import { PushMirrorJob } from './push-mirror/push-mirror-job.ts'
 import { WebhooksJob } from './webhooks/webhooks-job.ts'
 
 export const JOBS: { [Name in JobName]: new (context: JobContext) => Job & JobCalls[Name] } = {
@@ -14,5 +15,6 @@ export const JOBS: { [Name in JobName]: new (context: JobContext) => Job & JobCa
   import: ImportJob,
   keys: KeysJob,
   lfs: LfsJob,
+  'push-mirror': PushMirrorJob,
   webhooks: WebhooksJob,
 }

@@ -2,6 +2,7 @@
 
 import { z } from 'zod'
 import { encodeText, formatBytes } from '../../storage/format/bytes.ts'
+import type { LfsObject } from '../../storage/format/lfs-pointer.ts'
 import { randomName } from '../../storage/format/object-id.ts'
 import type { Repository } from '../../storage/repository/repository.ts'
 import { formatAddress } from '../access/address.ts'
@@ -13,7 +14,6 @@ import { claimName } from '../operations/hosting/first-push.ts'
 import {
   findLfsObject,
   isLfsOid,
-  type LfsObject,
   lfsKey,
   MAX_LFS_OBJECT_BYTES,
   stagingKey,
@@ -115,6 +115,8 @@ export async function batch(c: AppContext): Promise<Response> {
   if (hash_algo && hash_algo !== 'sha256') throw new HttpError(409, 'objects are named by sha256')
 
   const { repository, namespace } = await openFor(c, operation, ref?.name)
+  if (operation === 'upload' && objects.length > 0)
+    await c.env.job(repository.id, 'lfs').claim(objects.map(({ oid }) => oid).filter(isLfsOid))
   const address = formatAddress({ name: repository.name, namespace })
   const authorization = c.req.header('authorization')
   const route: Route = (path) => ({

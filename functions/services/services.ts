@@ -20,6 +20,8 @@ export interface Deployment {
   adminSecret: string
   /** Origins that imports and webhooks may reach although they are not public https. */
   allowedOrigins: string[]
+  /** Origins whose pages may send a token. `*` is any. */
+  corsOrigins: string[]
   /** The public bucket for copies of packs, and the address that serves it. */
   cdn: { bucket?: Bucket; url?: string }
   job<Name extends JobName>(repository: string, name: Name): JobClient<Name>

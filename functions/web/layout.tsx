@@ -36,6 +36,7 @@ const contentSecurityPolicy = (origin: string): string =>
     `script-src ${origin}/assets/`,
     `style-src ${origin}/assets/`,
     "img-src 'self' https: data:",
+    "media-src 'self' https:",
     "connect-src 'self'",
     "form-action 'self'",
     "base-uri 'none'",

@@ -5,9 +5,18 @@ import { nameBeforePath, type Revision, shortRefName } from '../operations/brows
 import { toUrlPath } from '../operations/browse/url-bytes.ts'
 
 export type Section =
-  'tree' | 'blob' | 'raw' | 'commits' | 'blame' | 'search' | 'commit' | 'compare' | 'archive'
+  | 'tree'
+  | 'blob'
+  | 'raw'
+  | 'media'
+  | 'commits'
+  | 'blame'
+  | 'search'
+  | 'commit'
+  | 'compare'
+  | 'archive'
 
-const WITH_PATHS: Section[] = ['tree', 'blob', 'raw', 'commits', 'blame', 'search']
+const WITH_PATHS: Section[] = ['tree', 'blob', 'raw', 'media', 'commits', 'blame', 'search']
 
 export const repositoryUrl = ({ repository, namespace }: RepositoryView): string =>
   `/${formatAddress({ name: repository.name, namespace })}`

@@ -11,13 +11,14 @@ import { assetRoutes } from './assets/assets.ts'
 import { downloadArchive } from './files/archive.ts'
 import type { Range } from './files/patch-file.ts'
 import { downloadPatch, parseRange, patchForm } from './files/patch-file.ts'
-import { downloadRawFile } from './files/raw-file.ts'
+import { downloadMedia, downloadRawFile } from './files/raw-file.ts'
 import { refuseForgedForms } from './forms.tsx'
 import { blamePage } from './pages/blame.tsx'
 import { codePage } from './pages/code.tsx'
 import { commitPage } from './pages/commit.tsx'
 import { comparePage } from './pages/compare.tsx'
 import { errorPage } from './pages/error.tsx'
+import { answerGoGet } from './pages/go-import.tsx'
 import { historyPage } from './pages/history.tsx'
 import { homePage } from './pages/home.tsx'
 import { refsPage } from './pages/refs.tsx'
@@ -74,6 +75,7 @@ web.use(async (c, next) => {
   c.header('x-content-type-options', 'nosniff')
 })
 web.post('*', refuseForgedForms)
+web.get('/:owner/:repo/*', answerGoGet)
 
 web
   .route('/', assetRoutes)
@@ -108,6 +110,7 @@ web
   .get('/:owner/:repo/branches', reading(refsPage('Branches')))
   .get('/:owner/:repo/tags', reading(refsPage('Tags')))
   .get('/:owner/:repo/raw/*', inRepository(downloadRawFile))
+  .get('/:owner/:repo/media/*', inRepository(downloadMedia))
   .get('/:owner/:repo/archive/*', inRepository(downloadArchive))
   .get('/:owner/:repo/settings', admin('settingsPage'))
   .post('/:owner/:repo/settings', admin('submitSettings'))

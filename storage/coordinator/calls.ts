@@ -37,6 +37,8 @@ type Offered<Name extends keyof Concerns> = Pick<
 export interface OwnCalls {
   /** Writes the snapshot to KV again, from the database. */
   republish(): Promise<void>
+  /** Whether the push mirrors' job is to be woken after each change. */
+  setMirrored(isMirrored: boolean): void
   /** The last step in the life of a deleted repository. */
   destroy(): Promise<void>
 }
@@ -52,7 +54,7 @@ type AllCalls = OwnCalls &
 export type CoordinatorClient = Remote<AllCalls>
 
 const CALLS: Calls<AllCalls> = Object.assign(
-  { republish: 'repeatable', destroy: 'repeatable' },
+  { republish: 'repeatable', setMirrored: 'repeatable', destroy: 'repeatable' },
   ...Object.values(CALLS_BY_CONCERN),
 )
 

@@ -69,6 +69,11 @@ export class Coordinator extends DurableObject<StorageBindings> implements OwnCa
     await this.#publisher.schedule()
   }
 
+  setMirrored(isMirrored: boolean): void {
+    if (isMirrored) this.ctx.storage.kv.put('isMirrored', true)
+    else this.ctx.storage.kv.delete('isMirrored')
+  }
+
   async destroy(): Promise<void> {
     const { state } = this.#root
     if (state) await this.env.KV.delete(snapshotKey(state.id))
@@ -83,6 +88,7 @@ export class Coordinator extends DurableObject<StorageBindings> implements OwnCa
     const jobs: JobName[] = []
     if (webhooks.hasEvents()) jobs.push('webhooks')
     if (changes.state.lfsLenders) jobs.push('lfs')
+    if (this.ctx.storage.kv.get('isMirrored')) jobs.push('push-mirror')
     await this.#publisher.publish(changes, jobs)
   }
 }

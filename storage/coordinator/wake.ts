@@ -3,7 +3,7 @@ import type { StorageBindings } from '../runtime/bindings.ts'
 import { callObject } from '../runtime/remote.ts'
 
 /** Each kind of job has a runner of its own for each repository, so that none waits for another. `keys` has one for each issuer. */
-export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks' | 'lfs' | 'keys'
+export type JobName = 'maintenance' | 'cdn' | 'import' | 'webhooks' | 'lfs' | 'keys' | 'push-mirror'
 
 export const jobRunnerName = (repository: string, job: JobName): string => `${repository}:${job}`
 

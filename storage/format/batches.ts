@@ -1,7 +1,7 @@
 import type { Chunks } from './bytes.ts'
 import { KiB } from './bytes.ts'
 
-const BATCH_BYTES = 512 * KiB
+export const BATCH_BYTES = 512 * KiB
 
 /** The same bytes in chunks of one size, which share a buffer. */
 export async function* inBatches(chunks: Chunks): AsyncGenerator<Uint8Array> {

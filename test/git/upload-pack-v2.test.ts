@@ -46,7 +46,7 @@ describe('discovery', () => {
       'server-option',
       'object-format=sha1',
       expect.stringMatching(/^session-id=\w+$/),
-      'object-info=size',
+      'object-info=size type',
       FLUSH,
     ])
   })
@@ -121,7 +121,7 @@ describe('a request', () => {
     [['command=ls-refs', DELIMITER, 'peel'], 'closing flush'],
     [['command=ls-refs', DELIMITER, DELIMITER, FLUSH], 'closing flush'],
     [['command=ls-refs', DELIMITER, 'a\x1b[2Jb', FLUSH], "argument 'a\\x1b[2Jb'"],
-    [['command=object-info', DELIMITER, 'type', FLUSH], "argument 'type'"],
+    [['command=object-info', DELIMITER, 'colour', FLUSH], "argument 'colour'"],
     [[Buffer.from('zzzz')], "'zzzz' is not a valid pkt-line length"],
     [[Buffer.from('0002')], "'0002' is not a valid pkt-line length"],
     [[Buffer.from('fff1')], "'fff1' is not a valid pkt-line length"],
@@ -373,6 +373,14 @@ test('object-info gives sizes in the order asked, and none for an unknown id', a
     `${readme} ${blobSize}`,
     `${UNKNOWN} `,
     `${main} ${commitSize}`,
+    FLUSH,
+  ])
+  expect(await linesOf(wire.command('object-info', ['type', ...args]))).toEqual([
+    'size',
+    'type',
+    `${readme} ${blobSize} blob`,
+    `${UNKNOWN} `,
+    `${main} ${commitSize} commit`,
     FLUSH,
   ])
 })

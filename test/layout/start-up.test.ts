@@ -9,6 +9,8 @@ const LIBRARIES = [
   'markdown-it',
   'highlight.js',
   're2js',
+  'chardet',
+  'iconv-lite',
   'jose',
   'oauth4webapi',
   'zod',

@@ -32,7 +32,6 @@ const AWKWARD_FILES = `
 
 describe('archives', () => {
   test('a tarball has the entries, modes and bytes of git archive', async ({ w }) => {
-    await w.create({ protectedRefs: ['refs/tags/*'] })
     await w.seed(AWKWARD_FILES)
     await save(w, 'archive/main.tar.gz', 'ours.tar.gz')
     await w.run('git -C source archive --prefix=repo-main/ -o ../stock.tar.gz main')
@@ -44,7 +43,6 @@ describe('archives', () => {
   })
 
   test('a zip unpacks to the files and modes of git archive', async ({ w }) => {
-    await w.create({ protectedRefs: ['refs/tags/*'] })
     await w.seed(AWKWARD_FILES)
     await save(w, 'archive/main.zip', 'ours.zip')
     await w.run(`umask 022; mkdir stock; git -C source archive --prefix=repo-main/ main | tar -x --no-same-permissions -C stock

@@ -1,6 +1,8 @@
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
 import { quote } from '../../../storage/format/invalid-data.ts'
 import { overLimit } from '../../../storage/format/limits.ts'
+import type { ObjectNumber } from '../../../storage/format/numbers.ts'
+import { TYPE_NAMES } from '../../../storage/format/object.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { planning } from '../../../storage/objects/needs.ts'
 import { MAX_WANTS } from '../../wire/limits.ts'
@@ -10,26 +12,34 @@ import { ProtocolError } from '../../wire/protocol-error.ts'
 import { batched, type Reply } from '../reply.ts'
 import type { Arguments, Session } from '../session.ts'
 
+/** In the order of an answer's columns. */
+export const OBJECT_ATTRIBUTES = ['size', 'type']
+
 export async function* objectInfoCommand({ view }: Session, args: Arguments): Reply {
   const oids: Oid[] = []
-  let withSize = false
+  const asked = new Set<string>()
   await args((argument) => {
     const [key, value] = splitLine(argument)
-    if (argument === 'size') withSize = true
+    if (OBJECT_ATTRIBUTES.includes(argument)) asked.add(argument)
     else if (key !== 'oid')
       throw new ProtocolError(`unknown object-info argument ${quote(argument)}`)
     else if (oids.push(readOid(value, view.hash)) > MAX_WANTS)
       throw overLimit('too many ids', MAX_WANTS)
   })
-  if (!withSize || oids.length === 0) return yield* batched([...oids.map(line), FLUSH])
+  if (oids.length === 0) return yield* batched([FLUSH])
 
   using _memory = await view.repository.storage.memory.reserve(
     planning(view.store, { readsTrees: true }),
   )
   const objects = await view.visible.find(idWords(oids))
-  const sizes = oids.map((oid, at) =>
-    line(`${oid} ${objects[at] === NOT_FOUND ? '' : view.store.sizeOf(objects[at])}`),
+  const attributes = OBJECT_ATTRIBUTES.filter((name) => asked.has(name))
+  const valuesOf = (object: ObjectNumber): unknown[] =>
+    attributes.map((name) =>
+      name === 'size' ? view.store.sizeOf(object) : TYPE_NAMES[view.store.type(object)],
+    )
+  const rows = oids.map((oid, at) =>
+    [oid, ...(objects[at] === NOT_FOUND ? [''] : valuesOf(objects[at]))].join(' '),
   )
   view.store.release()
-  yield* batched([line('size'), ...sizes, FLUSH])
+  yield* batched([...attributes, ...rows].map(line).concat(FLUSH))
 }

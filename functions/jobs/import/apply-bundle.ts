@@ -20,8 +20,9 @@ import { lossOf } from '../../operations/change/ref-log.ts'
 import type { Command } from '../../operations/change/ref-rules.ts'
 import { ingestOnto, updateRefs } from '../../operations/change/update-refs.ts'
 import type { ImportOptions, ImportResult, Slicing } from '../../services/jobs/imports.ts'
+import { noteRefusal } from '../../services/jobs/imports.ts'
 import { checkObjectFormat } from '../../wire/object-ids.ts'
-import { type ImportPlan, missingObjects, noteRefusal, planBatches } from './plan-updates.ts'
+import { type ImportPlan, missingObjects, planBatches } from './plan-updates.ts'
 
 interface StoredBundle {
   spans: FileSpan[]

@@ -133,8 +133,8 @@ export class ImportJob implements Job {
   async syncMirror(): Promise<ImportStatus | undefined> {
     const mirror = this.#postponeMirror()
     if (!mirror) return undefined
-    const { caller, signed, remote, refs } = mirror
-    const options = { refs, force: true, prune: true }
+    const { caller, signed, remote, refs, lfs } = mirror
+    const options = { refs, force: true, prune: true, lfs }
     return this.start({
       caller,
       signed,
@@ -247,6 +247,7 @@ export class ImportJob implements Job {
       ...changes,
       ...stripped,
       slicing: undefined,
+      applied: undefined,
       finishedAt: Date.now(),
     })
     if (!record) return

@@ -1,6 +1,6 @@
 // From a source's refs to the pushes that would give the repository the same ones.
 
-import { type ByteString, decodeText, encodeText } from '../../../storage/format/bytes.ts'
+import { type ByteString, encodeText } from '../../../storage/format/bytes.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import { refSelector } from '../../../storage/format/ref-selection.ts'
@@ -12,10 +12,9 @@ import type { Command } from '../../operations/change/ref-rules.ts'
 import { refusalsByName } from '../../operations/change/ref-rules.ts'
 import { usableObjects } from '../../operations/change/update-refs.ts'
 import type { ImportOptions, ImportResult } from '../../services/jobs/imports.ts'
+import { noteRefusal } from '../../services/jobs/imports.ts'
 import { Refusal } from '../../services/refusal.ts'
 import { MAX_PUSH_COMMANDS } from '../../wire/limits.ts'
-
-const MOST_REFUSALS_KEPT = 100
 
 type Refs = Map<ByteString, Oid>
 
@@ -33,11 +32,6 @@ export interface ImportPlan {
   shared: ByteString[]
   /** So far, only the refs that need no change and those that are refused by name. */
   result: ImportResult
-}
-
-export function noteRefusal(result: ImportResult, name: ByteString, reason: string): void {
-  if (++result.refused <= MOST_REFUSALS_KEPT)
-    result.refusals.push({ ref: decodeText(name), reason })
 }
 
 function isNamespace(text: string): boolean {

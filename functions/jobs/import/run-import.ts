@@ -3,12 +3,13 @@ import { Repository } from '../../../storage/repository/repository.ts'
 import { hasExpired, isGranted } from '../../access/caller.ts'
 import { currentCaller } from '../../access/identify.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
-import { RemoteHttp } from '../../operations/transfer/remote-http.ts'
+import { RemoteHttp } from '../../operations/remote/remote-http.ts'
 import { bundleSpans, type ImportRecord } from '../../services/jobs/imports.ts'
 import { Refusal } from '../../services/refusal.ts'
 import type { JobContext } from '../job.ts'
 import { applyBundle } from './apply-bundle.ts'
 import { fetchBundle } from './fetch-bundle.ts'
+import { fetchLfsObjects } from './fetch-lfs.ts'
 import { fetchSlice } from './slices.ts'
 
 /** The repository as the import's token sees it now, which may be long after it asked. */
@@ -39,7 +40,9 @@ export async function runImportStep(
   progress: Progress,
 ): Promise<Partial<ImportRecord>> {
   const view = await openView(context, record)
-  const { source, options, fetched } = record
+  const { source, options, fetched, applied } = record
+  if (source.remote && applied)
+    return fetchLfsObjects(context, view, source.remote, { ...record, applied }, progress)
   if (source.remote && !fetched) {
     using http = new RemoteHttp(source.remote, context.deployment.allowedOrigins)
     const { slicing } = record
@@ -49,8 +52,13 @@ export async function runImportStep(
   }
   const defaultBranch = options.defaultBranch ?? fetched?.defaultBranch
   const spans = bundleSpans(context.repository, record)
-  return {
-    state: 'done',
-    result: await applyBundle(view, spans, { ...options, defaultBranch }, progress, record.slicing),
-  }
+  const result = await applyBundle(
+    view,
+    spans,
+    { ...options, defaultBranch },
+    progress,
+    record.slicing,
+  )
+  if (!source.remote || options.lfs === false) return { state: 'done', result }
+  return { applied: { ...result, lfs: { copied: 0, missing: 0 } }, slicing: undefined }
 }

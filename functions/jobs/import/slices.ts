@@ -23,8 +23,8 @@ import { inflateIfSmall } from '../../../storage/objects/ingest/scan-pack.ts'
 import { downloading } from '../../../storage/objects/needs.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { ingestOnto } from '../../operations/change/update-refs.ts'
-import type { RemoteHttp } from '../../operations/transfer/remote-http.ts'
-import { RemoteRepository } from '../../operations/transfer/remote-repository.ts'
+import type { RemoteHttp } from '../../operations/remote/remote-http.ts'
+import { RemoteRepository } from '../../operations/remote/remote-repository.ts'
 import type { Slicing } from '../../services/jobs/imports.ts'
 
 /** Between this many and twice as many commits are noted. */

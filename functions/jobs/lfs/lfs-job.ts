@@ -1,100 +1,123 @@
-// Gives a new fork its own copy of the LFS objects that its history points at, and of no others:
-// what only the source's hidden refs name stays behind.
+// The upkeep of a repository's LFS objects: a new fork's copies, and pruning.
 
-import { streamSpan } from '../../../storage/bucket/read.ts'
-import { MiB } from '../../../storage/format/bytes.ts'
-import { BLOB } from '../../../storage/format/object.ts'
-import { searching } from '../../../storage/objects/needs.ts'
-import { selectReachable } from '../../../storage/objects/select/closures.ts'
+import { lfsPrefix } from '../../../storage/bucket/keys.ts'
+import { randomName } from '../../../storage/format/object-id.ts'
 import { Repository } from '../../../storage/repository/repository.ts'
 import { retainedTips } from '../../../storage/repository/tips.ts'
-import { migrate } from '../../../storage/runtime/migrate.ts'
-import {
-  findAmong,
-  lfsBorrower,
-  lfsKey,
-  storeLfsObject,
-} from '../../operations/large-files/object-store.ts'
-import { POINTER_BYTES, parsePointer } from '../../operations/large-files/pointer.ts'
+import { HOUR, SECOND } from '../../../storage/runtime/time.ts'
+import { lfsBorrower } from '../../operations/large-files/object-store.ts'
+import { PointerLedger } from '../../operations/large-files/pointer-ledger.ts'
+import type { Prune, PruneRequest } from '../../services/jobs/lfs.ts'
+import { MOST_KEEP_HOURS } from '../../services/jobs/lfs.ts'
 import type { Job, JobContext } from '../job.ts'
+import { copyForFork } from './fork-copy.ts'
 
-const MIGRATIONS = ['CREATE TABLE wanted (oid TEXT PRIMARY KEY) WITHOUT ROWID']
+const CLAIM_SCHEMA = `
+  CREATE TABLE IF NOT EXISTS claims (oid TEXT PRIMARY KEY, time INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE INDEX IF NOT EXISTS claims_by_time ON claims (time);`
+const PRUNE_KEY = 'v1:prune'
+const MOST_LISTED_OIDS = 1000
+const WAIT_FOR_FORKS = 5 * SECOND
 
-const OBJECTS_A_STEP = 200
-const BYTES_A_STEP = 1024 * MiB
-
-/** Among the objects of one layer. */
-async function* pointedAt(repository: Repository, at: number): AsyncGenerator<string> {
-  const store = repository.storeOf(repository.state.layers.slice(at), { isPartial: at > 0 })
-  const { endObject } = store.layers[0]
-  using _memory = await repository.storage.memory.reserve(searching(store, endObject * 8))
-  store.useLargeCache()
-  const { objects } = await selectReachable(store, await retainedTips(repository))
-  const reached = objects.toArray(0, endObject)
-  await store.loadEntries(reached)
-  const candidates = reached.filter((object) => {
-    const size = store.sizeOf(object)
-    return store.type(object) === BLOB && size >= POINTER_BYTES.least && size <= POINTER_BYTES.most
-  })
-  for await (const [, content] of store.reader.readAll(candidates)) {
-    const pointer = parsePointer(content)
-    if (pointer) yield pointer.oid
-  }
+interface PruneRecord extends Prune {
+  id: string
+  /** The last key that has been dealt with. */
+  afterKey?: string
 }
 
 export class LfsJob implements Job {
   readonly #context: JobContext
+  #deleting: Promise<unknown> | undefined
 
   constructor(context: JobContext) {
     this.#context = context
-    migrate(context.storage, MIGRATIONS)
+    context.storage.sql.exec(CLAIM_SCHEMA)
+  }
+
+  async claim(oids: string[]): Promise<void> {
+    const { sql } = this.#context.storage
+    sql.exec('DELETE FROM claims WHERE time < ?', Date.now() - MOST_KEEP_HOURS * HOUR)
+    for (const oid of oids) sql.exec('INSERT OR REPLACE INTO claims VALUES (?, ?)', oid, Date.now())
+    // The caller looks at the bucket next, and must not see what is being deleted.
+    await Promise.allSettled([this.#deleting])
+  }
+
+  async startPrune(request: PruneRequest): Promise<Prune> {
+    const prune: PruneRecord = {
+      ...request,
+      id: randomName(8),
+      state: 'running',
+      startedAt: Date.now(),
+      objects: 0,
+      bytes: 0,
+      oids: [],
+      kept: 0,
+    }
+    this.#context.storage.kv.put(PRUNE_KEY, prune)
+    await this.#context.schedule()
+    return prune
+  }
+
+  lastPrune(): (PruneRecord & { error?: string }) | undefined {
+    const prune = this.#context.storage.kv.get<PruneRecord>(PRUNE_KEY)
+    return (
+      prune && {
+        ...prune,
+        error: prune.state === 'running' ? this.#context.failure()?.message : undefined,
+      }
+    )
   }
 
   async step(): Promise<number | undefined> {
-    const { deployment, repository: id, storage } = this.#context
+    const { deployment, repository: id } = this.#context
     const repository = await Repository.open(deployment.storage, id, { latest: true })
-    // Set once the list of wanted objects is complete, and kept until the lenders are released.
-    const lenders = storage.kv.get<string[]>('lenders')
-    if (!lenders) {
-      if (!repository?.state.lfsLenders) return undefined
-      // By id, since a layer that a repack makes meanwhile may hold what was in one not yet scanned.
-      const scanned = storage.kv.get<string[]>('scanned') ?? []
-      const { layers, lfsLenders } = repository.state
-      const at = layers.findIndex((layer) => !scanned.includes(layer.id))
-      for await (const oid of at < 0 ? [] : pointedAt(repository, at)) {
-        storage.sql.exec('INSERT OR IGNORE INTO wanted VALUES (?)', oid)
-      }
-      if (at < 0 || at === layers.length - 1) storage.kv.put('lenders', lfsLenders)
-      else storage.kv.put('scanned', [...scanned, layers[at].id])
-      return Date.now()
-    }
-    if (repository && (await this.#copySome(lenders))) return Date.now()
-    if (repository?.state.lfsLenders) await repository.coordinator.forgetLfsLenders()
-    for (const lender of lenders) {
-      await deployment.storage.coordinator(lender).release(lfsBorrower(id))
-    }
-    storage.kv.delete('lenders')
-    storage.kv.delete('scanned')
-    return undefined
+    if (await copyForFork(this.#context, repository)) return Date.now()
+    const prune = this.lastPrune()
+    if (!repository || prune?.state !== 'running') return undefined
+    const borrowers = (await repository.coordinator.holdings())?.borrowers ?? []
+    if (borrowers.some(({ id }) => id.endsWith(lfsBorrower('')))) return Date.now() + WAIT_FOR_FORKS
+    await this.#pruneSome(repository, prune)
+    return Date.now()
   }
 
-  /** False if there was nothing left to copy. */
-  async #copySome(lenders: string[]): Promise<boolean> {
-    const { deployment, repository: id, storage } = this.#context
-    const { bucket } = deployment.storage
-    const query = 'SELECT oid FROM wanted LIMIT ?'
-    const wanted = storage.sql.exec<{ oid: string }>(query, OBJECTS_A_STEP).toArray()
-    let bytes = 0
-    for (const { oid } of wanted) {
-      const file = await findAmong(bucket, [id, ...lenders], oid)
-      if (file && file.key !== lfsKey(id, oid)) {
-        const chunks = streamSpan(bucket, file.key, { offset: 0, length: file.size })
-        await storeLfsObject(deployment.storage, id, { oid, size: file.size }, chunks)
-        bytes += file.size
-      }
-      storage.sql.exec('DELETE FROM wanted WHERE oid = ?', oid)
-      if (bytes >= BYTES_A_STEP) break
+  async #pruneSome(repository: Repository, prune: PruneRecord): Promise<void> {
+    const { sql, kv } = this.#context.storage
+    const { bucket } = repository.storage
+    const ledger = new PointerLedger(sql, 'prune')
+    if (kv.get('ledgerOf') !== prune.id) ledger.clear()
+    kv.put('ledgerOf', prune.id)
+    // Only a scan that began in this step has seen what was pushed during the earlier ones.
+    const isCurrent = ledger.isSettled
+    if (!(await ledger.scan(repository, () => retainedTips(repository))) || !isCurrent) return
+
+    const prefix = lfsPrefix(repository.id)
+    const { files, cursor } = await bucket.list(prefix, { afterKey: prune.afterKey })
+    if (this.lastPrune()?.id !== prune.id) return
+    const since = prune.startedAt - prune.keepHours * HOUR
+    const unused = files.filter(({ key, uploadedAt }) => {
+      const oid = key.slice(prefix.length)
+      const isClaimed =
+        sql.exec('SELECT 1 FROM claims WHERE oid = ? AND time >= ?', oid, since).toArray().length >
+        0
+      return uploadedAt < since && !isClaimed && !ledger.has(oid)
+    })
+    if (!prune.dryRun && unused.length > 0) {
+      this.#deleting = bucket.delete(unused.map(({ key }) => key))
+      await this.#deleting
     }
-    return wanted.length > 0
+    if (this.lastPrune()?.id !== prune.id) return
+    kv.put(PRUNE_KEY, {
+      ...prune,
+      objects: prune.objects + unused.length,
+      bytes: unused.reduce((sum, { size }) => sum + size, prune.bytes),
+      oids: [...prune.oids, ...unused.map(({ key }) => key.slice(prefix.length))].slice(
+        0,
+        MOST_LISTED_OIDS,
+      ),
+      kept: prune.kept + files.length - unused.length,
+      afterKey: files.at(-1)?.key ?? prune.afterKey,
+      ...(!cursor && { state: 'done', finishedAt: Date.now() }),
+    })
+    if (!cursor) ledger.clear()
   }
 }

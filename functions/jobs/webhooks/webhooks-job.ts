@@ -7,7 +7,6 @@ import { SECOND } from '../../../storage/runtime/time.ts'
 import type { Delivery, Outcome } from '../../services/jobs/webhooks.ts'
 import type { Job, JobContext } from '../job.ts'
 import { DELIVERY_SCHEMA, DeliveryLog } from './delivery-log.ts'
-import { pingPayload, pushPayload } from './payload.ts'
 import { send } from './send.ts'
 
 const EVENTS_A_CALL = 500
@@ -99,6 +98,8 @@ export class WebhooksJob implements Job {
 
   /** The body is kept, so that every attempt sends the same bytes. */
   async #writeBody(webhook: Webhook, delivery: Delivery): Promise<string> {
+    // It reads commits' text, and Git's requests should not load what that takes.
+    const { pingPayload, pushPayload } = await import('./payload.ts')
     const { deployment, repository: id } = this.#context
     const repository = await Repository.open(deployment.storage, id, { latest: true })
     if (!repository) throw new Error('the repository is gone')

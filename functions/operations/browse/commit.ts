@@ -6,7 +6,7 @@ import { parseCommitLinks } from '../../../storage/format/object.ts'
 import type { HashAlgorithm, Oid } from '../../../storage/format/object-id.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { preload } from './history-index.ts'
-import { readableText } from './text.ts'
+import { readableAmongOthers, readableText } from './text.ts'
 
 export const MAX_MESSAGE_BYTES = 64 * KiB
 /** Room for the most parents that a commit may have. A signature may be cut off, and is not read. */
@@ -53,7 +53,10 @@ function parseIdentity(line: string): Identity {
   }
 }
 
-function parseText(content: Uint8Array): { identity(key: string): Identity; message: Message } {
+function parseText(
+  content: Uint8Array,
+  chosen?: string,
+): { identity(key: string): Identity; message: Message } {
   const gap = asBuffer(content).indexOf('\n\n')
   const header = `${toByteString(content, 0, Math.min(gap < 0 ? content.length : gap, MAX_HEADER_BYTES))}\n`
   const field = (key: string): string => {
@@ -61,18 +64,17 @@ function parseText(content: Uint8Array): { identity(key: string): Identity; mess
     const start = at + key.length + 2
     return at < 0 ? '' : header.slice(start, header.indexOf('\n', start))
   }
-  const encoding = field('encoding')
+  const declared = field('encoding')
+  const read = (bytes: Uint8Array): string =>
+    declared ? readableText(bytes, declared) : readableAmongOthers(bytes, chosen)
   const bytes = content.subarray(gap < 0 ? content.length : gap + 2)
   let end = Math.min(bytes.length, MAX_MESSAGE_BYTES)
   // Half of a UTF-8 character would make the whole message look like another encoding.
   while (end > MAX_MESSAGE_BYTES - 4 && (bytes[end] & 0xc0) === 0x80) end--
-  const message = readableText(bytes.subarray(0, end), encoding)
+  const message = read(bytes.subarray(0, end))
   const [subject, ...paragraphs] = message.replaceAll('\r\n', '\n').trim().split('\n\n')
   return {
-    identity: (key) =>
-      parseIdentity(
-        readableText(fromByteString(field(key).slice(0, MAX_IDENTITY_BYTES)), encoding),
-      ),
+    identity: (key) => parseIdentity(read(fromByteString(field(key).slice(0, MAX_IDENTITY_BYTES)))),
     message: {
       subject: subject.replaceAll('\n', ' '),
       body: paragraphs.join('\n\n').replace(/^\n+/, ''),
@@ -82,9 +84,14 @@ function parseText(content: Uint8Array): { identity(key: string): Identity; mess
   }
 }
 
-export function parseCommit(oid: Oid, content: Uint8Array, hash: HashAlgorithm): Commit {
+export function parseCommit(
+  oid: Oid,
+  content: Uint8Array,
+  hash: HashAlgorithm,
+  encoding?: string,
+): Commit {
   const { tree, parents } = parseCommitLinks(content.subarray(0, MAX_HEADER_BYTES), hash)
-  const { identity, message } = parseText(content)
+  const { identity, message } = parseText(content, encoding)
   const [author, committer] = [identity('author'), identity('committer')]
   return { oid, tree, parents, author, committer, ...message }
 }
@@ -108,10 +115,14 @@ async function readNodes<Parsed>(
   return parsed
 }
 
-/** The commits of these nodes, in one batch. */
-export const readCommits = (store: ObjectStore, nodes: NodeNumber[]): Promise<Commit[]> =>
+/** The commits of these nodes, in one batch. `encoding` is for those that name none and are not UTF-8. */
+export const readCommits = (
+  store: ObjectStore,
+  nodes: NodeNumber[],
+  encoding?: string,
+): Promise<Commit[]> =>
   readNodes(store, nodes, (content, node) =>
-    parseCommit(store.graph.oid(node), content, store.hash),
+    parseCommit(store.graph.oid(node), content, store.hash, encoding),
   )
 
 export interface Summary {

@@ -16,7 +16,7 @@ import { breathe } from '../../../storage/runtime/time.ts'
 import { Refusal } from '../../services/refusal.ts'
 import type { CommitFiles } from './files.ts'
 import { joinPath } from './history-index.ts'
-import { readableText } from './text.ts'
+import { readableAmongOthers } from './text.ts'
 
 export const MAX_QUERY_CHARACTERS = 500
 export const MAX_LISTED_ENTRIES = MOST_CHECKOUT_ENTRIES
@@ -35,6 +35,8 @@ export interface Query {
   ignoresCase?: boolean
   /** A file or a folder. */
   path: ByteString
+  /** For showing lines that are not UTF-8. */
+  encoding?: string
 }
 
 /** A place among the searched files, and the lines of it that have been dealt with. */
@@ -109,6 +111,7 @@ async function* matchesIn(
   blocks: Iterable<Buffer> | AsyncIterable<Buffer>,
   finder: Finder,
   isOneBlock: boolean,
+  encoding?: string,
 ): AsyncGenerator<Omit<Match, 'path'>> {
   let [line, isFirst] = [1, true]
   for await (const block of blocks) {
@@ -131,7 +134,10 @@ async function* matchesIn(
       const end = lineEnd(block, start)
       yield {
         line,
-        text: readableText(block.subarray(start, Math.min(end, start + LONGEST_SHOWN_LINE))),
+        text: readableAmongOthers(
+          block.subarray(start, Math.min(end, start + LONGEST_SHOWN_LINE)),
+          encoding,
+        ),
       }
       if (end === block.length) break
       passLinesBefore(end + 1)
@@ -188,7 +194,7 @@ export async function searchFiles(
     const blocks = isHeld(file)
       ? [asBuffer((await held.next()).value)]
       : blocksOf(store.reader.stream(file.object))
-    for await (const match of matchesIn(blocks, finder, isHeld(file))) {
+    for await (const match of matchesIn(blocks, finder, isHeld(file), query.encoding)) {
       if (at === 0 && match.line <= seenLines) continue
       if (matches.length === limit) return { matches, next: [firstFile + at, match.line - 1] }
       matches.push({ path: file.path, ...match })

@@ -1,42 +1,44 @@
-// Git stores bytes and seldom says what they mean. These guesses are for display only.
+// Stored bytes as text that people can read.
 
 import { isUtf8 } from 'node:buffer'
-import { type ByteString, fromByteString } from '../../../storage/format/bytes.ts'
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import { fromByteString, toByteString } from '../../../storage/format/bytes.ts'
 import { looksBinary } from '../../../storage/format/diff/lines.ts'
-
-const KANA = /[\u3041-\u30ff]{2}/
-
-function encodingOfMark(bytes: Uint8Array): string | undefined {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le'
-  return bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : undefined
-}
-
-/** Undefined if there is no such encoding. Decoding drops a byte order mark. */
-function decodeAs(encoding: string, bytes: Uint8Array): string | undefined {
-  try {
-    return new TextDecoder(encoding).decode(bytes)
-  } catch (error) {
-    if (error instanceof RangeError) return undefined
-    throw error
-  }
-}
+import {
+  decodeAs,
+  detectEncoding,
+  encodingOfMark,
+  FALLBACK_ENCODING,
+  isMostlyUtf8,
+} from './encodings.ts'
 
 export const isBinary = (bytes: Uint8Array): boolean => !encodingOfMark(bytes) && looksBinary(bytes)
 
-/** Japanese gives itself away by its kana. Other legacy encodings look alike, so Western wins. */
-export function guessEncoding(bytes: Uint8Array): string {
-  const certain = encodingOfMark(bytes) ?? (isUtf8(bytes) && 'utf-8')
-  if (certain) return certain
-  const isJapanese = (encoding: string): boolean => {
-    const text = decodeAs(encoding, bytes) ?? ''
-    return KANA.test(text) && !text.includes('\ufffd')
-  }
-  return ['euc-jp', 'shift_jis'].find(isJapanese) ?? 'windows-1252'
+export const guessEncoding = (bytes: Uint8Array): string =>
+  detectEncoding(bytes) ?? FALLBACK_ENCODING
+
+/** In a file that is otherwise UTF-8, a line that is not was most likely typed in a Western editor. */
+function withStrayLines(bytes: Uint8Array): string {
+  const read = (line: Uint8Array): string =>
+    decodeAs(isMostlyUtf8(line) ? 'utf-8' : FALLBACK_ENCODING, line) as string
+  return toByteString(bytes).replace(/[^\n]+/g, (line) =>
+    /[\x80-\xff]/.test(line) ? read(fromByteString(line)) : line,
+  )
 }
 
 /** Any bytes as text: in the `declared` encoding if that exists, else in the likeliest. */
-export const readableText = (bytes: Uint8Array, declared?: string): string =>
-  (declared && decodeAs(declared, bytes)) || (decodeAs(guessEncoding(bytes), bytes) as string)
+export function readableText(bytes: Uint8Array, declared?: string): string {
+  const text = declared && decodeAs(declared, bytes)
+  if (text) return text
+  const guess = guessEncoding(bytes)
+  return guess === 'utf-8' && !isUtf8(bytes)
+    ? withStrayLines(bytes)
+    : (decodeAs(guess, bytes) as string)
+}
+
+/** For one of many texts on a page: `chosen` leaves alone those that are Unicode. */
+export const readableAmongOthers = (bytes: Uint8Array, chosen?: string): string =>
+  readableText(bytes, chosen && !encodingOfMark(bytes) && !isUtf8(bytes) ? chosen : undefined)
 
 /** A path or ref name as text. */
 export const readableName = (name: ByteString): string =>

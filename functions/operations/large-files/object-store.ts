@@ -6,18 +6,13 @@ import { FileWriter } from '../../../storage/bucket/file-writer.ts'
 import { lfsPrefix, scratchKey } from '../../../storage/bucket/keys.ts'
 import { type Chunks, MiB } from '../../../storage/format/bytes.ts'
 import { InvalidData } from '../../../storage/format/invalid-data.ts'
+import type { LfsObject } from '../../../storage/format/lfs-pointer.ts'
 import { copying } from '../../../storage/objects/needs.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import type { Storage } from '../../../storage/repository/storage.ts'
 
 /** A direct upload is one PUT, which R2 and S3 take up to 5 GiB, and is hashed in one request. */
 export const MAX_LFS_OBJECT_BYTES = 4096 * MiB
-
-export interface LfsObject {
-  /** The SHA-256 of the content. */
-  oid: string
-  size: number
-}
 
 export const isLfsOid = (text: string): boolean => /^[0-9a-f]{64}$/.test(text)
 
@@ -55,9 +50,10 @@ export async function storeLfsObject(
   repository: string,
   { oid, size }: LfsObject,
   chunks: Chunks,
+  need = copying(size),
 ): Promise<void> {
   const key = lfsKey(repository, oid)
-  using _memory = await memory.reserve(copying(size))
+  using _memory = await memory.reserve(need)
   await using writer = new FileWriter(bucket, key)
   const hash = createHash('sha256')
   for await (const chunk of chunks) {

@@ -2,11 +2,13 @@
 
 import { scratchKey } from '../../../storage/bucket/keys.ts'
 import type { FileSpan } from '../../../storage/bucket/read.ts'
-import { MiB } from '../../../storage/format/bytes.ts'
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import { decodeText, MiB } from '../../../storage/format/bytes.ts'
 import { MAX_PACK_BYTES, MAX_REF_TABLE_BYTES } from '../../../storage/format/limits.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import type { CallerReference } from './caller-reference.ts'
+import type { LfsTally } from './lfs.ts'
 
 /** Far below the 100 MB that Cloudflare takes, since a part is held in memory and resent whole. */
 export const IMPORT_PART_BYTES = 8 * MiB
@@ -30,6 +32,8 @@ export interface ImportOptions {
   prune: boolean
   /** The source's, for a bundle, whose HEAD is only an id. */
   defaultBranch?: string
+  /** False leaves a remote's LFS objects behind. */
+  lfs?: boolean
 }
 
 export interface UploadedSource {
@@ -54,6 +58,8 @@ export interface ImportResult {
   refused: number
   /** The first of the refusals. */
   refusals: { ref: string; reason: string }[]
+  /** If the history points at LFS objects that the repository lacked. */
+  lfs?: LfsTally
 }
 
 /** A remote's history that is too long for one pack comes in slices. None is listed until all have come. */
@@ -81,6 +87,8 @@ export interface ImportRecord extends ImportRequest {
   slicing?: Slicing
   /** Set once a remote's refs and objects are in the bucket. */
   fetched?: { bytes: number; defaultBranch?: string }
+  /** Set once the refs have been changed, while a remote's LFS objects follow. */
+  applied?: ImportResult & { lfs: LfsTally }
   /** Tries of the present step, counted before each, so that one which kills the isolate counts. */
   attempts: number
   error?: string
@@ -101,6 +109,7 @@ export interface ImportStatus extends ImportRecord {
 export interface Mirror extends CallerReference {
   remote: Remote
   refs: string[]
+  lfs?: boolean
   intervalMinutes: number
   nextSyncAt: number
 }
@@ -133,4 +142,11 @@ export function bundleSpans(repository: string, { id, source, fetched }: ImportR
     offset: source.upload ? 0 : at * IMPORT_PART_BYTES,
     length: partLength(bytes, at + 1),
   }))
+}
+
+const MOST_REFUSALS_KEPT = 100
+
+export function noteRefusal(result: ImportResult, name: ByteString, reason: string): void {
+  if (++result.refused <= MOST_REFUSALS_KEPT)
+    result.refusals.push({ ref: decodeText(name), reason })
 }

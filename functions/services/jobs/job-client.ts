@@ -5,7 +5,9 @@ import type { StorageBindings } from '../../../storage/runtime/bindings.ts'
 import type { Remote } from '../../../storage/runtime/remote.ts'
 import { callObject, remoteOf } from '../../../storage/runtime/remote.ts'
 import type { ImportCalls } from './imports.ts'
+import type { LfsCalls } from './lfs.ts'
 import type { MaintenanceCalls } from './maintenance.ts'
+import type { PushMirrorCalls } from './push-mirrors.ts'
 import type { WebhookCalls } from './webhooks.ts'
 
 /** What may be asked of each job. Nothing outside functions/jobs imports a job itself. */
@@ -14,7 +16,8 @@ export interface JobCalls {
   cdn: { purge(): Promise<void> }
   import: ImportCalls
   keys: { refresh(): Promise<PublicKey[]> }
-  lfs: object
+  lfs: LfsCalls
+  'push-mirror': PushMirrorCalls
   webhooks: WebhookCalls
 }
 
@@ -27,7 +30,8 @@ const REPEATABLE: { [Name in JobName]: (keyof JobClient<Name>)[] } = {
   cdn: ['purge'],
   import: ['addPart', 'cancel', 'find', 'list', 'mirror', 'setMirror', 'start', 'syncMirror'],
   keys: ['refresh'],
-  lfs: [],
+  lfs: ['claim', 'lastPrune', 'startPrune'],
+  'push-mirror': ['add', 'list', 'remove', 'sync'],
   webhooks: ['deliveries', 'forgetWebhook'],
 }
 

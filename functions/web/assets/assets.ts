@@ -7,7 +7,18 @@ import STYLES from './packlane.css?built'
 
 const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path d="${ICONS.logo}" fill="none" stroke="#0f9488" stroke-width="1.5" stroke-linejoin="round"/></svg>`
 /** Every revision has every file, so a crawler that followed these would never finish. */
-const ROBOTS = ['archive', 'blob', 'commit', 'commits', 'compare', 'raw', 'tree']
+const ROBOTS = [
+  'archive',
+  'blame',
+  'blob',
+  'commit',
+  'commits',
+  'compare',
+  'media',
+  'raw',
+  'search',
+  'tree',
+]
   .map((section) => `Disallow: /*/*/${section}/\n`)
   .join('')
 

@@ -12,15 +12,50 @@ test.each([
   ['[a](/src/)', 'href="/blob/src"'],
   ['[a](#top)', 'href="#top"'],
   ['[a](https://example.com/?a=1&b=2)', 'href="https://example.com/?a=1&#38;b=2"'],
-  ['![a](./a.png)', 'src="/raw/docs/a.png"'],
+  ['![a](./a.png)', 'src="/media/docs/a.png"'],
   [
     '<p align=center><img width=20 src=../logo.svg></p>',
-    '<p align="center"><img width="20" src="/raw/logo.svg">',
+    '<p align="center"><img width="20" src="/media/logo.svg">',
   ],
   ['# Café `x`!\n# Café `x`!', 'id="café-x-1"'],
   ['a|b\n-:|-\n1|2', '<td align="right">1</td>'],
   ['- [x] done', '☑ done'],
   ['```js\nconst a = "<b>"\n```', '<span class="hljs-keyword">const</span>'],
+  ['a[^n]\n\n[^n]: Note.', '<li id="fn1"><p>Note. <a href="#fnref1"'],
+  [
+    '---\ntitle: <b>\ntags: [a]\n---\ntext',
+    '<th>tags</th></tr><tr><td>&#60;b&#62;</td><td><table><tr><td>a</td>',
+  ],
+  ['---\nJust a heading\n---\n', '<h2 id="just-a-heading">'],
+  [
+    '> [!WARNING]\n> Hot.',
+    '<blockquote class="alert-warning">\n<p><b class="alert-title">Warning</b>',
+  ],
+  ['# :rocket: Go', 'id="rocket-go"><span class="emoji" title="rocket">🚀'],
+  ['<h2 align=center>Q &amp; A</h2>', 'id="q--a"'],
+  ['[a](#user-content-top)', 'href="#top"'],
+  ['[a](x.zip?raw=true)', 'href="/media/docs/x.zip"'],
+  [
+    'see www.example.com/a.',
+    '<a href="http://www.example.com/a" rel="nofollow ugc">www.example.com/a</a>.',
+  ],
+  [
+    '<video src=a.mp4 autoplay></video>',
+    '<video src="/media/docs/a.mp4" controls="" preload="none"></video>',
+  ],
+  [
+    '<picture><source srcset="a.png, b.png 2x"></picture>',
+    'srcset="/media/docs/a.png, /media/docs/b.png 2x"',
+  ],
+  ['<div><img alt="a > b" src="a.png"></div>', '<img alt="a &#62; b" src="/media/docs/a.png">'],
+  [
+    '<iframe src="https://example.com/v"></iframe>',
+    '<a href="https://example.com/v" rel="nofollow ugc">https://example.com/v</a>',
+  ],
+  [
+    '![badge](http://example.com/b.svg)',
+    '<a href="http://example.com/b.svg" rel="nofollow ugc">badge</a>',
+  ],
   ['see README.md', '<p>see README.md</p>'],
 ])('%j renders with %s', async (text, expected) => {
   expect(await render(text)).toContain(expected)
@@ -67,7 +102,7 @@ test('whatever is written, only harmless and balanced markup comes out', async (
       }
       expect(open).toEqual([])
       expect(html.replace(tag, '')).not.toMatch(/[<>]/)
-      expect(html).not.toMatch(/<(a|img)[^>]* (href|src)="(?!\/blob\/|\/raw\/|#)/)
+      expect(html).not.toMatch(/<(a|img)[^>]* (href|src)="(?!\/blob\/|\/media\/|#)/)
     },
     500,
   )

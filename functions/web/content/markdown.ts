@@ -1,6 +1,9 @@
 import MarkdownIt, { type StateCore } from 'markdown-it'
+import { full as emoji } from 'markdown-it-emoji'
+import footnote from 'markdown-it-footnote'
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { fromUrlPath } from '../../operations/browse/url-bytes.ts'
+import { splitFrontMatter } from './front-matter.ts'
 import { loadHighlighter, splitLines } from './highlight.ts'
 import { resolvePath } from './relative-path.ts'
 import { sanitize } from './sanitize.ts'
@@ -11,42 +14,81 @@ const MAX_URL_CHARACTERS = 2_000_000
 export interface MarkdownPlace {
   /** The Markdown file's own path. */
   path: ByteString
-  urlOf(section: 'blob' | 'raw', path: ByteString): string
+  urlOf(section: 'blob' | 'media', path: ByteString): string
 }
 
 function resolveUrl(place: MarkdownPlace, written: string, use: 'link' | 'image') {
   const url = written.trim().replace(/^\/\//, 'https://')
   if (/^https?:\/\//i.test(url)) return url
-  if (use === 'link' ? /^(mailto:|#)/i.test(url) : /^data:image\//i.test(url)) return url
-  const [, target, fragment = ''] = /^([^?#]*)[^#]*(#.*)?$/s.exec(url) as string[]
+  // GitHub puts this before every id, and takes links with it or without.
+  if (use === 'link' && url.startsWith('#')) return url.replace(/^#user-content-/, '#')
+  if ((use === 'link' ? /^mailto:/i : /^data:image\//i).test(url)) return url
+  const [, target, query, fragment = ''] = /^([^?#]*)([^#]*)(#.*)?$/s.exec(url) as string[]
   if (/^[^/]*:/.test(target)) return undefined
   const path = target ? resolvePath(place.path, fromUrlPath(target)) : place.path
-  return place.urlOf(use === 'link' ? 'blob' : 'raw', path) + fragment
+  return place.urlOf(use === 'link' && query !== '?raw=true' ? 'blob' : 'media', path) + fragment
 }
 
-/** The same ids as GitHub gives, so that tables of contents work. */
-function addHeadingIds({ tokens }: StateCore): void {
+/** The same ids as GitHub gives, so that tables of contents work. It takes sanitized HTML, whose tags are balanced. */
+function withHeadingIds(html: string, decodeEntities: (text: string) => string): string {
   const uses = new Map([['main', 1]])
-  tokens.forEach((token, at) => {
-    if (token.type !== 'heading_open') return
-    const slug = (tokens[at + 1].children ?? [])
-      .filter(({ type }) => type === 'text' || type === 'code_inline')
-      .map(({ content }) => content)
-      .join('')
+  return html.replace(/<(h[1-6])([^>]*)>(.*?)<\/\1>/gs, (_, tag, attributes, content) => {
+    const named = content
+      .replace(/<span class="emoji" title="([^"]*)">/g, '$1')
+      .replace(/<[^>]*>/g, '')
+    const slug = decodeEntities(named)
+      .trim()
       .toLowerCase()
       .replace(/[^\p{L}\p{M}\p{N}_ -]/gu, '')
       .replaceAll(' ', '-')
     const count = uses.get(slug) ?? 0
     uses.set(slug, count + 1)
-    token.attrSet('id', count === 0 ? slug : `${slug}-${count}`)
+    const id = attributes.includes(' id="')
+      ? ''
+      : ` id="${count === 0 ? slug : `${slug}-${count}`}"`
+    return `<${tag}${attributes}${id}>${content}</${tag}>`
   })
 }
 
 function drawTaskBoxes({ tokens }: StateCore): void {
   tokens.forEach((token, at) => {
     const first = token.children?.[0]
-    if (tokens[at - 2]?.type !== 'list_item_open' || first?.type !== 'text') return
-    first.content = first.content.replace(/^\[ \] /, '☐ ').replace(/^\[x\] /i, '☑ ')
+    const [box, mark] = /^\[([ x])\]\s/i.exec(token.content) ?? []
+    if (tokens[at - 2]?.type !== 'list_item_open' || !box || !first?.content.startsWith(box.trim()))
+      return
+    first.content = (mark === ' ' ? '☐' : '☑') + first.content.slice(3)
+    tokens[at - 2].attrSet('class', 'task')
+  })
+}
+
+/** A quotation that begins with a line such as `[!NOTE]`. It runs before inline text is parsed. */
+function markAlerts({ tokens }: StateCore): void {
+  tokens.forEach((quote, at) => {
+    const isQuote =
+      quote.type === 'blockquote_open' &&
+      quote.level === 0 &&
+      tokens[at + 1].type === 'paragraph_open'
+    const [line, name] =
+      (isQuote &&
+        /^\[!(note|tip|important|warning|caution)\][ \t]*(\n|$)/i.exec(tokens[at + 2].content)) ||
+      []
+    if (!line) return
+    const kind = name.toLowerCase()
+    quote.attrSet('class', `alert-${kind}`)
+    tokens[at + 2].content =
+      `<b class="alert-title">${kind[0].toUpperCase()}${kind.slice(1)}</b>\n${tokens[at + 2].content.slice(line.length)}`
+  })
+}
+
+/** GitHub links a bare name only if it begins with `www.`. Or `README.md` would lead to a host in Moldova. */
+function linkBareNames({ linkify }: InstanceType<typeof MarkdownIt>): void {
+  linkify.set({ fuzzyLink: false })
+  linkify.add('www.', {
+    validate: (text: string, at: number) =>
+      /^[\w-]+(\.[\w-]+)+([/?#][^\s<]*[\w/])?/.exec(text.slice(at, at + 2000))?.[0].length ?? 0,
+    normalize: (match: { url: string }) => {
+      match.url = `http://${match.url}`
+    },
   })
 }
 
@@ -67,13 +109,18 @@ export async function renderMarkdown(text: string, place: MarkdownPlace): Promis
     linkify: true,
     highlight: (code, language) => highlight(splitLines(code), language)?.join('\n') ?? '',
   })
-  // Or `README.md` would become a link to a host in Moldova.
-  markdown.linkify.set({ fuzzyLink: false })
-  for (const rule of [addHeadingIds, drawTaskBoxes, limitUrls]) {
-    markdown.core.ruler.push(rule.name, rule)
-  }
-  return sanitize(markdown.render(text), {
-    decodeEntities: (value) => markdown.utils.unescapeAll(value.replaceAll('\\', '\\\\')),
+  linkBareNames(markdown)
+  markdown.use(footnote).use(emoji, { shortcuts: {} }).disable('footnote_inline')
+  markdown.renderer.rules.emoji = (tokens, at) =>
+    `<span class="emoji" title="${tokens[at].markup}">${tokens[at].content}</span>`
+  markdown.core.ruler.before('inline', markAlerts.name, markAlerts)
+  for (const rule of [drawTaskBoxes, limitUrls]) markdown.core.ruler.push(rule.name, rule)
+  const decodeEntities = (value: string): string =>
+    markdown.utils.unescapeAll(value.replaceAll('\\', '\\\\'))
+  const { table, rest } = await splitFrontMatter(text)
+  const html = sanitize(table + markdown.render(rest), {
+    decodeEntities,
     resolveUrl: (url, use) => resolveUrl(place, url, use),
   })
+  return withHeadingIds(html, decodeEntities)
 }

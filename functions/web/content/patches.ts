@@ -1,5 +1,6 @@
 // The changed lines of a page's files, within limits that keep the page small and quick.
 
+import { isUtf8 } from 'node:buffer'
 import { fromByteString, KiB, MiB } from '../../../storage/format/bytes.ts'
 import type { DiffHunk, DiffLine } from '../../../storage/format/diff/line-diff.ts'
 import { diffLines, hunksOf } from '../../../storage/format/diff/line-diff.ts'
@@ -10,7 +11,12 @@ import type { RepositoryView } from '../../access/repository-view.ts'
 import type { Contents } from '../../operations/browse/contents.ts'
 import type { PathEntry } from '../../operations/browse/files.ts'
 import { blobsOf } from '../../operations/browse/patch.ts'
-import { isBinary, readableText } from '../../operations/browse/text.ts'
+import {
+  guessEncoding,
+  isBinary,
+  readableAmongOthers,
+  readableText,
+} from '../../operations/browse/text.ts'
 import type { FileChange } from '../../operations/browse/tree-diff.ts'
 import { escapeHtml } from '../html.ts'
 import { type Highlighter, languageOf, loadHighlighter, splitLines } from './highlight.ts'
@@ -37,6 +43,8 @@ export interface Hunk {
 
 export interface Patch extends FileChange {
   hunks: Hunk[]
+  /** For text that is not UTF-8. */
+  guess?: string
   /** Why there are no hunks although the content differs. */
   omitted?: 'binary' | 'too large' | 'page full'
 }
@@ -47,13 +55,15 @@ const textLines = (text: string): string[] => text.replace(/\n$/, '').split('\n'
 class PatchMaker {
   readonly #contents: Contents
   readonly #highlight: Highlighter
+  readonly #encoding: string | undefined
   readonly #room = {
     compared: MAX_COMPARED_PAGE_BYTES,
     lines: MAX_PAGE_LINES,
     characters: MAX_PAGE_CHARACTERS,
   }
 
-  constructor(contents: Contents, highlight: Highlighter) {
+  constructor(contents: Contents, highlight: Highlighter, encoding?: string) {
+    this.#encoding = encoding
     this.#contents = contents
     this.#highlight = highlight
   }
@@ -98,10 +108,11 @@ class PatchMaker {
     room.characters -= characters
     return {
       ...change,
+      guess: [now, old].filter((bytes) => !isUtf8(bytes)).map(guessEncoding)[0],
       hunks: hunks.map(
         this.#drawer(
           change,
-          [old, now].map((bytes) => readableText(bytes)),
+          [old, now].map((bytes) => readableAmongOthers(bytes, this.#encoding)),
           lines,
         ),
       ),
@@ -144,6 +155,7 @@ export async function makePatches(
   view: RepositoryView,
   contents: Contents,
   changes: FileChange[],
+  encoding?: string,
 ): Promise<Patch[]> {
   const { store, repository } = view
   await contents.locate(changes.flatMap(blobsOf))
@@ -154,7 +166,7 @@ export async function makePatches(
   using _memory = isLarge ? await repository.storage.memory.reserve(inflating(store, 0)) : undefined
   if (isLarge) store.useLargeCache()
   await contents.preload(compared)
-  const maker = new PatchMaker(contents, await loadHighlighter())
+  const maker = new PatchMaker(contents, await loadHighlighter(), encoding)
   const patches: Patch[] = []
   for (const change of changes) patches.push(await maker.make(change))
   return patches

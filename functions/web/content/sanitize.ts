@@ -5,23 +5,30 @@ import { escapeHtml } from '../html.ts'
 const words = (text: string): Set<string> => new Set(text.split(/\s+/))
 
 const VOID_TAGS = words('br hr img source wbr')
-const TAGS = words(`a abbr b blockquote br caption center cite code dd del details div dl dt em
-  figcaption figure h1 h2 h3 h4 h5 h6 hr i img ins kbd li mark ol p picture pre q s samp small
-  source span strike strong sub summary sup table tbody td tfoot th thead tr tt u ul var wbr`)
+const TAGS =
+  words(`a abbr audio b bdo blockquote br caption center cite code dd del details dfn div dl dt em
+  figcaption figure h1 h2 h3 h4 h5 h6 hr i img ins kbd li mark ol p picture pre q rp rt ruby s samp small
+  source span strike strong sub summary sup table tbody td tfoot th thead time tr tt u ul var video wbr`)
+/** They would put another page inside ours. */
+const SHOWN_AS_LINK = words('embed iframe object')
 /** Their content is not meant to be read. */
 const DROPPED_WITH_CONTENT = words('script style template')
 const PLAIN_ATTRIBUTES = words(
-  'align alt colspan dir height id lang media open rowspan start title valign width',
+  `align alt border cellpadding cellspacing clear colspan datetime dir height hspace id lang loop media muted
+  open reversed rowspan start title type valign value vspace width`,
 )
 const URL_ATTRIBUTES = new Map([
   ['a href', 'link'],
   ['img src', 'image'],
-  ['source srcset', 'image'],
+  ['source src', 'image'],
+  ['audio src', 'image'],
+  ['video src', 'image'],
+  ['video poster', 'image'],
 ] as const)
-const OWN_CLASS = /^hljs-[\w -]+$/
+const OWN_CLASS = /^(hljs-[\w -]+|alert-[a-z]+|emoji|task|footnotes-list)$/
 const MAX_DEPTH = 100
 
-const MARKUP = /<!--|<(\/?)([a-z][a-z0-9-]*)((?:[\s/][^<>]*)?)>/gi
+const MARKUP = /<!--|<(\/?)([a-z][a-z0-9-]*)((?:[\s/](?:="[^"<>]*>[^"<]*"|[^<>])*)?)>/gi
 const ATTRIBUTE = /([^\s"'/=]+)(?:\s*=\s*(?:"([^"]*)"|'([^']*)'|(\S+)))?/g
 
 export interface SanitizeOptions {
@@ -30,22 +37,48 @@ export interface SanitizeOptions {
   resolveUrl(url: string, use: 'link' | 'image'): string | undefined
 }
 
-function attributesOf(tag: string, source: string, options: SanitizeOptions): string {
+/** With a descriptor after each, such as `2x`. */
+const sourceSet = (value: string, { resolveUrl }: SanitizeOptions): string =>
+  value
+    .split(/,\s+/)
+    .flatMap((candidate) => {
+      const [written, descriptor = ''] = candidate.trim().split(/\s+(?=[\d.]+[wx]$)/)
+      const url = resolveUrl(written, 'image')
+      return url ? `${url} ${descriptor}`.trim() : []
+    })
+    .join(', ')
+
+function attributesOf(tag: string, source: string, options: SanitizeOptions): Map<string, string> {
   const kept = new Map<string, string>()
   for (const [, written, double, single, bare] of source.matchAll(ATTRIBUTE)) {
     const name = tag === 'a' && /^name$/i.test(written) ? 'id' : written.toLowerCase()
     const value = options.decodeEntities(double ?? single ?? bare ?? '')
-    const use = URL_ATTRIBUTES.get(`${tag} ${name}` as 'a href')
-    const url = use && options.resolveUrl(value, use)
+    const isEmbedded = SHOWN_AS_LINK.has(tag) && (name === 'src' || name === 'data')
+    const use = isEmbedded ? 'link' : URL_ATTRIBUTES.get(`${tag} ${name}` as 'a href')
+    const url =
+      name === 'srcset' && /^(img|source)$/.test(tag)
+        ? sourceSet(value, options)
+        : use && options.resolveUrl(value, use)
     const alignment = name === 'style' && /^text-align:(\w+)$/.exec(value)?.[1]
-    if (url) kept.set(name, url)
+    if (url) kept.set(isEmbedded ? 'src' : name, url)
     else if (alignment) kept.set('align', alignment)
     else if (PLAIN_ATTRIBUTES.has(name) || (name === 'class' && OWN_CLASS.test(value))) {
       kept.set(name, value)
     }
   }
   if (tag === 'a') kept.set('rel', 'nofollow ugc')
-  return [...kept].map(([name, value]) => ` ${name}="${escapeHtml(value)}"`).join('')
+  if (tag === 'audio' || tag === 'video') kept.set('controls', '').set('preload', 'none')
+  return kept
+}
+
+const startTag = (tag: string, attributes: Map<string, string>): string =>
+  `<${tag}${[...attributes].map(([name, value]) => ` ${name}="${escapeHtml(value)}"`).join('')}>`
+
+/** For what a page may not load. Inside a link it is only text, since links do not nest. */
+function standIn(attributes: Map<string, string>, isInLink: boolean): string {
+  const url = escapeHtml(attributes.get('src') ?? '')
+  const label = escapeHtml(attributes.get('alt') || attributes.get('title') || '') || url
+  return url && !isInLink ? `<a href="${url}" rel="nofollow ugc">${label}</a>` : label
 }
 
 /** The result closes every tag that it opens, and no other. */
@@ -68,11 +101,15 @@ export function sanitize(html: string, options: SanitizeOptions): string {
     const [, slash, name, attributes] = match
     const tag = name?.toLowerCase()
     if (!tag) skipPast(/-->/g)
-    else if (slash) closeDownTo(open.includes(tag) ? open.lastIndexOf(tag) : open.length)
+    else if (slash && tag !== 'br')
+      closeDownTo(open.includes(tag) ? open.lastIndexOf(tag) : open.length)
     else if (DROPPED_WITH_CONTENT.has(tag)) skipPast(new RegExp(`</${tag}\\s*>`, 'gi'))
-    else if (TAGS.has(tag) && open.length < MAX_DEPTH) {
-      output.push(`<${tag}${attributesOf(tag, attributes, options)}>`)
-      if (!VOID_TAGS.has(tag)) open.push(tag)
+    else if ((TAGS.has(tag) || SHOWN_AS_LINK.has(tag)) && open.length < MAX_DEPTH) {
+      const kept = attributesOf(tag, attributes, options)
+      // A page on https loads nothing over plain HTTP.
+      const isUnloadable = SHOWN_AS_LINK.has(tag) || /^http:/i.test(kept.get('src') ?? '')
+      output.push(isUnloadable ? standIn(kept, open.includes('a')) : startTag(tag, kept))
+      if (!isUnloadable && !VOID_TAGS.has(tag)) open.push(tag)
     }
   }
   closeDownTo(0)

@@ -9,10 +9,8 @@ import {
   KiB,
   MiB,
 } from '../../../storage/format/bytes.ts'
-import { HEADS, TAGS } from '../../../storage/format/ref-name.ts'
 import { searching } from '../../../storage/objects/needs.ts'
 import { warm } from '../../../storage/objects/read/warm.ts'
-import { isGuarded } from '../../../storage/refs/protection.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { rangeHeader } from '../../http/byte-range.ts'
 import type { AppContext } from '../../http/context.ts'
@@ -24,11 +22,13 @@ import { type Revision, resolveRevision } from '../../operations/browse/revision
 import { subjectOf, toUrlPath } from '../../operations/browse/url-bytes.ts'
 import { type Archive, readEntries } from '../../operations/transfer/archive/archive-entry.ts'
 import { gzip } from '../../operations/transfer/archive/compress.ts'
-import { placeholdersOf } from '../../operations/transfer/archive/conversions.ts'
+import { namingOf } from '../../operations/transfer/archive/naming.ts'
+import { Placeholders } from '../../operations/transfer/archive/placeholders.ts'
 import { MAX_ARCHIVE_ENTRIES, planArchive } from '../../operations/transfer/archive/plan-archive.ts'
 import { tar } from '../../operations/transfer/archive/tar.ts'
 import { zip } from '../../operations/transfer/archive/zip.ts'
 import { resumable } from '../../services/resumable.ts'
+import { urlOf } from '../links.ts'
 import { cacheHeaders, isUnchanged } from './revalidation.ts'
 
 /** A copy is held until it is complete, since the cache wants to know the length. */
@@ -49,22 +49,6 @@ const archivingBytes = (entries: number): number =>
 function folderName(view: RepositoryView, { name }: Revision): ByteString {
   const version = name.replace(/^refs\/(heads|tags)\//, '').replace(/[^\w.+\x80-\xff-]/g, '-')
   return `${view.repository.name.split('/')[1]}-${version.slice(0, 150)}`
-}
-
-/** The visible branches and tags at a commit, as `git log --decorate` lists them. */
-function decorations(view: RepositoryView, { oid: commit, ref }: Revision): ByteString {
-  // Otherwise anyone who can push a ref could write its name into a guarded ref's archive.
-  const { protection } = view
-  const isSealed = !!ref && isGuarded(protection, ref.name === 'HEAD' ? `${view.head}` : ref.name)
-  const names = [...view.refs(HEADS), ...view.refs(TAGS)]
-    .filter(({ oid, peeled }) => (peeled?.oid ?? oid) === commit)
-    .map(({ name }) => name)
-    .filter((name) => !isSealed || isGuarded(protection, name))
-    .reverse()
-  const label = (name: ByteString): ByteString =>
-    name.startsWith(TAGS) ? `tag: ${name.slice(TAGS.length)}` : name.slice(HEADS.length)
-  const head = names.filter((name) => name === view.head).map((name) => `HEAD -> ${label(name)}`)
-  return [...head, ...names.filter((name) => name !== view.head).map(label)].join(', ')
 }
 
 async function* keepIfSmall(key: string, chunks: Chunks): AsyncGenerator<Uint8Array> {
@@ -101,6 +85,7 @@ async function* makeArchive(
   view: RepositoryView,
   revision: Revision,
   extension: string,
+  withLfs: boolean,
   cacheKey: string,
 ): AsyncGenerator<Uint8Array> {
   const { store, repository } = view
@@ -113,20 +98,20 @@ async function* makeArchive(
     await warm(store, isTip ? ['tip'] : ['tip', 'past'])
     await store.graph.recall([revision.node])
     const [plan, [commit]] = await Promise.all([
-      planArchive(store, revision.node),
+      planArchive(repository, revision.node, withLfs),
       readCommits(store, [revision.node]),
     ])
     reservation.shrink(searching(store, archivingBytes(plan.length)).bytes)
     // Substitutions can name refs, which differ from one caller to the next.
     const substitutes = plan.some(({ conversions }) => conversions?.substitute)
-    const placeholders = placeholdersOf(commit, substitutes ? decorations(view, revision) : '')
+    const placeholders = new Placeholders(commit, namingOf(view, revision), store.size)
     const entries = readEntries(store, plan, folderName(view, revision), placeholders)
     const chunks = FORMATS[extension].write({
       commit: commit.oid,
       time: commit.committer.time,
       entries,
     })
-    yield* substitutes ? chunks : keepIfSmall(cacheKey, chunks)
+    yield* substitutes || withLfs ? chunks : keepIfSmall(cacheKey, chunks)
   } finally {
     store.release()
   }
@@ -135,6 +120,13 @@ async function* makeArchive(
 async function findRevision(view: RepositoryView, name: ByteString): Promise<Revision> {
   using _memory = await reserveBrowsing(view)
   return await resolveRevision(view, name)
+}
+
+function wantsLfs(c: AppContext): boolean {
+  const asked = c.req.query('lfs') ?? 'false'
+  if (!['true', '1', 'false', '0'].includes(asked))
+    throw new HttpError(400, 'lfs must be true or false')
+  return asked === 'true' || asked === '1'
 }
 
 /** `/<owner>/<repo>/archive/<revision>.tar.gz` or `.zip` */
@@ -146,9 +138,13 @@ export async function downloadArchive(c: AppContext, view: RepositoryView): Prom
   const revision = await findRevision(view, name)
 
   const file = `${toUrlPath(folderName(view, revision))}.${extension}`
-  const etag = `W/"${revision.oid}"`
+  const withLfs = wantsLfs(c)
+  const etag = `W/"${revision.oid}${withLfs ? '-lfs' : ''}"`
+  const pinned = `${urlOf(view, 'archive', `${revision.oid}.${extension}`)}?${withLfs ? 'lfs=true&' : ''}rev=${revision.oid}`
   const headers = {
     ...cacheHeaders(etag, revision),
+    // Nix writes this URL in its lock file.
+    link: `<${origin}${pinned}>; rel="immutable"`,
     'content-type': FORMATS[extension].type,
     'content-disposition': `attachment; filename="${file}"; filename*=UTF-8''${file}`,
   }
@@ -156,11 +152,11 @@ export async function downloadArchive(c: AppContext, view: RepositoryView): Prom
   if (c.req.raw.method === 'HEAD') return new Response(null, { headers })
 
   // The caller has been shown to see this commit, and no route leads to the key from outside.
-  const key = `${origin}/assets/archives/v1/${view.repository.id}/${revision.oid}/${file}`
-  const length = await cachedSize(key)
+  const key = `${origin}/assets/archives/v2/${view.repository.id}/${revision.oid}/${file}`
+  const length = withLfs ? undefined : await cachedSize(key)
   await client.admitDownload(length ?? Number.POSITIVE_INFINITY)
   const chunks = length
     ? streamSpan(archiveCache, key, { offset: 0, length }, client.window)
-    : resumable(client, () => makeArchive(view, revision, extension, key))
+    : resumable(client, () => makeArchive(view, revision, extension, withLfs, key))
   return streamedResponse(c, chunks, () => ({ headers }), length)
 }

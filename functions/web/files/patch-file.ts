@@ -1,5 +1,6 @@
 // `/commit/<revision>` and `/compare/<base>...<head>`, with `.diff` or `.patch` after them.
 
+import { BATCH_BYTES, inBatches } from '../../../storage/format/batches.ts'
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { fromByteString } from '../../../storage/format/bytes.ts'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
@@ -17,6 +18,8 @@ import { allChanges, writeDiff } from '../../operations/browse/patch.ts'
 import { resolveRevision, shortRefName } from '../../operations/browse/revision.ts'
 import { Refusal } from '../../services/refusal.ts'
 import { resumable } from '../../services/resumable.ts'
+import { chosenEncoding } from '../parts/encoding.tsx'
+import { textType, typeHeaders } from './content-type.ts'
 
 const MAX_MAILED_COMMITS = 250
 
@@ -118,11 +121,17 @@ export async function downloadPatch(
     const head = range.head.slice(0, -`.${form}`.length)
     for await (const text of patchText(view, form, { ...range, head })) yield fromByteString(text)
   }
-  await client.admitDownload(Number.POSITIVE_INFINITY)
-  const headers = {
-    'content-type': 'text/plain; charset=utf-8',
-    'cache-control': 'private, no-cache',
-    'content-security-policy': "default-src 'none'; sandbox",
+  const headers = { 'cache-control': 'private, no-cache' }
+  const chosen = chosenEncoding(c)
+  async function* typed(): AsyncGenerator<Uint8Array> {
+    for await (const batch of inBatches(bytes())) {
+      if (!('content-type' in headers))
+        Object.assign(headers, typeHeaders(textType(batch, batch.length < BATCH_BYTES, chosen)))
+      yield batch
+    }
   }
-  return streamedResponse(c, resumable(client, bytes), () => ({ headers }))
+  await client.admitDownload(Number.POSITIVE_INFINITY)
+  return streamedResponse(c, resumable(client, typed), () => ({
+    headers: { ...typeHeaders('text/plain'), ...headers },
+  }))
 }

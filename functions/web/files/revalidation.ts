@@ -13,7 +13,7 @@ export const cacheHeaders = (etag: string, revision: Revision): Record<string, s
     revision.name === revision.oid
       ? `private, max-age=${YEAR_SECONDS}, immutable, no-transform`
       : 'private, no-cache, no-transform',
-  vary: 'Accept, Authorization, Cookie',
+  vary: 'Accept, Authorization, Cookie, Origin',
 })
 
 const withoutWeakness = (etag: string): string => etag.trim().replace(/^W\//, '')

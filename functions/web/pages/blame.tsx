@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer'
 import { raw } from 'hono/html'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
@@ -18,9 +19,10 @@ import {
 } from '../content/highlight.ts'
 import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
-import { urlOf } from '../links.ts'
+import { urlOf, withQuery } from '../links.ts'
 import { numberIn } from '../paging.ts'
 import { subjectLine } from '../parts/commit-list.tsx'
+import { chosenEncoding, EncodingForm } from '../parts/encoding.tsx'
 import { PlaceBar, placeOf, titleOf } from '../parts/place.tsx'
 import { Blank, Pager } from '../parts/widgets.tsx'
 import { plural, Time } from '../parts/wording.tsx'
@@ -35,7 +37,7 @@ export async function blamePage(c: AppContext, view: RepositoryView): Promise<Re
   const file = await blamedFile(files, path)
   const number = numberIn(c, 'page') ?? 1
   const [start, end] = [number - 1, number].map((each) => Math.min(file.count, each * LINES_A_PAGE))
-  const text = splitLines(readableText(file.slice(start, end), guessEncoding(file.bytes)))
+  const text = splitLines(readableText(file.bytes, chosenEncoding(c))).slice(start, end)
   const blamed = await blameLines(files, path, start, end)
   const commits = await describeCommits(
     view.store,
@@ -68,7 +70,8 @@ export async function blamePage(c: AppContext, view: RepositoryView): Promise<Re
     )
   }
   const urlOfPage = (other: number): string =>
-    `${urlOf(view, 'blame', revision.oid, path)}?page=${other}`
+    urlOf(view, 'blame', revision.oid, path) +
+    withQuery(c.req.url, { page: `${other}` }).replace(/^[^?]*/, '')
   return page(
     c,
     { title: `Blame of ${titleOf(place)}`, view, tab: 'Code' },
@@ -77,6 +80,9 @@ export async function blamePage(c: AppContext, view: RepositoryView): Promise<Re
       <section class="box blame">
         <header>
           <span class="muted grow">{plural(file.count, 'line')}</span>
+          {!isUtf8(file.bytes) && (
+            <EncodingForm c={c} shown={chosenEncoding(c) ?? guessEncoding(file.bytes)} />
+          )}
           <a class="button" href={urlOf(view, 'blob', place.name, path)}>
             File
           </a>

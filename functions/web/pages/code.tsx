@@ -1,8 +1,12 @@
 // Whatever is at a path: the repository's front page, a folder, a file or a submodule.
 
-import { HEADS } from '../../../storage/format/ref-name.ts'
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import { HEADS, NAMESPACES, TAGS } from '../../../storage/format/ref-name.ts'
+import type { Ref } from '../../../storage/format/ref-table.ts'
+import { isGranted } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import type { AppContext } from '../../http/context.ts'
+import { everyRef } from '../../operations/browse/every-ref.ts'
 import { CommitFiles, type StoredEntry } from '../../operations/browse/files.ts'
 import { lastCommitOfPath } from '../../operations/browse/last-commits.ts'
 import { subjectOf } from '../../operations/browse/url-bytes.ts'
@@ -11,28 +15,65 @@ import { page } from '../layout.tsx'
 import { repositoryUrl, urlOf } from '../links.ts'
 import { CloneCommands, cloneUrl, PushCommands } from '../parts/clone-commands.tsx'
 import { LatestCommit } from '../parts/commit-list.tsx'
+import { chosenEncoding } from '../parts/encoding.tsx'
 import { Icon } from '../parts/icon.tsx'
 import { type Place, PlaceBar, placeOf, titleOf } from '../parts/place.tsx'
+import { readmeBox } from '../parts/readme.tsx'
 import { Notice } from '../parts/widgets.tsx'
+import { shownName } from '../parts/wording.tsx'
 import { fileBox, submoduleBox } from './file.tsx'
-import { folderTable, listFolder, readmeBox } from './folder.tsx'
+import { folderTable, listFolder } from './folder.tsx'
 
 /** There is no HEAD to start from, and the URL names nothing else. */
 export const lacksStart = (c: AppContext, view: RepositoryView): boolean =>
   !subjectOf(c.req.url) && !view.ref('HEAD')
 
+/** Where the refs are, if the default branch is not among them. */
+function otherRefs(view: RepositoryView): Html | undefined {
+  const url = repositoryUrl(view)
+  const first = (prefix: ByteString): Ref | undefined => view.refs(prefix).next().value ?? undefined
+  if (first(HEADS))
+    return (
+      <>
+        There are <a href={`${url}/branches`}>other branches</a> to browse.
+      </>
+    )
+  if (first(TAGS))
+    return (
+      <>
+        There are <a href={`${url}/tags`}>tags</a> to browse.
+      </>
+    )
+  const other = first('')
+  if (other)
+    return (
+      <>
+        There are other refs, such as{' '}
+        <a href={urlOf(view, 'tree', other.name)}>{shownName(other.name)}</a>.
+      </>
+    )
+  const isAdmin = !view.namespace && isGranted(view.caller, 'admin', view.repository.name)
+  const namespace =
+    isAdmin &&
+    everyRef(view, NAMESPACES)
+      .find(() => true)
+      ?.name.split('/')[2]
+  return namespace ? (
+    <>
+      There are namespaces, such as <a href={`${url}+${namespace}`}>{namespace}</a>.
+    </>
+  ) : undefined
+}
+
 export function emptyPage(c: AppContext, view: RepositoryView): Promise<Response> {
-  const hasBranches = !view.refs(HEADS).next().done
+  const others = otherRefs(view)
+  const nothing = view.namespace ? 'This namespace has no refs' : 'This repository is empty'
   return page(
     c,
     { view, tab: 'Code' },
     <section class="narrow">
-      <h1>{hasBranches ? 'The default branch is missing' : 'This repository is empty'}</h1>
-      {hasBranches && (
-        <Notice>
-          There are <a href={`${repositoryUrl(view)}/branches`}>other branches</a> to browse.
-        </Notice>
-      )}
+      <h1>{others ? 'The default branch is missing' : nothing}</h1>
+      {others && <Notice>{others}</Notice>}
       <h2>Push from an existing repository</h2>
       <PushCommands url={cloneUrl(c.env.origin, view)} />
       <CloneCommands origin={c.env.origin} view={view} />
@@ -83,7 +124,7 @@ async function folderBody(
   const [header, table, readme] = await Promise.all([
     latest,
     folderTable(c, place, files, listing),
-    listing.readme && readmeBox(place, files, listing.readme),
+    readmeBox(place, files, listing, chosenEncoding(c)),
   ])
   return [
     <section class="box">

@@ -9,6 +9,7 @@ import { page } from '../layout.tsx'
 import { urlOf } from '../links.ts'
 import { changesBetween } from '../parts/changes.tsx'
 import { CommitId, subjectLine } from '../parts/commit-list.tsx'
+import { chosenEncoding } from '../parts/encoding.tsx'
 import { Notice } from '../parts/widgets.tsx'
 import { Time } from '../parts/wording.tsx'
 
@@ -24,8 +25,8 @@ export async function commitPage(c: AppContext, view: RepositoryView): Promise<R
   })
   const [firstParent] = await view.store.graph.parents(node)
   const [[commit], changes] = await Promise.all([
-    readCommits(view.store, [node]),
-    changesBetween(view, firstParent, node),
+    readCommits(view.store, [node], chosenEncoding(c)),
+    changesBetween(c, view, firstParent, node),
   ])
   const { oid, author, committer, parents } = commit
   const title = subjectLine(commit)

@@ -16,13 +16,14 @@ import { page } from '../layout.tsx'
 import { repositoryUrl, urlOf } from '../links.ts'
 import { changesBetween } from '../parts/changes.tsx'
 import { CommitList } from '../parts/commit-list.tsx'
+import { chosenEncoding } from '../parts/encoding.tsx'
 import { menuRefs } from '../parts/place.tsx'
 import { Notice } from '../parts/widgets.tsx'
 import { plural, shownRevision } from '../parts/wording.tsx'
 
 const MAX_COMPARED_COMMITS = 100
 
-async function comparison(view: RepositoryView, range: Range): Promise<Html> {
+async function comparison(c: AppContext, view: RepositoryView, range: Range): Promise<Html> {
   const { store } = view
   const base = await resolveRevision(view, range.base)
   const head = await resolveRevision(view, range.head)
@@ -41,8 +42,8 @@ async function comparison(view: RepositoryView, range: Range): Promise<Html> {
   }
   const from = range.direct ? base.node : await mergeBase(store.graph, base.node, head.node)
   const [commits, changes] = await Promise.all([
-    readCommits(store, nodes),
-    changesBetween(view, from ?? base.node, head.node),
+    readCommits(store, nodes, chosenEncoding(c)),
+    changesBetween(c, view, from ?? base.node, head.node),
   ])
   return (
     <>
@@ -73,7 +74,7 @@ export async function comparePage(c: AppContext, view: RepositoryView): Promise<
 
   const range = parseRange(view, subjectOf(c.req.url))
   const { head } = range
-  const result = head ? await orRefusal(comparison(view, range)) : undefined
+  const result = head ? await orRefusal(comparison(c, view, range)) : undefined
   const problem = result instanceof HttpError ? result : undefined
   const names = [...(await menuRefs(view, HEADS)), ...(await menuRefs(view, TAGS))]
   const title = head ? `${shownRevision(range.base)}…${shownRevision(head)}` : 'Compare'

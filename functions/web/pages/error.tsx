@@ -17,7 +17,8 @@ const TITLES: Record<number, string> = {
   500: 'Something went wrong',
 }
 
-const isDownload = (c: AppContext): boolean => /^\/[^/]+\/[^/]+\/(raw|archive)\//.test(c.req.path)
+const isDownload = (c: AppContext): boolean =>
+  /^\/[^/]+\/[^/]+\/(raw|media|archive)\//.test(c.req.path)
 
 /** A page for a browser. For a download that a script asked for, a line of text. */
 export async function errorPage(

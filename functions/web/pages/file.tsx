@@ -1,7 +1,9 @@
+import { isUtf8 } from 'node:buffer'
 import { raw } from 'hono/html'
 import type { Child } from 'hono/jsx'
 import { formatBytes, KiB, MiB, toByteString } from '../../../storage/format/bytes.ts'
 import { looksBinary } from '../../../storage/format/diff/lines.ts'
+import { POINTER_BYTES, parsePointer } from '../../../storage/format/lfs-pointer.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
 import type { AppContext } from '../../http/context.ts'
 import {
@@ -16,7 +18,7 @@ import {
   readableName,
   readableText,
 } from '../../operations/browse/text.ts'
-import { POINTER_BYTES, parsePointer } from '../../operations/large-files/pointer.ts'
+import { findLfsObject } from '../../operations/large-files/object-store.ts'
 import {
   languageOf,
   lineRows,
@@ -26,11 +28,11 @@ import {
 } from '../content/highlight.ts'
 import { resolvePath } from '../content/relative-path.ts'
 import { submodulePage, submoduleUrls } from '../content/submodules.ts'
-import { imageTypeOf } from '../files/raw-file.ts'
-import { Choice } from '../forms.tsx'
+import { mediaTypeOf, PDF } from '../files/content-type.ts'
 import type { Html } from '../html.ts'
 import { repositoryUrl, urlOf, withQuery } from '../links.ts'
 import { isMarkdown, MAX_MARKDOWN_BYTES, markdownDocument } from '../parts/document.tsx'
+import { chosenEncoding, EncodingForm } from '../parts/encoding.tsx'
 import { Icon } from '../parts/icon.tsx'
 import type { Place } from '../parts/place.tsx'
 import { Blank } from '../parts/widgets.tsx'
@@ -40,28 +42,13 @@ const MAX_SHOWN_FILE_BYTES = 1 * MiB
 const MAX_SHOWN_LINES = 20_000
 const MAX_GITMODULES_BYTES = 256 * KiB
 
-const ENCODINGS: Record<string, string> = {
-  'utf-8': 'UTF-8',
-  'windows-1252': 'Western',
-  'windows-1250': 'Central European',
-  'windows-1251': 'Cyrillic',
-  'koi8-r': 'Cyrillic (KOI8-R)',
-  'windows-1253': 'Greek',
-  'windows-1254': 'Turkish',
-  'windows-1255': 'Hebrew',
-  'windows-1256': 'Arabic',
-  shift_jis: 'Japanese (Shift JIS)',
-  'euc-jp': 'Japanese (EUC-JP)',
-  'euc-kr': 'Korean',
-  gb18030: 'Simplified Chinese',
-  big5: 'Traditional Chinese',
-}
-
 /** A file's body, and what its header says and offers besides the size. */
 interface Shown {
   body: Child
   facts?: (string | false)[]
   controls?: Child
+  /** In place of the blob's. */
+  size?: number
   /** The blob only names the file, so saving it under the file's name would mislead. */
   isPointer?: boolean
 }
@@ -81,13 +68,6 @@ async function numberedLines(lines: string[], path: string): Promise<Html> {
   )
 }
 
-const EncodingForm = ({ encoding }: { encoding: string }): Html => (
-  <form class="inline" aria-label="Encoding">
-    <Choice name="encoding" value={encoding} options={ENCODINGS} />
-    <button type="submit">Read as</button>
-  </form>
-)
-
 async function showText(
   c: AppContext,
   place: Place,
@@ -96,9 +76,9 @@ async function showText(
 ): Promise<Shown> {
   const { path } = place
   const guess = guessEncoding(content)
-  const asked = c.req.query('encoding') ?? ''
-  const encoding = Object.hasOwn(ENCODINGS, asked) ? asked : guess
-  const text = readableText(content, encoding)
+  const chosen = chosenEncoding(c)
+  const encoding = chosen ?? guess
+  const text = readableText(content, chosen)
   const lines = splitLines(text)
   const hasPreview = image || (isMarkdown(path) && content.length <= MAX_MARKDOWN_BYTES)
   const showsPreview = hasPreview && c.req.query('plain') === undefined
@@ -111,11 +91,17 @@ async function showText(
     controls: (
       <>
         {!looksBinary(content) && (
-          <a class="button" rel="nofollow" href={urlOf(place.view, 'blame', place.name, path)}>
+          <a
+            class="button"
+            rel="nofollow"
+            href={
+              urlOf(place.view, 'blame', place.name, path) + (chosen ? `?encoding=${chosen}` : '')
+            }
+          >
             Blame
           </a>
         )}
-        {!guess.startsWith('utf-') && <EncodingForm encoding={encoding} />}
+        {!isUtf8(content) && !looksBinary(content) && <EncodingForm c={c} shown={encoding} />}
         {hasPreview && (
           <a class="button" href={withQuery(c.req.url, { plain: showsPreview ? '1' : undefined })}>
             {showsPreview ? 'Source' : 'Preview'}
@@ -138,45 +124,67 @@ function showSymlink({ view, name, path }: Place, target: string): Shown {
   }
 }
 
+/** What a browser can show or play by itself. */
+function mediaView({ view, name, path }: Place, file: StoredEntry): Html | undefined {
+  const url = urlOf(view, 'media', name, path)
+  const type = mediaTypeOf(file.name)
+  if (!type) return undefined
+  if (type === PDF)
+    return (
+      <Blank>
+        <a href={url}>Open this PDF</a>
+      </Blank>
+    )
+  const Player = type.startsWith('audio/') ? 'audio' : 'video'
+  return (
+    <p class="picture">
+      {type.startsWith('image/') ? (
+        <img src={url} alt={shownName(file.name)} />
+      ) : (
+        <Player src={url} controls preload="metadata" />
+      )}
+    </p>
+  )
+}
+
 async function showFile(c: AppContext, place: Place, file: StoredEntry): Promise<Shown> {
   const { view, name, path } = place
-  const notice = (text: string): Shown => ({ body: <Blank>{text}</Blank> })
-  const rawUrl = urlOf(view, 'raw', name, path)
+  const media = mediaView(place, file)
   const unshown = (reason: string): Shown => ({
-    body: (
+    body: media ?? (
       <Blank>
         {reason}{' '}
-        <a href={rawUrl} download={readableName(file.name)}>
+        <a href={urlOf(view, 'media', name, path)} download={readableName(file.name)}>
           Download it
         </a>
       </Blank>
     ),
   })
-  const image = imageTypeOf(file.name) ? (
-    <p class="picture">
-      <img src={rawUrl} alt={shownName(file.name)} />
-    </p>
-  ) : undefined
-  if (file.size === 0) return notice('This file is empty.')
-  if (file.size > MAX_SHOWN_FILE_BYTES) {
-    return image ? { body: image } : unshown('This file is too large to show.')
-  }
+  if (file.size === 0) return { body: <Blank>This file is empty.</Blank> }
+  if (file.size > MAX_SHOWN_FILE_BYTES) return unshown('This file is too large to show.')
   const content = await view.store.reader.read(file.object)
   if (isSymlink(file)) return showSymlink(place, toByteString(content))
   const pointer = file.size <= POINTER_BYTES.most && parsePointer(content)
   if (pointer) {
-    const size = formatBytes(pointer.size)
-    const text = `This file of ${size} is stored with Git LFS. Clone with git-lfs to get it.`
-    return { ...notice(text), facts: ['LFS pointer'], isPointer: true }
+    const stored = `This file of ${formatBytes(pointer.size)} is stored with Git LFS`
+    const shown = (await findLfsObject(view.repository, pointer.oid))
+      ? unshown(`${stored}.`)
+      : { body: <Blank>{stored}, but has not been uploaded here.</Blank>, isPointer: true }
+    return { ...shown, facts: ['Git LFS'], size: pointer.size }
   }
-  if (!isBinary(content)) return showText(c, place, content, image)
-  return image ? { body: image } : unshown('This file is binary.')
+  if (isBinary(content) || mediaTypeOf(file.name) === PDF) return unshown('This file is binary.')
+  return showText(
+    c,
+    place,
+    content,
+    mediaTypeOf(file.name)?.startsWith('image/') ? media : undefined,
+  )
 }
 
 export async function fileBox(c: AppContext, place: Place, file: StoredEntry): Promise<Html> {
-  const { body, facts = [], controls, isPointer } = await showFile(c, place, file)
+  const { body, facts = [], controls, isPointer, size = file.size } = await showFile(c, place, file)
   const rawUrl = urlOf(place.view, 'raw', place.name, place.path)
-  const allFacts = [...facts, formatBytes(file.size), isExecutable(file) && 'executable']
+  const allFacts = [...facts, formatBytes(size), isExecutable(file) && 'executable']
   return (
     <section class="box">
       <header>
@@ -188,7 +196,7 @@ export async function fileBox(c: AppContext, place: Place, file: StoredEntry): P
         {!isPointer && (
           <a
             class="button"
-            href={rawUrl}
+            href={urlOf(place.view, 'media', place.name, place.path)}
             download={readableName(file.name)}
             title="Download"
             aria-label="Download"

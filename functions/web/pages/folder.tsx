@@ -1,4 +1,4 @@
-import { toByteString } from '../../../storage/format/bytes.ts'
+import type { ByteString } from '../../../storage/format/bytes.ts'
 import { formatCount } from '../../../storage/format/limits.ts'
 import { SECOND } from '../../../storage/runtime/time.ts'
 import type { AppContext } from '../../http/context.ts'
@@ -10,34 +10,34 @@ import {
 } from '../../operations/browse/files.ts'
 import type { LastCommit } from '../../operations/browse/last-commits.ts'
 import { lastCommitsOfEntries } from '../../operations/browse/last-commits.ts'
-import { isBinary, readableText } from '../../operations/browse/text.ts'
-import { resolvePath } from '../content/relative-path.ts'
 import type { Html } from '../html.ts'
 import { urlOf, withQuery } from '../links.ts'
 import { subjectLine } from '../parts/commit-list.tsx'
-import { isMarkdown, MAX_MARKDOWN_BYTES, markdownDocument } from '../parts/document.tsx'
 import { Icon, type IconName } from '../parts/icon.tsx'
 import type { Place } from '../parts/place.tsx'
+import { betterReadme } from '../parts/readme.tsx'
 import { Blank } from '../parts/widgets.tsx'
 import { shortId, shownName, Time } from '../parts/wording.tsx'
 
 const MAX_FOLDER_ENTRIES = 1000
 /** In a longer history the page does not wait for the entries' subjects: the script asks for them. */
 const MOST_COMMITS_FOR_SUBJECTS = 20_000
-const README = /^readme(\.(md|markdown|mdown|mkd|txt|rst|adoc|org))?$/i
 
 export interface Listing {
   entries: PathEntry[]
   total: number
   readme?: PathEntry
+  /** Those of `.github` and `docs` that are here. */
+  readmeFolders: ByteString[]
 }
 
 export async function listFolder(files: CommitFiles, folder: StoredEntry): Promise<Listing> {
-  const listing: Listing = { entries: [], total: 0 }
+  const listing: Listing = { entries: [], total: 0, readmeFolders: [] }
   for (const entry of await files.list(folder)) {
     if (listing.total++ < MAX_FOLDER_ENTRIES) listing.entries.push(entry)
-    const isReadme = entry.kind === 'blob' && README.test(entry.name)
-    if (isReadme && !isMarkdown(listing.readme?.name ?? '')) listing.readme = entry
+    listing.readme = betterReadme(listing.readme, entry)
+    if (entry.kind === 'tree' && /^(\.github|docs)$/.test(entry.path))
+      listing.readmeFolders.push(entry.path)
   }
   listing.entries.sort((a, b) => Number(a.kind === 'blob') - Number(b.kind === 'blob'))
   return listing
@@ -123,41 +123,5 @@ export async function folderTable(
         </Blank>
       )}
     </>
-  )
-}
-
-async function readmeBody(place: Place, files: CommitFiles, readme: PathEntry): Promise<Html> {
-  const { reader } = place.view.store
-  let file: StoredEntry | undefined = await files.open(readme)
-  if (isSymlink(file) && file.size <= MAX_MARKDOWN_BYTES) {
-    file = await files.find(resolvePath(readme.path, toByteString(await reader.read(file.object))))
-  }
-  if (file?.kind !== 'blob') return <Blank>This link does not lead to a file.</Blank>
-  if (file.size > MAX_MARKDOWN_BYTES) return <Blank>This file is too large to show here.</Blank>
-  const content = await reader.read(file.object)
-  if (isBinary(content)) return <Blank>This file is binary.</Blank>
-  const text = readableText(content)
-  return isMarkdown(file.name) ? (
-    markdownDocument(place, file.path, text)
-  ) : (
-    <pre class="prose">{text}</pre>
-  )
-}
-
-export async function readmeBox(
-  place: Place,
-  files: CommitFiles,
-  readme: PathEntry,
-): Promise<Html> {
-  return (
-    <section class="box" id="readme">
-      <header>
-        <Icon name="book" />
-        <a class="plain" href={urlOf(place.view, 'blob', place.name, readme.path)}>
-          <b>{shownName(readme.name)}</b>
-        </a>
-      </header>
-      {await readmeBody(place, files, readme)}
-    </section>
   )
 }

@@ -9,6 +9,7 @@ import { page } from '../layout.tsx'
 import { withQuery } from '../links.ts'
 import { numberIn } from '../paging.ts'
 import { CommitList } from '../parts/commit-list.tsx'
+import { chosenEncoding } from '../parts/encoding.tsx'
 import { PlaceBar, placeOf, titleOf } from '../parts/place.tsx'
 import { Blank, Pager } from '../parts/widgets.tsx'
 import { emptyPage, lacksStart } from './code.tsx'
@@ -31,7 +32,7 @@ export async function historyPage(c: AppContext, view: RepositoryView): Promise<
     place.path,
     window,
   )
-  const commits = await readCommits(view.store, nodes)
+  const commits = await readCommits(view.store, nodes, chosenEncoding(c))
   const urlOfPage = (other: number): string =>
     withQuery(c.req.url, { from: start.oid, page: `${other}` })
   const resumed =

@@ -12,6 +12,7 @@ import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
 import { urlOf, withQuery } from '../links.ts'
 import { isMarkdown } from '../parts/document.tsx'
+import { chosenEncoding } from '../parts/encoding.tsx'
 import { Icon } from '../parts/icon.tsx'
 import type { Place } from '../parts/place.tsx'
 import { PlaceBar, placeOf, titleOf } from '../parts/place.tsx'
@@ -99,7 +100,13 @@ export async function searchPage(c: AppContext, view: RepositoryView): Promise<R
   if (lacksStart(c, view)) return emptyPage(c, view)
   const place = await placeOf(c, view)
   const { q: text = '', regex, ignoreCase } = c.req.query()
-  const query = { text, isPattern: !!regex, ignoresCase: !!ignoreCase, path: place.path }
+  const query = {
+    text,
+    isPattern: !!regex,
+    ignoresCase: !!ignoreCase,
+    path: place.path,
+    encoding: chosenEncoding(c),
+  }
   const result = text ? await orRefusal(results(c, place, query)) : undefined
   const problem = result instanceof HttpError ? result : undefined
   return page(

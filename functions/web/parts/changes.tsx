@@ -3,11 +3,13 @@
 import { raw } from 'hono/html'
 import type { NodeNumber } from '../../../storage/format/numbers.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
+import type { AppContext } from '../../http/context.ts'
 import { Contents } from '../../operations/browse/contents.ts'
 import { diffCommits } from '../../operations/browse/renames.ts'
 import { type Hunk, MAX_DIFF_FILES, makePatches, type Patch } from '../content/patches.ts'
 import type { Html } from '../html.ts'
 import { urlOf } from '../links.ts'
+import { chosenEncoding, EncodingForm } from './encoding.tsx'
 import { Blank, Notice } from './widgets.tsx'
 import { plural, shownName } from './wording.tsx'
 
@@ -73,6 +75,7 @@ function FilePatch({ patch, id, url }: { patch: Patch; id: string; url: string }
 
 /** `from` and `to` are nodes. Without `from`, everything is new. */
 export async function changesBetween(
+  c: AppContext,
   view: RepositoryView,
   from: NodeNumber | undefined,
   to: NodeNumber,
@@ -80,7 +83,9 @@ export async function changesBetween(
   const { store } = view
   const contents = new Contents(store)
   const { changes, truncated } = await diffCommits(contents, from, to, MAX_DIFF_FILES)
-  const patches = await makePatches(view, contents, changes)
+  const chosen = chosenEncoding(c)
+  const patches = await makePatches(view, contents, changes, chosen)
+  const guess = patches.find((patch) => patch.guess)?.guess
   const fileUrl = ({ after, path }: Patch): string =>
     urlOf(view, 'blob', store.graph.oid(after ? to : (from as NodeNumber)), path)
   const isCut = truncated || patches.some(({ omitted }) => omitted && omitted !== 'binary')
@@ -105,6 +110,7 @@ export async function changesBetween(
           ))}
         </ol>
       </details>
+      {guess && <EncodingForm c={c} shown={chosen ?? guess} />}
       {patches.map((patch, at) => (
         <FilePatch patch={patch} id={`file-${at + 1}`} url={fileUrl(patch)} />
       ))}

@@ -6,7 +6,7 @@ import type { Place } from './place.tsx'
 
 export const MAX_MARKDOWN_BYTES = 256 * KiB
 
-export const isMarkdown = (name: ByteString): boolean => /\.(md|markdown|mdown|mkd)$/i.test(name)
+export const isMarkdown = (name: ByteString): boolean => /\.(md|markdown|mdown|mkdn?)$/i.test(name)
 
 export async function markdownDocument(
   { view, name }: Place,

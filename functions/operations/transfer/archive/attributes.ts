@@ -4,7 +4,16 @@ import { compileGlob } from './glob.ts'
 
 /** Git skips longer lines too. */
 const LONGEST_LINE = 2048
-const RELEVANT = ['export-ignore', 'export-subst', 'text', 'crlf', 'eol', 'ident']
+const RELEVANT = [
+  'export-ignore',
+  'export-subst',
+  'text',
+  'crlf',
+  'eol',
+  'ident',
+  'working-tree-encoding',
+  'filter',
+]
 const ESCAPES: Record<string, string> = { t: '\t', n: '\n', r: '\r' }
 
 /** Set, unset, a value, or undefined for `!name`. */

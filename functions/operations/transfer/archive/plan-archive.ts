@@ -1,5 +1,6 @@
 // Lists what an archive will hold before its first byte is sent, so that a refusal is a clear one.
 
+import type { StoredFile } from '../../../../storage/bucket/bucket.ts'
 import {
   type ByteString,
   formatBytes,
@@ -8,15 +9,19 @@ import {
   toByteString,
 } from '../../../../storage/format/bytes.ts'
 import { quote } from '../../../../storage/format/invalid-data.ts'
+import type { LfsObject } from '../../../../storage/format/lfs-pointer.ts'
+import { POINTER_BYTES, parsePointer } from '../../../../storage/format/lfs-pointer.ts'
 import { formatCount } from '../../../../storage/format/limits.ts'
 import type { NodeNumber, ObjectNumber } from '../../../../storage/format/numbers.ts'
 import { idWords, type Oid } from '../../../../storage/format/object-id.ts'
 import { type TreeEntry, treeEntries } from '../../../../storage/format/tree.ts'
 import type { ObjectStore } from '../../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../../storage/objects/read/unchecked.ts'
+import type { Repository } from '../../../../storage/repository/repository.ts'
 import { Refusal } from '../../../services/refusal.ts'
 import { isExecutable, isSymlink, rootOf } from '../../browse/files.ts'
 import { joinPath, preload } from '../../browse/history-index.ts'
+import { findLfsObject } from '../../large-files/object-store.ts'
 import { AttributeRules } from './attributes.ts'
 import { type Conversions, conversionsFor } from './conversions.ts'
 
@@ -24,6 +29,10 @@ export const MAX_ARCHIVE_ENTRIES = 100_000
 const MAX_ARCHIVE_PATH_BYTES = 8 * MiB
 /** What one invocation can inflate and deflate again in its CPU time. */
 const MAX_ARCHIVE_BYTES = 2048 * MiB
+/** Each takes two calls to the bucket. */
+const MAX_LFS_FILES = 2000
+/** A converted file is read up to four times. */
+const CONVERSION_COST = 4
 /** Linux's PATH_MAX, for paths and for the targets of links. */
 const MAX_PATH_BYTES = 4096
 const MAX_ATTRIBUTES_BYTES = 256 * KiB
@@ -39,6 +48,10 @@ export interface PlannedEntry {
   /** -1 for a folder. */
   object: ObjectNumber
   conversions?: Conversions
+  /** It has the attribute `filter=lfs`. */
+  isLfs?: boolean
+  /** What goes in, in place of its pointer. */
+  lfsFile?: StoredFile
 }
 
 interface Folder {
@@ -135,7 +148,14 @@ class Planner {
         const kind = kindOf(entry)
         const conversions = kind === 'symlink' ? undefined : conversionsFor(attributes)
         if (kind === 'folder') next.push({ path, object: -1, rules })
-        else this.entries.push({ path, kind, object: -1, conversions })
+        else
+          this.entries.push({
+            path,
+            kind,
+            object: -1,
+            conversions,
+            isLfs: attributes.get('filter') === 'lfs',
+          })
         unlocated.push((kind === 'folder' ? next : this.entries).at(-1) as { object: ObjectNumber })
         oids.push(entry.oid)
       }
@@ -148,17 +168,44 @@ class Planner {
   }
 }
 
+async function findLfsFiles(repository: Repository, entries: PlannedEntry[]): Promise<void> {
+  const { objects: store } = repository
+  const candidates = entries.filter(
+    ({ isLfs, kind, object }) =>
+      isLfs && kind !== 'symlink' && store.sizeOf(object) <= POINTER_BYTES.most,
+  )
+  if (candidates.length > MAX_LFS_FILES)
+    throw refusal(`it has over ${formatCount(MAX_LFS_FILES)} LFS files`)
+  const pointers: (LfsObject | undefined)[] = []
+  for await (const [, content] of store.reader.readAll(candidates.map(({ object }) => object)))
+    pointers.push(parsePointer(content))
+  await Promise.all(
+    candidates.map(async (entry, at) => {
+      const pointer = pointers[at]
+      entry.lfsFile = pointer && (await findLfsObject(repository, pointer.oid))
+      if (pointer && !entry.lfsFile)
+        throw refusal(`the LFS object of ${quote(entry.path)} has not been uploaded`)
+    }),
+  )
+}
+
 /** The files and folders of a commit that `git archive` would write, in its order. */
-export async function planArchive(store: ObjectStore, node: NodeNumber): Promise<PlannedEntry[]> {
+export async function planArchive(
+  repository: Repository,
+  node: NodeNumber,
+  withLfs: boolean,
+): Promise<PlannedEntry[]> {
+  const { objects: store } = repository
   const planner = new Planner(store)
   let level = [{ path: '', object: await rootOf(store, node), rules: new AttributeRules() }]
   while (level.length > 0) level = await planner.addLevel(level)
+  if (withLfs) await findLfsFiles(repository, planner.entries)
   let bytes = 0
-  for (const { path, kind, object } of planner.entries) {
+  for (const { path, kind, object, conversions, lfsFile } of planner.entries) {
     const size = kind === 'folder' ? 0 : store.sizeOf(object)
     if (kind === 'symlink' && size > MAX_PATH_BYTES)
       throw refusal(`the link ${quote(path)} is too long`)
-    bytes += size
+    bytes += lfsFile?.size ?? size * (conversions ? CONVERSION_COST : 1)
   }
   if (bytes > MAX_ARCHIVE_BYTES)
     throw refusal(`its files are over ${formatBytes(MAX_ARCHIVE_BYTES)}`)

@@ -12,9 +12,9 @@ import {
 } from '../../../storage/format/object-id.ts'
 import { refSelector } from '../../../storage/format/ref-selection.ts'
 import { readOid } from '../../wire/object-ids.ts'
-import { DELIMITER, FLUSH, line, readPacket, splitLine } from '../../wire/pkt-line.ts'
-import { ProtocolError } from '../../wire/protocol-error.ts'
+import { DELIMITER, FLUSH, line, splitLine } from '../../wire/pkt-line.ts'
 import { type RemoteHttp, unavailable } from './remote-http.ts'
+import { firstLine, linesToFlush, nextLine, nextPayload } from './remote-lines.ts'
 
 const MAX_CAPABILITIES = 1000
 const DATA_BAND = 1
@@ -29,27 +29,6 @@ export interface RemoteRefs {
 
 const shallowSource = (): InvalidData =>
   new InvalidData('the source is shallow, so it lacks part of its history')
-
-/** The next payload, or undefined at a flush or delimiter. A reply never ends where one is due. */
-async function nextPayload(reader: ByteReader): Promise<Uint8Array | undefined> {
-  const payload = await readPacket(reader).catch((error) => {
-    throw error instanceof ProtocolError ? unavailable('sent a garbled or cut reply') : error
-  })
-  if (payload === 'end') throw unavailable('ended its reply early')
-  return typeof payload === 'string' ? undefined : payload
-}
-
-async function nextLine(reader: ByteReader): Promise<ByteString | undefined> {
-  const payload = await nextPayload(reader)
-  const text = payload && toByteString(payload).replace(/\n$/, '')
-  if (text?.startsWith('ERR ')) throw new InvalidData(`the source refused: ${quote(text.slice(4))}`)
-  return text
-}
-
-async function* linesToFlush(reader: ByteReader): AsyncGenerator<ByteString> {
-  for (let text = await nextLine(reader); text !== undefined; text = await nextLine(reader))
-    yield text
-}
 
 async function* dataBand(reader: ByteReader): AsyncGenerator<Uint8Array> {
   for (let payload = await nextPayload(reader); payload; payload = await nextPayload(reader)) {
@@ -82,11 +61,7 @@ export class RemoteRepository {
 
   static async connect(http: RemoteHttp): Promise<RemoteRepository> {
     const reader = await http.discover()
-    let text = await nextLine(reader)
-    if (text?.startsWith('# service=')) {
-      await nextLine(reader)
-      text = await nextLine(reader)
-    }
+    const text = await firstLine(reader)
     if (text !== 'version 2') {
       const [first, list = ''] = text === undefined ? [] : splitLine(text, '\0')
       return new RemoteRepository(http, list.split(' '), { first, rest: reader })

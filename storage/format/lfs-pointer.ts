@@ -1,6 +1,12 @@
 // The small blob that stands in Git for an LFS object. git-lfs's docs/spec.md.
-import { toByteString } from '../../../storage/format/bytes.ts'
-import type { LfsObject } from './object-store.ts'
+
+import { toByteString } from './bytes.ts'
+
+export interface LfsObject {
+  /** The SHA-256 of the content. */
+  oid: string
+  size: number
+}
 
 /** No blob outside these sizes is a pointer. The least leaves room for the oldest version line. */
 export const POINTER_BYTES = { least: 110, most: 1023 }

@@ -1,0 +1,49 @@
+// What pages of other sites may ask. Any may read what is public, and listed ones may send a token.
+// No answer allows credentials, so a browser never shows one that its cookies or saved logins have earned.
+
+import type { MiddlewareHandler } from 'hono'
+import { isCrossOrigin } from './access/credentials.ts'
+import type { AppEnv } from './http/context.ts'
+import { HttpError } from './http/http-error.ts'
+
+const ALLOWED_HEADERS =
+  'accept, content-encoding, content-type, git-protocol, idempotency-key, if-none-match, if-range, range, user-agent'
+const EXPOSED_HEADERS =
+  'accept-ranges, content-disposition, content-length, content-range, etag, link, location, retry-after, www-authenticate'
+const PREFLIGHT_SECONDS = 3600
+
+export const crossOrigin: MiddlewareHandler<AppEnv> = async (c, next) => {
+  const request = c.req.raw
+  if (!isCrossOrigin(request)) return next()
+  const { method, headers } = request
+  const origin = headers.get('origin') as string
+  const isListed = c.env.corsOrigins.some(
+    (each) => each === '*' || (origin !== 'null' && URL.parse(each)?.origin === origin),
+  )
+  const allowance = { 'access-control-allow-origin': isListed ? origin : '*' }
+  if (method === 'OPTIONS' && headers.has('access-control-request-method')) {
+    return c.body(null, 204, {
+      ...allowance,
+      vary: 'Origin',
+      'access-control-allow-methods': 'GET, POST, PUT, PATCH, DELETE',
+      'access-control-allow-headers': isListed
+        ? `authorization, ${ALLOWED_HEADERS}`
+        : ALLOWED_HEADERS,
+      'access-control-max-age': `${PREFLIGHT_SECONDS}`,
+    })
+  }
+  const hasUnlistedToken = !isListed && headers.has('authorization')
+  // A browser adds a saved login to a form's POST without asking anyone.
+  if (hasUnlistedToken && headers.get('sec-fetch-site')?.endsWith('-site'))
+    throw new HttpError(403, `${origin} may not use a token here; add it to CORS_ORIGINS`)
+  await next()
+  // A Basic challenge would let any site make the browser ask for a token.
+  if (c.res.headers.has('www-authenticate')) c.header('www-authenticate', 'Bearer realm="Packlane"')
+  if (hasUnlistedToken) return
+  for (const [name, value] of Object.entries({
+    ...allowance,
+    'access-control-expose-headers': EXPOSED_HEADERS,
+  }))
+    c.header(name, value)
+  if (!c.res.headers.get('vary')?.includes('Origin')) c.header('vary', 'Origin', { append: true })
+}

@@ -1,0 +1,68 @@
+// The last steps of an import from a URL: the LFS objects that its refs point at. The refs are in
+// place by then, so an object that cannot be had is reported, and does not fail the import.
+
+import type { Oid } from '../../../storage/format/object-id.ts'
+import { refSelector } from '../../../storage/format/ref-selection.ts'
+import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
+import type { RepositoryView } from '../../access/repository-view.ts'
+import { PointerLedger } from '../../operations/large-files/pointer-ledger.ts'
+import { RemoteHttp } from '../../operations/remote/remote-http.ts'
+import type { ImportRecord, Remote } from '../../services/jobs/imports.ts'
+import type { JobContext } from '../job.ts'
+
+const MOST_ATTEMPTS = 3
+
+/** A mirror's runs share what has been scanned. Another source or caller starts afresh, and is told of no other's pointers. */
+function ledgerFor(
+  { storage }: JobContext,
+  { url }: Remote,
+  { caller, namespace, options }: ImportRecord,
+): PointerLedger {
+  const ledger = new PointerLedger(storage.sql, 'import')
+  const subject = JSON.stringify([url, caller, namespace, options.refs])
+  if (storage.kv.get('v1:ledgerOf') !== subject) ledger.clear()
+  storage.kv.put('v1:ledgerOf', subject)
+  return ledger
+}
+
+export async function fetchLfsObjects(
+  context: JobContext,
+  view: RepositoryView,
+  remote: Remote,
+  record: ImportRecord & Required<Pick<ImportRecord, 'applied'>>,
+  progress: Progress,
+): Promise<Partial<ImportRecord>> {
+  const { deployment, repository: id } = context
+  const { lfs, ...result } = record.applied
+  const ledger = ledgerFor(context, remote, record)
+  const isSelected = refSelector(record.options.refs)
+  const tips = (): Oid[] =>
+    view
+      .with({ service: 'uploadpack' })
+      .refs()
+      .filter(({ name }) => isSelected(name))
+      .map(({ oid }) => oid)
+      .toArray()
+  const goOn = { applied: { ...result, lfs } }
+  progress('Copying LFS objects', lfs.copied, 0)
+  if (record.attempts >= MOST_ATTEMPTS) {
+    ledger.putOff()
+    lfs.error = record.error ?? 'the server ran out of time or memory'
+  } else if (ledger.pending(1).length > 0) {
+    const { downloadSome } = await import('../../operations/remote/remote-lfs.ts')
+    using http = new RemoteHttp(remote, deployment.allowedOrigins)
+    await downloadSome(view.repository, http, ledger, lfs, (oids) =>
+      deployment.job(id, 'lfs').claim(oids),
+    )
+    return goOn
+  } else {
+    const isCurrent = ledger.isSettled
+    if (!(await ledger.scan(view.repository, tips)) || !isCurrent || ledger.pending(1).length > 0)
+      return goOn
+  }
+  lfs.missing = ledger.takeUpAgain()
+  return {
+    state: 'done',
+    result: lfs.copied + lfs.missing > 0 || lfs.error ? goOn.applied : result,
+  }
+}

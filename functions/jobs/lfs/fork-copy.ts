@@ -1,0 +1,61 @@
+// Gives a new fork its own copy of the LFS objects that its history points at, and of no others:
+// what only the source's hidden refs name stays behind.
+
+import { streamSpan } from '../../../storage/bucket/read.ts'
+import { MiB } from '../../../storage/format/bytes.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { retainedTips } from '../../../storage/repository/tips.ts'
+import {
+  findAmong,
+  lfsBorrower,
+  lfsKey,
+  storeLfsObject,
+} from '../../operations/large-files/object-store.ts'
+import { PointerLedger } from '../../operations/large-files/pointer-ledger.ts'
+import type { JobContext } from '../job.ts'
+
+const OBJECTS_A_STEP = 200
+const BYTES_A_STEP = 1024 * MiB
+
+/** False if there was nothing left to copy. */
+async function copySome(
+  { storage, id }: Repository,
+  ledger: PointerLedger,
+  lenders: string[],
+): Promise<boolean> {
+  const wanted = ledger.pending(OBJECTS_A_STEP)
+  let bytes = 0
+  for (const { oid } of wanted) {
+    const file = await findAmong(storage.bucket, [id, ...lenders], oid)
+    if (file && file.key !== lfsKey(id, oid)) {
+      const chunks = streamSpan(storage.bucket, file.key, { offset: 0, length: file.size })
+      await storeLfsObject(storage, id, { oid, size: file.size }, chunks)
+      bytes += file.size
+    }
+    ledger.tickOff(oid)
+    if (bytes >= BYTES_A_STEP) break
+  }
+  return wanted.length > 0
+}
+
+/** One step. False if there is nothing more to do. */
+export async function copyForFork(
+  { deployment, repository: id, storage }: JobContext,
+  repository: Repository | undefined,
+): Promise<boolean> {
+  // It is kept here until the lenders are released, which is after the state has forgotten them.
+  const lenders = repository?.state.lfsLenders ?? storage.kv.get<string[]>('lenders')
+  if (!lenders) return false
+  storage.kv.put('lenders', lenders)
+  const ledger = new PointerLedger(storage.sql, 'fork')
+  if (repository?.state.lfsLenders) {
+    if (!(await ledger.scan(repository, () => retainedTips(repository)))) return true
+    if (await copySome(repository, ledger, lenders)) return true
+    await repository.coordinator.forgetLfsLenders()
+  }
+  for (const lender of lenders)
+    await deployment.storage.coordinator(lender).release(lfsBorrower(id))
+  ledger.clear()
+  storage.kv.delete('lenders')
+  return false
+}

@@ -1,0 +1,186 @@
+// Keeps copies of a repository on other hosts up to date. Each has its own retries, so that one which
+// is down holds up no other.
+
+import { createHash } from 'node:crypto'
+import { RESTORE_WINDOW } from '../../../storage/directory/deleted.ts'
+import { InvalidData } from '../../../storage/format/invalid-data.ts'
+import { Repository } from '../../../storage/repository/repository.ts'
+import { DAY, HOUR } from '../../../storage/runtime/time.ts'
+import { TryLater } from '../../../storage/runtime/try-later.ts'
+import { ADMIN, ANONYMOUS } from '../../access/caller.ts'
+import { RepositoryView } from '../../access/repository-view.ts'
+import { PointerLedger } from '../../operations/large-files/pointer-ledger.ts'
+import type { ImportResult } from '../../services/jobs/imports.ts'
+import type { PushMirrorSettings, PushMirrorStatus } from '../../services/jobs/push-mirrors.ts'
+import { MAX_PUSH_MIRRORS } from '../../services/jobs/push-mirrors.ts'
+import { Refusal } from '../../services/refusal.ts'
+import type { Job, JobContext, JobFailure } from '../job.ts'
+import { nextFailure, retryTimeOf } from '../job.ts'
+import { SentRefs } from './sent-refs.ts'
+import type { Run } from './sync.ts'
+import { mirroredRefs, mirroredView, newRun, syncStep } from './sync.ts'
+
+const PREFIX = 'v1:mirror:'
+/** Someone may have changed the destination, or made room for what it refused. */
+const CHECK_EVERY = DAY
+const RETRY_REFUSALS_AFTER = HOUR
+
+interface MirrorRecord extends PushMirrorSettings {
+  /** When its next step is due. */
+  dueAt: number
+  run?: Run
+  /** Counts the requests for a run. A step that began before the last one does not answer it. */
+  asked: number
+  /** Of the refs that the last run ended with. */
+  digest?: string
+  /** Set before each step, so that one which kills the isolate counts. */
+  failure?: JobFailure
+  syncedAt?: number
+  result?: ImportResult
+}
+
+function statusOf(record: MirrorRecord): PushMirrorStatus {
+  const { id, remote, refs, includeHidden, force, lfs, dueAt, run, failure, syncedAt, result } =
+    record
+  const error =
+    failure?.message ||
+    (!run && result?.refused ? `${result.refused} of the refs could not be sent` : undefined)
+  const state = error ? 'failed' : run ? 'syncing' : 'synced'
+  return {
+    id,
+    url: remote.url,
+    hasCredentials: !!remote.authorization,
+    refs,
+    includeHidden,
+    force,
+    lfs,
+    state,
+    syncedAt,
+    result,
+    error,
+    nextTryAt: dueAt,
+  }
+}
+
+function digestOf(view: RepositoryView, mirror: MirrorRecord): string {
+  const hash = createHash('sha256')
+  for (const { name, oid } of mirroredRefs(view, mirror)) hash.update(`${name} ${oid}\n`)
+  return hash.digest('hex')
+}
+
+function explained(error: unknown): string {
+  if ([InvalidData, Refusal, TryLater].some((kind) => error instanceof kind))
+    return (error as Error).message
+  console.error('a push mirror failed:', error)
+  return 'the server failed; see its log'
+}
+
+export class PushMirrorJob implements Job {
+  readonly #context: JobContext
+  readonly #kv: SyncKvStorage
+
+  constructor(context: JobContext) {
+    this.#context = context
+    this.#kv = context.storage.kv
+  }
+
+  #records(): MirrorRecord[] {
+    return Array.from(this.#kv.list<MirrorRecord>({ prefix: PREFIX }), ([, record]) => record)
+  }
+
+  #update(id: string, changes: Partial<MirrorRecord>): MirrorRecord | undefined {
+    const record = this.#kv.get<MirrorRecord>(PREFIX + id)
+    if (record) this.#kv.put(PREFIX + id, { ...record, ...changes })
+    return record && { ...record, ...changes }
+  }
+
+  #tellCoordinator(): Promise<void> {
+    const { deployment, repository } = this.#context
+    return deployment.storage.coordinator(repository).setMirrored(this.#records().length > 0)
+  }
+
+  list(): PushMirrorStatus[] {
+    return this.#records().map(statusOf)
+  }
+
+  async add(settings: PushMirrorSettings): Promise<PushMirrorStatus | undefined> {
+    const records = this.#records()
+    const { id = settings.id, asked = 0 } =
+      records.find(({ remote }) => remote.url === settings.remote.url) ?? {}
+    if (!asked && records.length >= MAX_PUSH_MIRRORS) return undefined
+    this.#kv.put(PREFIX + id, { ...settings, id, asked, dueAt: 0 })
+    new PointerLedger(this.#context.storage.sql, id).clear()
+    const status = await this.sync(id)
+    await this.#tellCoordinator()
+    return status
+  }
+
+  async sync(id: string): Promise<PushMirrorStatus | undefined> {
+    const asked = (this.#kv.get<MirrorRecord>(PREFIX + id)?.asked ?? 0) + 1
+    const record = this.#update(id, { run: newRun(), asked, dueAt: Date.now(), failure: undefined })
+    await this.#context.schedule()
+    return record && statusOf(record)
+  }
+
+  async remove(id: string): Promise<void> {
+    const { sql } = this.#context.storage
+    this.#kv.delete(PREFIX + id)
+    new PointerLedger(sql, id).clear()
+    new SentRefs(sql, id).clear()
+    await this.#tellCoordinator()
+  }
+
+  async step(): Promise<number | undefined> {
+    const { deployment, repository: id } = this.#context
+    const repository = await Repository.open(deployment.storage, id, { latest: true })
+    const deletedAt = repository ? repository.state.deletedAt : 0
+    if (repository && deletedAt === undefined) {
+      for (const record of this.#records()) this.#noticeChange(repository, record)
+      const [due] = this.#records().sort((a, b) => a.dueAt - b.dueAt)
+      if (due?.dueAt <= Date.now()) await this.#advance(repository, due)
+    } else if ((deletedAt ?? 0) + RESTORE_WINDOW > Date.now()) return Date.now() + CHECK_EVERY
+    else for (const mirror of this.#records()) await this.remove(mirror.id)
+    const times = this.#records().map(({ dueAt }) => dueAt)
+    return times.length > 0 ? Math.min(...times) : undefined
+  }
+
+  /** The job is woken for every change, of which most are nothing to a mirror. */
+  #noticeChange(repository: Repository, record: MirrorRecord): void {
+    if (record.run) return
+    const view = new RepositoryView(repository, record.includeHidden ? ADMIN : ANONYMOUS)
+    if (digestOf(view, record) !== record.digest)
+      this.#update(record.id, { run: newRun(), dueAt: Date.now() })
+  }
+
+  async #advance(repository: Repository, record: MirrorRecord): Promise<void> {
+    const { id, asked, run = newRun(), failure } = record
+    const lost = nextFailure(
+      failure,
+      failure ? failure.message || 'the server ran out of time or memory' : '',
+    )
+    this.#update(id, { run, failure: lost, dueAt: retryTimeOf(lost) })
+    let changes: Partial<MirrorRecord>
+    try {
+      const view = await mirroredView(repository, record)
+      const hasEnded = await syncStep(this.#context, view, record, run)
+      changes = { run, failure: undefined, dueAt: Date.now() }
+      if (hasEnded) {
+        const { refused, lfs } = run.result
+        const dueAt = Date.now() + (refused + lfs.missing > 0 ? RETRY_REFUSALS_AFTER : CHECK_EVERY)
+        const syncedAt = refused > 0 ? record.syncedAt : Date.now()
+        changes = {
+          ...changes,
+          run: undefined,
+          result: run.result,
+          digest: digestOf(view, record),
+          dueAt,
+          syncedAt,
+        }
+      }
+    } catch (error) {
+      const failed = nextFailure(failure, explained(error))
+      changes = { failure: failed, dueAt: retryTimeOf(failed) }
+    }
+    if (this.#kv.get<MirrorRecord>(PREFIX + id)?.asked === asked) this.#update(id, changes)
+  }
+}

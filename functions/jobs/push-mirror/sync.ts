@@ -1,0 +1,182 @@
+// One step of a push mirror's run: some LFS objects, or one push.
+
+import { createHash } from 'node:crypto'
+import { discard, writeFile } from '../../../storage/bucket/file-writer.ts'
+import { copyKey } from '../../../storage/bucket/keys.ts'
+import { FULL_WINDOW, streamSpan } from '../../../storage/bucket/read.ts'
+import type { ByteString } from '../../../storage/format/bytes.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
+import { randomName } from '../../../storage/format/object-id.ts'
+import { refSelector } from '../../../storage/format/ref-selection.ts'
+import type { Ref } from '../../../storage/format/ref-table.ts'
+import { downloading, planning } from '../../../storage/objects/needs.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+import { ANONYMOUS, hasExpired, isGranted } from '../../access/caller.ts'
+import { currentCaller } from '../../access/identify.ts'
+import { RepositoryView } from '../../access/repository-view.ts'
+import { PointerLedger } from '../../operations/large-files/pointer-ledger.ts'
+import { RemoteDestination } from '../../operations/remote/remote-destination.ts'
+import { RemoteHttp } from '../../operations/remote/remote-http.ts'
+import { packChunks } from '../../operations/transfer/pack-chunks.ts'
+import { Client } from '../../services/client.ts'
+import type { ImportResult } from '../../services/jobs/imports.ts'
+import { noteRefusal } from '../../services/jobs/imports.ts'
+import type { LfsTally } from '../../services/jobs/lfs.ts'
+import type { PushMirrorSettings } from '../../services/jobs/push-mirrors.ts'
+import { Refusal } from '../../services/refusal.ts'
+import type { JobContext } from '../job.ts'
+import type { Slice } from './plan-push.ts'
+import { differences, nextSlice } from './plan-push.ts'
+import { SentRefs } from './sent-refs.ts'
+
+const FOREIGN = 'the destination has changes of its own, which only force would overwrite'
+const MOST_SKIPPED_REFS = 1000
+
+/** What a run has done so far. */
+export interface Run {
+  result: ImportResult & { lfs: LfsTally }
+  /** The refs that were refused. It does not try them again. */
+  skipped: ByteString[]
+  /** A digest of the last push's commands. */
+  lastPush?: string
+}
+
+export const newRun = (): Run => ({
+  result: {
+    created: 0,
+    updated: 0,
+    deleted: 0,
+    unchanged: 0,
+    refused: 0,
+    refusals: [],
+    lfs: { copied: 0, missing: 0 },
+  },
+  skipped: [],
+})
+
+/** What the mirror may send: a reader's view, for as long as the admin who set it up is one. */
+export async function mirroredView(
+  repository: Repository,
+  mirror: PushMirrorSettings,
+): Promise<RepositoryView> {
+  const admin = await currentCaller(repository.storage, mirror)
+  if (!admin || hasExpired(admin) || !isGranted(admin, 'admin', repository.name))
+    throw new Refusal(
+      'forbidden',
+      `the token that added this mirror is no longer an admin of ${repository.name}; add it again`,
+    )
+  return new RepositoryView(repository, mirror.includeHidden ? admin : ANONYMOUS)
+}
+
+export function mirroredRefs(
+  view: RepositoryView,
+  { refs }: PushMirrorSettings,
+): IteratorObject<Ref> {
+  const isSelected = refSelector(refs)
+  return view.refs().filter(({ name }) => isSelected(name))
+}
+
+/** The pack goes to the bucket first, so that a slow destination holds no memory. */
+async function push(
+  { repository, store }: RepositoryView,
+  destination: RemoteDestination,
+  { commands, selection }: Slice,
+): Promise<Map<ByteString, string>> {
+  if (!selection && !destination.offers('delete-refs'))
+    return new Map(commands.map(({ name }) => [name, 'the destination deletes no refs']))
+  if (!selection) return destination.push(commands)
+  const { bucket, memory } = repository.storage
+  const key = copyKey(repository.id, 'replies', randomName())
+  const options = {
+    offsetDeltas: destination.offers('ofs-delta'),
+    thin: !destination.offers('no-thin'),
+  }
+  try {
+    let bytes: number
+    {
+      using client = new Client(memory)
+      using _buffer = await memory.reserve(downloading(0))
+      client.window.bytes = FULL_WINDOW.bytes
+      bytes = await writeFile(bucket, key, packChunks(client, store, selection, options))
+    }
+    return await destination.push(commands, {
+      chunks: streamSpan(bucket, key, { offset: 0, length: bytes }),
+      bytes,
+    })
+  } finally {
+    await discard(bucket, [key])
+  }
+}
+
+/** Changes `run`, and resolves to true once it has ended. */
+export async function syncStep(
+  { deployment, storage }: JobContext,
+  view: RepositoryView,
+  mirror: PushMirrorSettings,
+  run: Run,
+): Promise<boolean> {
+  const { repository, store } = view
+  const { result, skipped } = run
+  using http = new RemoteHttp(mirror.remote, deployment.allowedOrigins, 'destination')
+  const destination = await RemoteDestination.connect(http, view.hash)
+  // Some hosts refuse a push whose LFS objects they do not have.
+  const ledger = new PointerLedger(storage.sql, mirror.id)
+  if (mirror.lfs && ledger.pending(1).length > 0) {
+    const { uploadSome } = await import('../../operations/remote/remote-lfs.ts')
+    await uploadSome(repository, http, ledger, result.lfs)
+    return false
+  }
+  const isCurrent = ledger.isSettled
+  const tips = (): Oid[] =>
+    mirroredRefs(view, mirror)
+      .map(({ oid }) => oid)
+      .toArray()
+  if (
+    mirror.lfs &&
+    (!(await ledger.scan(repository, tips)) || !isCurrent || ledger.pending(1).length > 0)
+  )
+    return false
+
+  const sent = new SentRefs(storage.sql, mirror.id)
+  let slice: Slice
+  {
+    using _memory = await repository.storage.memory.reserve(planning(store))
+    const isSkipped = new Set(skipped)
+    const { commands, unchanged, foreign } = await differences(
+      view,
+      mirror,
+      destination,
+      sent,
+      (name) => isSkipped.has(name),
+    )
+    if (commands.length === 0 || skipped.length >= MOST_SKIPPED_REFS) {
+      for (const name of foreign) noteRefusal(result, name, FOREIGN)
+      result.unchanged = Math.max(0, unchanged - result.created - result.updated)
+      result.lfs.missing = ledger.takeUpAgain()
+      return true
+    }
+    slice = await nextSlice(store, commands, destination.held)
+    store.release()
+  }
+  // A destination that accepts a push and then does not show it would otherwise get it for ever.
+  const digest = createHash('sha256').update(JSON.stringify(slice.commands)).digest('hex')
+  for (const { name, new: next } of slice.commands) if (next) sent.expect(name, next)
+  const refusals =
+    digest === run.lastPush
+      ? new Map(
+          slice.commands.map(({ name }) => [name, 'the destination took it, but does not show it']),
+        )
+      : await push(view, destination, slice)
+  run.lastPush = digest
+  for (const { name, old, new: next } of slice.commands) {
+    const reason = refusals.get(name)
+    if (reason === undefined) {
+      sent.settle(name, next)
+      if (!slice.isPartial) result[next ? (old ? 'updated' : 'created') : 'deleted']++
+    } else {
+      skipped.push(name)
+      noteRefusal(result, name, reason)
+    }
+  }
+  return false
+}

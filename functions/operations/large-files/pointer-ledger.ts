@@ -1,0 +1,158 @@
+// The LFS objects that some history points at, found in steps and kept in a job's database.
+
+import type { Bitset } from '../../../storage/format/bitset.ts'
+import type { LfsObject } from '../../../storage/format/lfs-pointer.ts'
+import { POINTER_BYTES, parsePointer } from '../../../storage/format/lfs-pointer.ts'
+import { LAYER_LIMITS, MAX_PACK_OBJECTS } from '../../../storage/format/limits.ts'
+import { BLOB } from '../../../storage/format/object.ts'
+import type { Oid } from '../../../storage/format/object-id.ts'
+import { searching } from '../../../storage/objects/needs.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
+import { unchecked } from '../../../storage/objects/read/unchecked.ts'
+import { selectReachable } from '../../../storage/objects/select/closures.ts'
+import { findWants, selectObjects } from '../../../storage/objects/select/select-objects.ts'
+import type { Repository } from '../../../storage/repository/repository.ts'
+
+const SCHEMA = `
+  CREATE TABLE IF NOT EXISTS scan_tips (owner TEXT, oid TEXT, isScanned INTEGER NOT NULL, PRIMARY KEY (owner, oid)) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS scan_layers (owner TEXT, id TEXT, PRIMARY KEY (owner, id)) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS pointers (owner TEXT, oid TEXT, size INTEGER NOT NULL, isPutOff INTEGER NOT NULL, PRIMARY KEY (owner, oid)) WITHOUT ROWID;`
+
+/** They only spare work, so a few are enough. */
+const MOST_KNOWN_TIPS = 1000
+
+async function selectSince(store: ObjectStore, tips: Oid[], known: Oid[]): Promise<Bitset> {
+  const haves = (await findWants(unchecked(store), known)).wants.nodes
+  if (haves.length === 0) return (await selectReachable(store, tips)).objects
+  const { wants } = await findWants(unchecked(store), tips)
+  return (await selectObjects(store, { wants, haves })).objects
+}
+
+async function* pointersAmong(store: ObjectStore, objects: Uint32Array): AsyncGenerator<LfsObject> {
+  await store.loadEntries(objects)
+  const candidates = objects.filter((object) => {
+    const size = store.sizeOf(object)
+    return store.type(object) === BLOB && size >= POINTER_BYTES.least && size <= POINTER_BYTES.most
+  })
+  for await (const [, content] of store.reader.readAll(candidates)) {
+    const pointer = parsePointer(content)
+    if (pointer) yield pointer
+  }
+}
+
+export class PointerLedger {
+  readonly #sql: SqlStorage
+  readonly #owner: string
+
+  /** `owner` tells apart the ledgers of one job. */
+  constructor(sql: SqlStorage, owner: string) {
+    this.#sql = sql
+    this.#owner = owner
+    sql.exec(SCHEMA)
+  }
+
+  #column(query: string, ...values: number[]): string[] {
+    return Array.from(
+      this.#sql.exec(query, this.#owner, ...values).raw<[string]>(),
+      ([value]) => value,
+    )
+  }
+
+  #tips(isScanned: boolean, limit = -1): Oid[] {
+    return this.#column(
+      'SELECT oid FROM scan_tips WHERE owner = ? AND isScanned = ? LIMIT ?',
+      Number(isScanned),
+      limit,
+    )
+  }
+
+  /** False while a scan is under way, which goes on with the tips that it began with. */
+  get isSettled(): boolean {
+    return this.#tips(false, 1).length === 0
+  }
+
+  /** Does a step's worth of scanning what is new since the last scan. True once that has ended. */
+  async scan(repository: Repository, currentTips: () => Oid[] | Promise<Oid[]>): Promise<boolean> {
+    const [sql, owner] = [this.#sql, this.#owner]
+    let outdated: Oid[] = []
+    if (this.isSettled) {
+      const [tips, known] = [new Set(await currentTips()), new Set(this.#tips(true))]
+      for (const oid of tips.difference(known))
+        sql.exec('INSERT INTO scan_tips VALUES (?, ?, 0)', owner, oid)
+      outdated = [...known.difference(tips)]
+    }
+    if (!this.isSettled && !(await this.#scanLayers(repository))) return false
+    for (const oid of outdated)
+      sql.exec('DELETE FROM scan_tips WHERE owner = ? AND oid = ?', owner, oid)
+    sql.exec('UPDATE scan_tips SET isScanned = 1 WHERE owner = ? AND isScanned = 0', owner)
+    sql.exec('DELETE FROM scan_layers WHERE owner = ?', owner)
+    return true
+  }
+
+  async #scanLayers(repository: Repository): Promise<boolean> {
+    const [sql, owner] = [this.#sql, this.#owner]
+    // By id, since a layer that a repack makes meanwhile may hold what was in one not yet scanned.
+    const scanned = new Set(this.#column('SELECT id FROM scan_layers WHERE owner = ?'))
+    const { layers } = repository.state
+    const at = layers.findIndex(({ id }) => !scanned.has(id))
+    if (at < 0) return true
+    const store = repository.storeOf(layers.slice(at), { isPartial: at > 0 })
+    using _memory = await repository.storage.memory.reserve(
+      searching(store, Math.min(store.size, MAX_PACK_OBJECTS) * 8),
+    )
+    store.useLargeCache()
+    const objects = await selectSince(store, this.#tips(false), this.#tips(true, MOST_KNOWN_TIPS))
+    let examined = 0
+    for (const { layer, firstObject, endObject } of store.layers) {
+      if (scanned.has(layer.id)) continue
+      if (examined > LAYER_LIMITS.objects / 2) return false
+      const own = objects.toArray(firstObject, endObject)
+      for await (const { oid, size } of pointersAmong(store, own))
+        sql.exec('INSERT OR IGNORE INTO pointers VALUES (?, ?, ?, 0)', owner, oid, size)
+      examined += own.length
+      store.releaseRows()
+      sql.exec('INSERT INTO scan_layers VALUES (?, ?)', owner, layer.id)
+    }
+    return true
+  }
+
+  has(oid: string): boolean {
+    return (
+      this.#sql
+        .exec('SELECT 1 FROM pointers WHERE owner = ? AND oid = ?', this.#owner, oid)
+        .toArray().length > 0
+    )
+  }
+
+  /** Those that have been neither ticked off nor put off. */
+  pending(limit: number): LfsObject[] {
+    const query = 'SELECT oid, size FROM pointers WHERE owner = ? AND NOT isPutOff LIMIT ?'
+    return this.#sql.exec<{ oid: string; size: number }>(query, this.#owner, limit).toArray()
+  }
+
+  tickOff(oid: string): void {
+    this.#sql.exec('DELETE FROM pointers WHERE owner = ? AND oid = ?', this.#owner, oid)
+  }
+
+  /** Until `takeUpAgain`. Without an oid, all of them. */
+  putOff(oid?: string): void {
+    if (oid)
+      this.#sql.exec(
+        'UPDATE pointers SET isPutOff = 1 WHERE owner = ? AND oid = ?',
+        this.#owner,
+        oid,
+      )
+    else this.#sql.exec('UPDATE pointers SET isPutOff = 1 WHERE owner = ?', this.#owner)
+  }
+
+  /** Returns how many had been put off. */
+  takeUpAgain(): number {
+    return this.#column('UPDATE pointers SET isPutOff = 0 WHERE owner = ? AND isPutOff RETURNING 1')
+      .length
+  }
+
+  clear(): void {
+    for (const table of ['scan_tips', 'scan_layers', 'pointers'])
+      this.#sql.exec(`DELETE FROM ${table} WHERE owner = ?`, this.#owner)
+  }
+}

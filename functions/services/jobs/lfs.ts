@@ -1,0 +1,36 @@
+/** What became of the LFS objects that went with some history. */
+export interface LfsTally {
+  copied: number
+  /** Those that could not be. The next run tries them again. */
+  missing: number
+  /** The first reason. */
+  error?: string
+}
+
+export const MOST_KEEP_HOURS = 30 * 24
+
+export interface PruneRequest {
+  dryRun: boolean
+  /** Objects that a client has uploaded or asked about this recently stay, as its push may be on its way. */
+  keepHours: number
+}
+
+export interface Prune extends PruneRequest {
+  state: 'running' | 'done'
+  startedAt: number
+  finishedAt?: number
+  /** Deleted, or in a dry run, to be deleted. */
+  objects: number
+  bytes: number
+  /** The first of them. */
+  oids: string[]
+  kept: number
+}
+
+export interface LfsCalls {
+  /** A client is about to be told that these need no upload. */
+  claim(oids: string[]): Promise<void>
+  /** It takes the place of any that is running. */
+  startPrune(request: PruneRequest): Promise<Prune>
+  lastPrune(): (Prune & { error?: string }) | undefined
+}

@@ -1,0 +1,37 @@
+import type { CallerReference } from './caller-reference.ts'
+import type { ImportResult, Remote } from './imports.ts'
+
+export const MAX_PUSH_MIRRORS = 5
+
+export interface PushMirrorSettings extends CallerReference {
+  id: string
+  remote: Remote
+  /** Patterns of the refs to send. */
+  refs: string[]
+  includeHidden: boolean
+  /** Overwrite and delete what the destination has of its own, too. */
+  force: boolean
+  lfs: boolean
+}
+
+/** A mirror and its state, without its credentials. */
+export interface PushMirrorStatus
+  extends Pick<PushMirrorSettings, 'id' | 'refs' | 'includeHidden' | 'force' | 'lfs'> {
+  url: string
+  hasCredentials: boolean
+  state: 'syncing' | 'synced' | 'failed'
+  /** When a run last ended with nothing refused. */
+  syncedAt?: number
+  /** Of the last run that ended. */
+  result?: ImportResult
+  error?: string
+  nextTryAt: number
+}
+
+export interface PushMirrorCalls {
+  list(): PushMirrorStatus[]
+  /** It takes the place of one with the same URL. Undefined if there are too many. */
+  add(settings: PushMirrorSettings): Promise<PushMirrorStatus | undefined>
+  sync(id: string): Promise<PushMirrorStatus | undefined>
+  remove(id: string): Promise<void>
+}
