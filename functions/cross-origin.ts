@@ -4,7 +4,7 @@
 import type { MiddlewareHandler } from 'hono'
 import { isCrossOrigin } from './access/credentials.ts'
 import type { AppEnv } from './http/context.ts'
-import { HttpError } from './http/http-error.ts'
+import { isListedOrigin } from './http/listed-origin.ts'
 
 const ALLOWED_HEADERS =
   'accept, content-encoding, content-type, git-protocol, idempotency-key, if-none-match, if-range, range, user-agent'
@@ -17,9 +17,7 @@ export const crossOrigin: MiddlewareHandler<AppEnv> = async (c, next) => {
   if (!isCrossOrigin(request)) return next()
   const { method, headers } = request
   const origin = headers.get('origin') as string
-  const isListed = c.env.corsOrigins.some(
-    (each) => each === '*' || (origin !== 'null' && URL.parse(each)?.origin === origin),
-  )
+  const isListed = isListedOrigin(c.env, origin)
   const allowance = { 'access-control-allow-origin': isListed ? origin : '*' }
   if (method === 'OPTIONS' && headers.has('access-control-request-method')) {
     return c.body(null, 204, {
@@ -32,14 +30,10 @@ export const crossOrigin: MiddlewareHandler<AppEnv> = async (c, next) => {
       'access-control-max-age': `${PREFLIGHT_SECONDS}`,
     })
   }
-  const hasUnlistedToken = !isListed && headers.has('authorization')
-  // A browser adds a saved login to a form's POST without asking anyone.
-  if (hasUnlistedToken && headers.get('sec-fetch-site')?.endsWith('-site'))
-    throw new HttpError(403, `${origin} may not use a token here; add it to CORS_ORIGINS`)
   await next()
   // A Basic challenge would let any site make the browser ask for a token.
   if (c.res.headers.has('www-authenticate')) c.header('www-authenticate', 'Bearer realm="Packlane"')
-  if (hasUnlistedToken) return
+  if (!isListed && headers.has('authorization')) return
   for (const [name, value] of Object.entries({
     ...allowance,
     'access-control-expose-headers': EXPOSED_HEADERS,

@@ -6,6 +6,7 @@ import { decodeUnicode } from '../../storage/format/unicode.ts'
 import type { AppContext } from './context.ts'
 import { HttpError } from './http-error.ts'
 import { Inbox } from './inbox.ts'
+import { isListedOrigin } from './listed-origin.ts'
 import { declaredLength, openBody, readShortBody } from './request-body.ts'
 
 export const MAX_JSON_BYTES = 256 * KiB
@@ -16,10 +17,17 @@ const MOST_ISSUES_SHOWN = 5
 const LONGEST_ISSUE = 400
 
 /** A page elsewhere can post a body too, and the browser would add a Basic login that it knows. */
-export function refuseOtherSites({ req: { raw: request } }: AppContext): void {
-  const origin = request.headers.get('origin')
-  if (origin && URL.parse(origin)?.host !== new URL(request.url).host) {
-    throw new HttpError(403, 'a page on another site cannot make this request')
+export function refuseOtherSites(c: AppContext): void {
+  const origin = c.req.header('origin')
+  if (
+    origin &&
+    URL.parse(origin)?.host !== new URL(c.req.url).host &&
+    !isListedOrigin(c.env, origin)
+  ) {
+    throw new HttpError(
+      403,
+      'a page on another site cannot make this request, unless CORS_ORIGINS lists it',
+    )
   }
 }
 

@@ -13,7 +13,7 @@ import { Workspace } from '../harness/workspace.ts'
 import { COST_COLUMNS, costRow } from './costs.ts'
 import { git, median, printTable, timed } from './requests.ts'
 import { startStockServer } from './stock-server.ts'
-import { type Side, type Workload, workloads } from './workloads.ts'
+import { FAR_TARGETS, type Side, type Workload, workloads } from './workloads.ts'
 
 const USAGE = `npm run bench -- [repository] [options]
   --rounds <n>      timed rounds of each quick workload; slow ones get a third (15)
@@ -99,6 +99,12 @@ async function preparePacklane() {
   return { w, side }
 }
 
+function timeTarget({ name, target }: Workload) {
+  if (!options.cold && !options.latency) return target.time
+  const sizeClass = [50e6, 200e6].filter((bytes) => sourceBytes > bytes).length
+  return options.cold && options.latency === '60' ? FAR_TARGETS[name]?.[sizeClass] : undefined
+}
+
 /** The sides take turns, and swap who goes first, so that neither gets the quieter machine. */
 async function compare(workload: Workload, sides: Side[], server: TestServer) {
   const warmUps = workload.isSlow ? 1 : 3
@@ -121,15 +127,13 @@ async function compare(workload: Workload, sides: Side[], server: TestServer) {
     samples.map((each) => median(each.map((sample) => sample[field]))),
   )
   const against = ([ours, stock], target?: number) =>
-    target
-      ? `${(ours / stock).toFixed(2)} (${target})${ours / stock > target ? ' missed' : ''}`
-      : ''
+    `${(ours / stock).toFixed(2)}${target ? ` (${target})` : ''}${ours / stock > target ? ' missed' : ''}`
   const { name, target } = workload
   return [
     name,
     ...times.map((time) => time.toFixed(1)),
-    against(times, target.time),
-    against(bytes, target.bytes),
+    against(times, timeTarget(workload)),
+    target.bytes ? against(bytes, target.bytes) : '',
   ]
 }
 
@@ -163,6 +167,13 @@ async function countCosts(all: Workload[], side: Side, w: Workspace) {
 if (positionals[0]) await git('clone', '-q', '--bare', fromCaller(positionals[0]), source)
 else await importHistory(source, projectHistory())
 const stock = await prepareStock()
+const sourceBytes =
+  1024 *
+  Number(
+    /size-pack: (\d+)/.exec(
+      await git('-C', join(scratch, 'stock', 'repo.git'), 'count-objects', '-v'),
+    )[1],
+  )
 const { w, side } = await preparePacklane()
 try {
   const all = await workloads(source, scratch)

@@ -11,6 +11,7 @@ import { storedFiles } from '../harness/stored-files.ts'
 import { Wire, ZERO } from '../harness/wire.ts'
 import { flakyStorage, slowClients } from './load.ts'
 import { describeCosts, historyAgreement, pageCosts } from './pages.ts'
+import { queries } from './queries.ts'
 import { lsRefs, median, replay, timed } from './requests.ts'
 import type { Scene } from './scene.ts'
 import { SIZE_CASES } from './size.ts'
@@ -268,6 +269,7 @@ export const CASES = {
   budgets,
   throughput,
   upkeep,
+  queries,
   ...SIZE_CASES,
   'large-files': largeFiles,
   'huge-commit': hugeCommit,

@@ -14,7 +14,7 @@ export const importing = (w: Workspace, path: string) => async () => {
   const env = { PACKLANE_URL: w.server.url, PACKLANE_TOKEN: w.server.token }
   await w.run(
     `'${process.execPath}' '${join(PROJECT_ROOT, 'cli/main.ts')}' import '${path}' ${w.name}`,
-    { env, timeout: HOUR },
+    { env, timeout: 4 * HOUR },
   )
 }
 

@@ -114,3 +114,13 @@ export async function workloads(source: string, scratch: string): Promise<Worklo
     },
   ]
 }
+
+/** With `--latency 60 --cold`, for repositories of under 50 MB, of under 200 MB, and larger ones. */
+export const FAR_TARGETS = {
+  '`ls-refs` reply': [5, 5, 5],
+  'Full clone reply, inline': [2.2, 0.8, 0.6],
+  '`--depth 1` reply, a new commit': [6, 1.3, 0.6],
+  '`--depth 1` reply, repeated': [5, 1, 0.4],
+  'Reply to a fetch 20 commits behind': [8, 8, 5],
+  'One-commit push': [3.5, 3.5, 3.5],
+}

@@ -52,6 +52,19 @@ test('what those requests took from the excerpts is what stock git gives', async
     git -c transfer.fsckObjects=true pull -q --no-rebase "$URL" main; git fsck --no-dangling`)
 })
 
+test('of 200 jobs that clone one new commit, the first makes its own pack and one more makes it for the rest', async () => {
+  const [commit] = await cold.git('rev-parse HEAD~9')
+  const replies = []
+  const reports = await w.server.strict.record(async () => {
+    const clone = () =>
+      new Wire(w).fetch(`want ${commit}`, 'deepen 1', 'ofs-delta', 'packfile-uris http', 'done')
+    replies.push(...(await Promise.all(Array.from({ length: 200 }, clone))))
+  })
+  // Each request asks the coordinator or knows its answer, so other isolates would be told the same.
+  expect(reports.flatMap((report) => callsTo(report, /^bucket.put .*generated/))).toHaveLength(1)
+  expect(replies.filter(({ pack }) => pack.length > 32)).toHaveLength(1)
+})
+
 test('among 100,000 refs, a prefixed ls-refs reads under 0.5 MB', async () => {
   const [tip] = await cold.git('rev-parse HEAD')
   await new Wire(w).push(

@@ -131,6 +131,24 @@ describe.skipIf(!hasChromium)('a page of another site', () => {
     expect(await run(ours, url, token, 'from-page')).toBe(readme)
     expect(await w.run('git ls-remote "$URL"')).toContain('from-page')
     expect(await run(theirs, url, token)).toMatch(/^failed/)
+    const commit = (page) =>
+      page.evaluate(
+        ([api, secret]) =>
+          fetch(api, {
+            method: 'POST',
+            headers: { authorization: `Bearer ${secret}`, 'content-type': 'application/json' },
+            body: JSON.stringify({
+              branch: 'from-page',
+              message: 'Edit',
+              changes: [{ path: 'a', content: 'a' }],
+            }),
+          }).then(
+            ({ status }) => status,
+            () => 'blocked',
+          ),
+        [`${w.server.url}/api/repos/${w.name}/commits`, token],
+      )
+    expect([await commit(ours), await commit(theirs)]).toEqual([201, 'blocked'])
     await w.configure({ visibility: 'public' })
     await expect.poll(() => run(theirs, url)).toBe(readme)
     const read = (path) =>
