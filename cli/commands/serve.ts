@@ -14,6 +14,7 @@ import { parseToken } from '../text-input.ts'
 /** The Worker's optional variables, from functions/bindings.ts. */
 export const WORKER_SETTINGS = [
   'ALLOWED_ORIGINS',
+  'CORS_ORIGINS',
   'PACK_CDN_URL',
   'PRESIGNED_URLS',
   'S3_ACCESS_KEY_ID',
