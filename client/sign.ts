@@ -46,6 +46,8 @@ const encoder = new TextEncoder()
 export async function signToken(options: TokenOptions): Promise<string> {
   const { key, issuer, audience, subject, expiresIn = 3600, claims, ...narrowing } = options
   if (!key.d) throw new TypeError('the key must be a private JWK')
+  if (claims?.packlane)
+    throw new TypeError('give access, repos, writeRefs and namespace as options, not as a claim')
   const { alg, ...algorithm } = algorithmOf(key)
   const iat = Math.floor(Date.now() / 1000)
   const payload = {

@@ -18,7 +18,7 @@ interface RuleOptions extends ClientOptions {
   rules?: string
   keys?: string
   claim?: string[]
-  access: string
+  access?: string
   repos?: string[]
   writeRefs?: string[]
   namespace?: string
@@ -37,7 +37,7 @@ interface AddOptions extends RuleOptions {
 function rulesOf(api: ApiClient, options: RuleOptions): unknown[] | undefined {
   const { claim, access, repos, writeRefs, namespace } = options
   if (options.rules) return [readJsonFile(options.rules, z.unknown())].flat()
-  if (!claim && !repos && !writeRefs && !namespace) return undefined
+  if (!claim && !access && !repos && !writeRefs && !namespace) return undefined
   if (!claim || !repos) throw usageError('a rule needs both --claim and --repos')
   const pairs = claim.map((text) => {
     const [, name, pattern] = /^([^=]+)=(.*)$/s.exec(text) ?? []
@@ -48,7 +48,13 @@ function rulesOf(api: ApiClient, options: RuleOptions): unknown[] | undefined {
   if (Object.keys(claims).length < pairs.length)
     throw usageError('a rule has one pattern for each claim; for more rules, use --rules')
   return [
-    { claims, access, repos: repos.map((scope) => parseScope(api, scope)), writeRefs, namespace },
+    {
+      claims,
+      access: access ?? 'read',
+      repos: repos.map((scope) => parseScope(api, scope)),
+      writeRefs,
+      namespace,
+    },
   ]
 }
 
@@ -81,9 +87,9 @@ const withRuleOptions = (command: Command): Command =>
       collectEach,
     )
     .addOption(
-      new Option('--access <level>', 'what a matching token may do')
-        .choices(ACCESS_LEVELS)
-        .default('read'),
+      new Option('--access <level>', 'what a matching token may do (default: read)').choices(
+        ACCESS_LEVELS,
+      ),
     )
     .option('--repos <list>', "where: acme/app, 'acme/*' or '*', with commas", collectList)
     .option('--write-refs <list>', "the only refs that it may change, such as 'bot/*'", collectList)

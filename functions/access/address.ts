@@ -30,5 +30,8 @@ export function parseAddress(owner: string, repo: string): Address {
 export const repositoryNameIn = (owner: string, repo: string): string =>
   foldName(`${owner}/${repo}`).replace(/(\+.*|\.git)$/s, '')
 
+/** All of an owner's repositories, if an owner is given. */
+export const scopeOfOwner = (owner?: string): string | undefined => owner && `${foldName(owner)}/*`
+
 export const formatAddress = ({ name, namespace }: Address): string =>
   namespace ? `${name}+${namespace}` : name

@@ -34,5 +34,9 @@ export function isCrossOrigin({ headers, url }: Request): boolean {
 /** Cloudflare Access makes it from a cookie, so it says nothing of what another site asks for. */
 export function assertionOf(request: Request): string | undefined {
   const assertion = request.headers.get('cf-access-jwt-assertion') ?? ''
-  return isJwt(assertion) && !isCrossOrigin(request) ? assertion : undefined
+  // Such as a picture in another site's page, which is asked for without an Origin.
+  const isEmbedded =
+    request.headers.get('sec-fetch-site')?.endsWith('-site') &&
+    request.headers.get('sec-fetch-dest') !== 'document'
+  return isJwt(assertion) && !isCrossOrigin(request) && !isEmbedded ? assertion : undefined
 }

@@ -43,7 +43,7 @@ export function identify(
       entry.settled = caller
       if (!caller.id) return caller
       services.log.fields.caller = caller.id
-      services.log.fields.subject = caller.holder && caller.name
+      services.log.fields.subject = caller.basis || caller.holder ? caller.name : undefined
       services.client.memory.caller = `token ${holderOf(caller)}`
       return caller
     }),

@@ -2,7 +2,7 @@
 
 import { OpenAPIHono, z } from '@hono/zod-openapi'
 import { foldName } from '../../storage/format/names.ts'
-import { repositoryNameIn } from '../access/address.ts'
+import { repositoryNameIn, scopeOfOwner } from '../access/address.ts'
 import type { Caller } from '../access/caller.ts'
 import { secretOf } from '../access/credentials.ts'
 import { identify } from '../access/identify.ts'
@@ -23,7 +23,11 @@ export function callerOf(c: AppContext, about?: string): Promise<Caller> {
   return identify(
     c.env,
     secretOf(c.req.raw),
-    about ? foldName(about) : repo && repositoryNameIn(owner, repo),
+    about
+      ? foldName(about)
+      : repo
+        ? repositoryNameIn(owner, repo)
+        : scopeOfOwner(c.req.query('owner')),
   )
 }
 

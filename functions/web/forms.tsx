@@ -78,8 +78,14 @@ interface PostFormProps {
   children: Child
 }
 
-export const PostForm = ({ c, children, ...attributes }: PostFormProps): Html => (
-  <form method="post" {...attributes}>
+/** `?owner=` chooses among the issuers that know a visitor, and must do the same for the answer. */
+function actionOf(c: AppContext, action: string): string {
+  const owner = c.req.query('owner')
+  return owner && !action.includes('?') ? `${action}?${new URLSearchParams({ owner })}` : action
+}
+
+export const PostForm = ({ c, children, action, ...attributes }: PostFormProps): Html => (
+  <form method="post" action={actionOf(c, action)} {...attributes}>
     <input type="hidden" name="csrf" value={csrfToken(c)} />
     {c.env.client.repository && (
       <input type="hidden" name="repository" value={c.env.client.repository} />

@@ -2,6 +2,7 @@
 // the token ends the session, and the cookie is of no use to Git or the API.
 
 import { DAY } from '../../storage/runtime/time.ts'
+import { scopeOfOwner } from '../access/address.ts'
 import type { Caller } from '../access/caller.ts'
 import { secretOf } from '../access/credentials.ts'
 import { identify } from '../access/identify.ts'
@@ -31,7 +32,8 @@ export const sessionOf = (c: AppContext): Session | undefined => cookie.get(c)
 export const visitorSecret = (c: AppContext): string | undefined =>
   secretOf(c.req.raw) ?? sessionOf(c)?.secret
 
-export const visitorOf = (c: AppContext): Promise<Caller> => identify(c.env, visitorSecret(c))
+export const visitorOf = (c: AppContext): Promise<Caller> =>
+  identify(c.env, visitorSecret(c), scopeOfOwner(c.req.param('owner') ?? c.req.query('owner')))
 
 export const visitorView = (c: AppContext, access: 'read' | 'admin'): Promise<RepositoryView> =>
   openView(c, access, visitorSecret(c))

@@ -9,7 +9,7 @@ import type { StorageBindings } from '../runtime/bindings.ts'
 import { migrate } from '../runtime/migrate.ts'
 import { SECOND } from '../runtime/time.ts'
 import type { DeletedQuery, DeletedRepository } from './deleted.ts'
-import type { Issuer } from './issuer.ts'
+import type { Issuer, Maker } from './issuer.ts'
 import { withoutSecret } from './issuer.ts'
 import { ISSUER_SCHEMA, IssuerTable } from './issuer-table.ts'
 import { issuersKey, nameKey, pairOf, tokenKey } from './keys.ts'
@@ -239,18 +239,20 @@ export class Directory extends DurableObject<StorageBindings> {
     return this.#names.listDeleted(query)
   }
 
-  /** For what comes by an issuer, `revision` is that of the rules which granted it. False if they have gone. */
-  async addToken(hash: string, token: Token, revision?: number): Promise<boolean> {
-    if (!this.#stands(token.issuer, revision)) return false
+  /** False if it comes by an issuer, and its maker's grant has ended. KV can show that for a while longer. */
+  async addToken(hash: string, token: Token, maker?: Maker): Promise<boolean> {
+    if (!this.#stands(token.issuer, maker)) return false
     const spent = this.#tokens.withHash(hash) ? [] : this.#tokens.makeRoomFor(token)
     this.#tokens.add(hash, token)
     await this.#publish(...[hash, ...spent].map(tokenKey))
     return true
   }
 
-  #stands(id: string | undefined, revision?: number): boolean {
-    const issuer = id && this.#issuers.withId(id)
-    return !id || (!!issuer && issuer.revision === (revision ?? issuer.revision))
+  #stands(issuer: string | undefined, maker: Maker | undefined): boolean {
+    if (!issuer || !maker) return !issuer
+    return 'token' in maker
+      ? !!this.#tokens.withId(maker.token)
+      : this.#issuers.withId(issuer)?.revision === maker.revision
   }
 
   findToken(hash: string): Token | undefined {
@@ -275,8 +277,8 @@ export class Directory extends DurableObject<StorageBindings> {
     await this.#publish(...this.#tokens.setScopes(id, kept).map(tokenKey))
   }
 
-  async addIssuer(issuer: Issuer): Promise<'added' | 'full' | 'orphaned'> {
-    if (!this.#stands(issuer.parent)) return 'orphaned'
+  async addIssuer(issuer: Issuer, maker?: Maker): Promise<'added' | 'full' | 'orphaned'> {
+    if (!this.#stands(issuer.parent, maker)) return 'orphaned'
     if (!this.#issuers.withId(issuer.id)) {
       if (!this.#issuers.hasRoomFor(issuer)) return 'full'
       this.#issuers.save(issuer)
@@ -316,10 +318,11 @@ export class Directory extends DurableObject<StorageBindings> {
     return keys
   }
 
-  async changeIssuer(id: string, changes: Partial<Issuer>): Promise<Issuer | undefined> {
+  async changeIssuer(id: string, changes: Partial<Issuer>): Promise<Issuer | 'full' | undefined> {
     const before = this.#issuers.withId(id)
     if (!before) return undefined
     const issuer = { ...before, ...changes, revision: before.revision + (changes.rules ? 1 : 0) }
+    if (changes.repos && !this.#issuers.hasRoomFor(issuer)) return 'full'
     this.#issuers.save(issuer)
     await this.#publish(issuersKey(pairOf(issuer)), ...(changes.rules ? this.#endGrantsOf(id) : []))
     return withoutSecret(issuer)
@@ -345,9 +348,9 @@ export class Directory extends DurableObject<StorageBindings> {
   }
 
   /** Ends the wait, with a token or without. False if it had ended, or the token could not be made. */
-  async settleLogin(code: string, token?: Token, revision?: number): Promise<boolean> {
+  async settleLogin(code: string, token?: Token, maker?: Maker): Promise<boolean> {
     const login = this.findLogin(code)
     this.#logins.delete(code)
-    return !!login && (!token || (await this.addToken(login.hash, token, revision)))
+    return !!login && (!token || (await this.addToken(login.hash, token, maker)))
   }
 }

@@ -11,15 +11,15 @@ export const ISSUER_SCHEMA = `
   CREATE INDEX IF NOT EXISTS issuers_by_pair ON issuers (pair);
   CREATE INDEX IF NOT EXISTS issuers_on_page ON issuers (id) WHERE issuer ->> '$.isGlobal';`
 
-/** An exact name follows its repository, but never to another owner, who could not remove the issuer. */
 function afterArrival(issuer: Issuer, arrival: Arrival): Issuer {
   const { from, to } = arrival
   const leaves = ownerOf(from) !== ownerOf(to)
-  const rules = issuer.rules.map((rule) => {
-    const repos = scopesAfter({ ...rule, createdAt: issuer.createdAt }, arrival)
-    const gains = repos.includes(to) && !rule.repos.includes(to)
-    return rescoped(rule, leaves && gains ? repos.filter((scope) => scope !== to) : repos)
-  })
+  const rules = issuer.rules.map((rule) =>
+    rescoped(
+      rule,
+      scopesAfter({ ...rule, createdAt: issuer.createdAt, issuer: issuer.id }, arrival),
+    ),
+  )
   const follows = !leaves && !arrival.deletedAt
   const repos = issuer.repos.map((scope) => (follows && scope === from ? to : scope))
   return { ...issuer, rules, repos }
@@ -65,7 +65,9 @@ export class IssuerTable {
   }
 
   hasRoomFor(issuer: Issuer): boolean {
-    const peers = this.withPair(pairOf(issuer)).filter((each) => each.isGlobal === issuer.isGlobal)
+    const peers = this.withPair(pairOf(issuer)).filter(
+      (each) => each.id !== issuer.id && each.isGlobal === issuer.isGlobal,
+    )
     const owners = issuer.repos.map((scope) => `${ownerOf(scope)}/*`)
     const own = peers.filter(({ repos }) =>
       repos.some((scope) => owners.some((owner) => scopeCovers(owner, scope))),

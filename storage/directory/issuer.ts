@@ -19,6 +19,9 @@ export interface Basis {
   narrowing: Narrowing
 }
 
+/** What must still hold for something to be made through an issuer: a stored token, or a signed one's rules. */
+export type Maker = { token: string } | { revision: number }
+
 /** A public JWK. */
 export type PublicKey = Record<string, string>
 

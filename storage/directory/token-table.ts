@@ -25,7 +25,7 @@ export const ownerOf = (scope: string): string => scope.split('/')[0]
 
 /** A token's scopes after an arrival. Access follows the repository, and is not gained by its new name. */
 export function scopesAfter(
-  token: Pick<Token, 'repos' | 'createdAt' | 'scopedAt'>,
+  token: Pick<Token, 'repos' | 'createdAt' | 'scopedAt' | 'issuer'>,
   { from, to, deletedAt }: Arrival,
 ): string[] {
   const hadIt = token.repos.some((scope) =>
@@ -34,9 +34,11 @@ export function scopesAfter(
   if (!hadIt) return token.repos.filter((scope) => scope !== to)
   if (deletedAt) return token.repos
   const moved = [...new Set(token.repos.map((scope) => (scope === from ? to : scope)))]
-  // A token that reached into two owners' repositories could be managed by neither.
+  // A token that reached into two owners' repositories could be managed by neither. Nor could the new
+  // owner remove an issuer, so nothing that comes by one follows.
   const straddles =
-    ownerOf(from) !== ownerOf(to) && moved.some((scope) => ownerOf(scope) !== ownerOf(to))
+    ownerOf(from) !== ownerOf(to) &&
+    (!!token.issuer || moved.some((scope) => ownerOf(scope) !== ownerOf(to)))
   return straddles ? token.repos.filter((scope) => scope !== from) : moved
 }
 

@@ -134,6 +134,9 @@ test('the packlane claim only narrows', async ({ w }) => {
     namespace: 'box',
     writeRefs: ['refs/heads/bot/1/*', 'refs/tags/v1'],
   })
+  expect(
+    await refusal(w, 'GET', '/tokens', undefined, await jwt({ packlane: { access: 'read' } })),
+  ).toMatch(/^403 /)
   expect(await why(w, await jwt({ sub: 'bot', packlane: { namespace: 'other' } }))).toContain(
     'namespace',
   )
@@ -268,6 +271,9 @@ test("one owner's issuer can neither reach nor hide another's", async ({ w }) =>
   await eventually(async () => statusOf(w, await jwt())).toBe(200)
   await w.server.api('POST', '/repos', { name: `${w.owner}/new` }, await jwt())
   expect(await statusOf(w, await forged.sign({ iss: provider.url }))).toBe(401)
+  expect(
+    (await listAll(w, `/repos?owner=${w.owner}&q=${w.owner}`, await jwt())).map(({ name }) => name),
+  ).toContain(w.name)
   expect(rivalKeys.requests).toBe(asked)
   expect(await refusal(w, 'DELETE', `/issuers/${id}`, undefined, theirs)).toMatch(/^404 /)
   expect((await listAll(w, '/issuers', ours, 100)).map((each) => each.id)).toEqual([id])
@@ -318,9 +324,11 @@ describe("Cloudflare Access's header", () => {
     expect(
       await (await get(w, '/api/whoami', await jwt({ sub: '', common_name: 'ci.access' }))).json(),
     ).toMatchObject({ name: 'ci.access' })
-    expect(
-      (await get(w, '/api/whoami', person, { origin: 'https://other.example.com' })).status,
-    ).toBe(401)
+    for (const headers of [
+      { origin: 'https://other.example.com' },
+      { 'sec-fetch-site': 'cross-site', 'sec-fetch-dest': 'image' },
+    ])
+      expect((await get(w, '/api/whoami', person, headers)).status).toBe(401)
   })
 
   test('leaves public repositories open when it does not count', async ({ w }) => {
@@ -387,7 +395,37 @@ test('keys follow rotation, outlast an outage, and are not fetched in a flood', 
   await w.server.strict.skipTime(HOUR)
   await w.server.strict.wake(id, 'keys')
   await eventually(async () => statusOf(w, await signedBy(first))).toBe(401)
+
+  const sameId = newKey()
+  sameId.jwk.kid = second.jwk.kid
+  provider.keys = [sameId]
+  await w.server.strict.skipTime(MINUTE)
+  const latest = await sameId.sign(
+    { iss: provider.url, exp: now() + 86_400 },
+    { kid: second.jwk.kid },
+  )
+  expect(await statusOf(w, latest)).toBe(200)
+  provider.keys = []
+  await w.server.strict.skipTime(HOUR)
+  await w.server.strict.wake(id, 'keys')
+  await eventually(() => statusOf(w, latest)).toBe(401)
   expect(await w.server.strict.violations()).toEqual([])
+})
+
+test('a token that KV still shows makes nothing once its rules have been replaced', async () => {
+  const w = await ownWorkspace({ strict: true })
+  const rules = [rule(w, { sub: 'job' }, { access: 'admin' })]
+  const { id, jwt } = await trust(w, { rules })
+  const grant = { name: 'made', access: 'admin', repos: [w.name] }
+  const tokens = [await jwt(), (await w.server.api('POST', '/tokens', grant, await jwt())).token]
+  await w.server.strict.freshenKv()
+  for (const token of tokens) await whoami(w, token)
+  await w.server.api('PATCH', `/issuers/${id}`, { rules: [rule(w, { sub: 'job' })] })
+  for (const token of tokens) {
+    expect((await whoami(w, token)).access).toBe('admin')
+    expect(await refusal(w, 'POST', '/tokens', grant, token)).toMatch(/^401 .*rules changed/)
+    await expect(trust(w, { token })).rejects.toThrow('rules changed')
+  }
 })
 
 test('the CLI adds, changes, lists and removes issuers', async ({ w }) => {

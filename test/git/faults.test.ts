@@ -59,22 +59,26 @@ test('a small push survives a fault at every step', async ({ w }) => {
   await expectSoundAndTidy(w)
 })
 
-test('a multipart push survives a fault at every write, and its upload is swept', async ({ w }) => {
-  await w.seed()
-  // Just over what is held in memory, and thin, so that it is uploaded once as it arrives and once completed.
-  const push = pushTwice(w, 'random_file big 12700000; change src/main.c')
-  const struck = await atEveryCall(
-    w,
-    'POST .*receive-pack',
-    ['kill'],
-    push,
-    'bucket.(put|delete|\\w+Upload|uploadPart)',
-  )
-  expect(struck).toEqual(
-    expect.arrayContaining(['bucket.createUpload', 'bucket.uploadPart', 'bucket.completeUpload']),
-  )
-  await expectSoundAndTidy(w)
-})
+// Its path does not depend on the layers' size.
+test.skipIf(process.env.SMALL_LAYERS)(
+  'a multipart push survives a fault at every write, and its upload is swept',
+  async ({ w }) => {
+    await w.seed()
+    // Just over what is held in memory, and thin, so that it is uploaded once as it arrives and once completed.
+    const push = pushTwice(w, 'random_file big 12700000; change src/main.c')
+    const struck = await atEveryCall(
+      w,
+      'POST .*receive-pack',
+      ['kill'],
+      push,
+      'bucket.(put|delete|\\w+Upload|uploadPart)',
+    )
+    expect(struck).toEqual(
+      expect.arrayContaining(['bucket.createUpload', 'bucket.uploadPart', 'bucket.completeUpload']),
+    )
+    await expectSoundAndTidy(w)
+  },
+)
 
 test('a repack of several steps survives a fault at every write', async ({ w, onTestFinished }) => {
   await w.seed()
@@ -82,6 +86,9 @@ test('a repack of several steps survives a fault at every write', async ({ w, on
   onTestFinished(() => w.server.strict.setRepackLimits(REPACK_LIMITS))
   const path = `/repos/${w.name}/maintenance`
   const repack = async (clearFault) => {
+    // Sealed layers are left alone, so there must be something new to seal.
+    if (process.env.SMALL_LAYERS)
+      await w.run('cd source; change src/main.c; git push -q "$URL" main')
     await w.server.api('POST', path)
     const pause = async () => {
       const { state, failure } = await w.server.api('GET', path)

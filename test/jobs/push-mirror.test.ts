@@ -126,6 +126,18 @@ test('a refusal is shown and holds up no other ref, and a lost answer is tried a
   await expectInStep(w)
 })
 
+test('a hook that refuses a whole push for one ref stops only that one', async ({ w }) => {
+  await w.seed()
+  await w.run(
+    `git init -q --bare copy.git; printf '#!/bin/sh\\n! grep -q stable' >copy.git/hooks/pre-receive; chmod +x copy.git/hooks/pre-receive`,
+  )
+  const { result } = await mirror(w)
+  expect([result.created, result.refusals.map(({ ref }) => ref)]).toEqual([
+    4,
+    ['refs/heads/stable'],
+  ])
+})
+
 test('it takes an admin, and lasts as long as that admin does', async ({ w }) => {
   await w.seed()
   const body = { url: urlOf(w), ...LOGIN }
@@ -153,6 +165,11 @@ test('a history too long for one push goes in several', async () => {
   await mirror(w)
   await expectInStep(w)
   expect(pushesOf(w).length).toBeGreaterThan(5)
+
+  // The copy's tip becomes a second parent, so no commit before the merge is a fast-forward.
+  await w.run(`git -C copy.git config receive.denyNonFastForwards true; cd source; git switch -qc local main~6
+    for i in $(seq 8); do change local$i; done; git merge -q --no-edit main; git switch -qC main; git branch -qD local; git push -q "$URL" main`)
+  await expectInStep(w)
 })
 
 test('the CLI adds, shows, syncs and removes one', async ({ w }) => {

@@ -208,6 +208,7 @@ describe.skipIf(!hasChromium)('with an OpenID provider', async () => {
     await page.goto('/login')
     expect(await page.locator('main').textContent()).not.toContain('Ours')
     await page.goto(url)
+    await page.getByRole('link', { name: 'Continue with Ours' }).click()
     await atProvider(page, 'ada')
     expect((await page.goto(`/${w.name}`)).status()).toBe(200)
     await admin.getByRole('button', { name: 'Remove Ours' }).click()

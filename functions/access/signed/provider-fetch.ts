@@ -9,18 +9,14 @@ import { addressProblem } from '../address-guard.ts'
 const TIMEOUT = 5 * SECOND
 const MAX_ANSWER_BYTES = 256 * KiB
 
-export function checkProviderAddress(url: string, allowedOrigins: string[]): void {
-  const problem = addressProblem(url, allowedOrigins)
-  if (problem) throw new Refusal('invalid', `the provider cannot be asked: ${problem}`)
-}
-
 /** The answer has been read whole. */
 export async function askProvider(
   url: string,
   allowedOrigins: string[],
   init: RequestInit = {},
 ): Promise<Response> {
-  checkProviderAddress(url, allowedOrigins)
+  const problem = addressProblem(url, allowedOrigins)
+  if (problem) throw new Refusal('invalid', `the provider cannot be asked: ${problem}`)
   const signal = AbortSignal.timeout(TIMEOUT)
   try {
     const response = await fetch(url, { ...init, redirect: 'manual', signal })

@@ -3,7 +3,8 @@
 import { z } from 'zod'
 import type { Issuer, Provider, Published } from '../../../storage/directory/issuer.ts'
 import { Refusal } from '../../services/refusal.ts'
-import { askProvider, checkProviderAddress } from './provider-fetch.ts'
+import { addressProblem } from '../address-guard.ts'
+import { askProvider } from './provider-fetch.ts'
 import { MAX_KEYS, usableKey } from './public-keys.ts'
 
 const Url = z.string().max(2000)
@@ -39,17 +40,12 @@ async function read<Value>(
   return data
 }
 
-function signInOf(discovery: unknown, allowedOrigins: string[]): Provider {
+function signInOf(discovery: unknown, allowedOrigins: string[]): Provider | undefined {
   const { data } = SignIn.safeParse(discovery)
-  if (!data)
-    throw new Refusal(
-      'invalid',
-      'the issuer offers no sign-in: it names no authorization_endpoint and token_endpoint',
-    )
-  checkProviderAddress(data.authorization_endpoint, allowedOrigins)
-  return data
+  return data && !addressProblem(data.authorization_endpoint, allowedOrigins) ? data : undefined
 }
 
+/** It throws only if the provider gives no well-formed answer. One with no keys has withdrawn them all. */
 export async function fetchPublished(
   { issuer, jwksUrl, signIn }: Pick<Issuer, 'issuer' | 'jwksUrl' | 'signIn'>,
   allowedOrigins: string[],
@@ -69,6 +65,5 @@ export async function fetchPublished(
   const listed = (await read(keysAt, allowedOrigins, KeySet, 'a set of JWKs')).keys
   const checked = await Promise.all(listed.slice(0, 5 * MAX_KEYS).map(usableKey))
   const keys = checked.filter((key) => typeof key !== 'string').slice(0, MAX_KEYS)
-  if (keys.length === 0) throw new Refusal('invalid', `${keysAt} has no public key for signatures`)
   return { keys, provider }
 }

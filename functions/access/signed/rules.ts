@@ -85,7 +85,8 @@ export function callerOfClaims(
   return {
     ...(grantOf(issuer, basis) as Grant),
     id,
-    holder: id,
+    // A narrowed token is handed to others, who are not to manage its subject's tokens.
+    holder: Object.values(basis.narrowing).some(Boolean) ? undefined : id,
     name: (isPerson && nameIn(claims.email)) || name,
     issuer: issuer.id,
     expiresAt: new Date(end).toISOString(),

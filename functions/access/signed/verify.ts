@@ -1,13 +1,6 @@
 // Whether one issuer signed a token, and whether the token holds now.
 
-import {
-  createLocalJWKSet,
-  decodeProtectedHeader,
-  errors,
-  type JWTPayload,
-  type JWTVerifyOptions,
-  jwtVerify,
-} from 'jose'
+import { createLocalJWKSet, errors, type JWTPayload, type JWTVerifyOptions, jwtVerify } from 'jose'
 import type { Issuer, PublicKey } from '../../../storage/directory/issuer.ts'
 import { isolateCache } from '../../../storage/memory/isolate-cache.ts'
 import { MINUTE, SECOND } from '../../../storage/runtime/time.ts'
@@ -36,17 +29,17 @@ export interface Verified {
 
 /** The provider may have a key that is not known here yet. */
 export class UnknownKey extends Refusal {
-  constructor() {
-    super('unidentified', 'the token is signed by a key that its issuer is not known to have')
+  constructor(message: string) {
+    super('unidentified', message)
   }
 }
 
-function refusalFor(error: unknown, jwt: string): Refusal {
-  if (error instanceof errors.JWKSNoMatchingKey) return new UnknownKey()
+function refusalFor(error: unknown): Refusal {
+  if (error instanceof errors.JWKSNoMatchingKey)
+    return new UnknownKey('the token is signed by a key that its issuer is not known to have')
+  // Some providers give a new key the old one's id.
   if (error instanceof errors.JWSSignatureVerificationFailed)
-    return decodeProtectedHeader(jwt).kid
-      ? unauthorized("the token's signature is not valid")
-      : new UnknownKey()
+    return new UnknownKey("the token's signature is not valid")
   if (error instanceof errors.JOSEAlgNotAllowed)
     return unauthorized(`the token's algorithm (alg) is none of ${ALGORITHMS.join(', ')}`)
   if (error instanceof errors.JWTExpired) return expired(error.payload)
@@ -99,7 +92,7 @@ export async function verify(issuer: Issuer, jwt: string): Promise<Verified> {
     clockTolerance: SKEW_SECONDS,
     currentDate: new Date(Date.now()),
   }).catch((error) => {
-    throw refusalFor(error, jwt)
+    throw refusalFor(error)
   })
   if (expiryOf(payload) <= Date.now()) throw expired(payload)
   if (hasExpired(issuer))

@@ -12,19 +12,6 @@ import type { JobContext } from '../job.ts'
 
 const MOST_ATTEMPTS = 3
 
-/** A mirror's runs share what has been scanned. Another source or caller starts afresh, and is told of no other's pointers. */
-function ledgerFor(
-  { storage }: JobContext,
-  { url }: Remote,
-  { caller, namespace, options }: ImportRecord,
-): PointerLedger {
-  const ledger = new PointerLedger(storage.sql, 'import')
-  const subject = JSON.stringify([url, caller, namespace, options.refs])
-  if (storage.kv.get('v1:ledgerOf') !== subject) ledger.clear()
-  storage.kv.put('v1:ledgerOf', subject)
-  return ledger
-}
-
 export async function fetchLfsObjects(
   context: JobContext,
   view: RepositoryView,
@@ -34,7 +21,12 @@ export async function fetchLfsObjects(
 ): Promise<Partial<ImportRecord>> {
   const { deployment, repository: id } = context
   const { lfs, ...result } = record.applied
-  const ledger = ledgerFor(context, remote, record)
+  // A mirror's runs share what has been scanned. Any other import starts afresh, and is told of no other's pointers.
+  const { isMirror, caller, options } = record
+  const subject = isMirror
+    ? [remote.url, caller, options.refs, view.repository.state.prunes]
+    : record.id
+  const ledger = new PointerLedger(context.storage.sql, 'import', subject)
   const isSelected = refSelector(record.options.refs)
   const tips = (): Oid[] =>
     view

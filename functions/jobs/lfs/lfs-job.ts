@@ -83,9 +83,7 @@ export class LfsJob implements Job {
   async #pruneSome(repository: Repository, prune: PruneRecord): Promise<void> {
     const { sql, kv } = this.#context.storage
     const { bucket } = repository.storage
-    const ledger = new PointerLedger(sql, 'prune')
-    if (kv.get('ledgerOf') !== prune.id) ledger.clear()
-    kv.put('ledgerOf', prune.id)
+    const ledger = new PointerLedger(sql, 'prune', prune.id)
     // Only a scan that began in this step has seen what was pushed during the earlier ones.
     const isCurrent = ledger.isSettled
     if (!(await ledger.scan(repository, () => retainedTips(repository))) || !isCurrent) return

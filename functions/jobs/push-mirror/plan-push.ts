@@ -21,7 +21,7 @@ import type { RemoteDestination } from '../../operations/remote/remote-destinati
 import type { PushMirrorSettings } from '../../services/jobs/push-mirrors.ts'
 import type { SentRefs } from './sent-refs.ts'
 
-const MOST_COMMANDS = 1000
+export const MOST_COMMANDS = 1000
 /** Hosts limit a push's size, and one on Cloudflare may take no more than 100 MB. */
 const mostSliceBytes = (): number => Math.min(64 * MiB, LAYER_LIMITS.bytes)
 const MOST_TRIES = 8
@@ -80,11 +80,12 @@ async function isFastForward(
   return nodes.length === 2 && isAncestor(store.graph, nodes[0], nodes[1])
 }
 
-/** First parents, from the oldest that the destination lacks up to the tip. */
+/** First parents, from the oldest that the destination lacks up to the tip. A fast-forward has only stops that are too. */
 async function wayTo(
   store: ObjectStore,
   tip: NodeNumber,
   haves: NodeNumber[],
+  old?: Oid,
 ): Promise<NodeNumber[]> {
   const { graph } = store
   const held = new Reach(graph, haves)
@@ -95,7 +96,16 @@ async function wayTo(
     [node] = await graph.parents(node)
   )
     way.push(node)
-  return way.reverse()
+  const [start] = old ? await nodesOf(store, [old]) : []
+  if (start === undefined || !(await isAncestor(graph, start, tip))) return way.reverse()
+  let [descendants, end] = [1, way.length]
+  while (descendants < end) {
+    const middle = (descendants + end) >> 1
+    await graph.recall([start, way[middle]])
+    if (await isAncestor(graph, start, way[middle])) descendants = middle + 1
+    else end = middle
+  }
+  return way.slice(0, descendants).reverse()
 }
 
 export interface Slice {
@@ -110,8 +120,9 @@ export async function nextSlice(
   store: ObjectStore,
   all: Command[],
   held: Set<Oid>,
+  mostCommands: number,
 ): Promise<Slice> {
-  let commands = all.filter((command) => !command.new === !all[0].new).slice(0, MOST_COMMANDS)
+  let commands = all.filter((command) => !command.new === !all[0].new).slice(0, mostCommands)
   if (!all[0].new) return { commands, isPartial: false }
   const haves = await nodesOf(store, [...held])
   async function measure(tips: Oid[]): Promise<{ selection: Selected; excess: number }> {
@@ -138,7 +149,7 @@ export async function nextSlice(
     measured.excess > 1 && command.name.startsWith(HEADS)
       ? await nodesOf(store, [command.new as Oid])
       : []
-  const way = tip === undefined ? [] : await wayTo(store, tip, haves)
+  const way = tip === undefined ? [] : await wayTo(store, tip, haves, command.old)
   let stop = command.new as Oid
   for (
     let [count, tries] = [way.length, 0];

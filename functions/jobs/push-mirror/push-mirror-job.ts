@@ -109,7 +109,6 @@ export class PushMirrorJob implements Job {
       records.find(({ remote }) => remote.url === settings.remote.url) ?? {}
     if (!asked && records.length >= MAX_PUSH_MIRRORS) return undefined
     this.#kv.put(PREFIX + id, { ...settings, id, asked, dueAt: 0 })
-    new PointerLedger(this.#context.storage.sql, id).clear()
     const status = await this.sync(id)
     await this.#tellCoordinator()
     return status

@@ -24,19 +24,26 @@ import { noteRefusal } from '../../services/jobs/imports.ts'
 import type { LfsTally } from '../../services/jobs/lfs.ts'
 import type { PushMirrorSettings } from '../../services/jobs/push-mirrors.ts'
 import { Refusal } from '../../services/refusal.ts'
-import type { JobContext } from '../job.ts'
+import type { JobContext, JobFailure } from '../job.ts'
 import type { Slice } from './plan-push.ts'
-import { differences, nextSlice } from './plan-push.ts'
+import { differences, MOST_COMMANDS, nextSlice } from './plan-push.ts'
 import { SentRefs } from './sent-refs.ts'
 
 const FOREIGN = 'the destination has changes of its own, which only force would overwrite'
 const MOST_SKIPPED_REFS = 1000
+/** Past this many refusals, the destination is taken to refuse every ref of a push that it refuses whole. */
+const MOST_SINGLED_OUT = 20
+const MOST_LFS_FAILURES = 5
 
 /** What a run has done so far. */
 export interface Run {
   result: ImportResult & { lfs: LfsTally }
   /** The refs that were refused. It does not try them again. */
   skipped: ByteString[]
+  /** How many refs the next push may have. A hook refuses a whole push for one ref, which halving finds. */
+  batch: number
+  /** Set once the destination has refused too many. */
+  skipsDeletions?: boolean
   /** A digest of the last push's commands. */
   lastPush?: string
 }
@@ -52,6 +59,7 @@ export const newRun = (): Run => ({
     lfs: { copied: 0, missing: 0 },
   },
   skipped: [],
+  batch: MOST_COMMANDS,
 })
 
 /** What the mirror may send: a reader's view, for as long as the admin who set it up is one. */
@@ -112,15 +120,21 @@ async function push(
 export async function syncStep(
   { deployment, storage }: JobContext,
   view: RepositoryView,
-  mirror: PushMirrorSettings,
+  mirror: PushMirrorSettings & { asked: number; failure?: JobFailure },
   run: Run,
 ): Promise<boolean> {
   const { repository, store } = view
   const { result, skipped } = run
   using http = new RemoteHttp(mirror.remote, deployment.allowedOrigins, 'destination')
   const destination = await RemoteDestination.connect(http, view.hash)
+  // What was noted may since have been hidden or purged, and a sync that is asked for checks all again.
+  const subject = [mirror.asked, repository.settings.hideRefs, repository.state.purges]
+  const ledger = new PointerLedger(storage.sql, mirror.id, subject)
+  if ((mirror.failure?.attempts ?? 0) >= MOST_LFS_FAILURES && ledger.pending(1).length > 0) {
+    ledger.putOff()
+    result.lfs.error ??= mirror.failure?.message
+  }
   // Some hosts refuse a push whose LFS objects they do not have.
-  const ledger = new PointerLedger(storage.sql, mirror.id)
   if (mirror.lfs && ledger.pending(1).length > 0) {
     const { uploadSome } = await import('../../operations/remote/remote-lfs.ts')
     await uploadSome(repository, http, ledger, result.lfs)
@@ -142,20 +156,19 @@ export async function syncStep(
   {
     using _memory = await repository.storage.memory.reserve(planning(store))
     const isSkipped = new Set(skipped)
-    const { commands, unchanged, foreign } = await differences(
-      view,
-      mirror,
-      destination,
-      sent,
-      (name) => isSkipped.has(name),
-    )
+    const {
+      commands: all,
+      unchanged,
+      foreign,
+    } = await differences(view, mirror, destination, sent, (name) => isSkipped.has(name))
+    const commands = all.filter((command) => command.new || !run.skipsDeletions)
     if (commands.length === 0 || skipped.length >= MOST_SKIPPED_REFS) {
       for (const name of foreign) noteRefusal(result, name, FOREIGN)
       result.unchanged = Math.max(0, unchanged - result.created - result.updated)
       result.lfs.missing = ledger.takeUpAgain()
       return true
     }
-    slice = await nextSlice(store, commands, destination.held)
+    slice = await nextSlice(store, commands, destination.held, run.batch)
     store.release()
   }
   // A destination that accepts a push and then does not show it would otherwise get it for ever.
@@ -168,6 +181,13 @@ export async function syncStep(
         )
       : await push(view, destination, slice)
   run.lastPush = digest
+  const isRefusedWhole = slice.commands.length > 1 && refusals.size === slice.commands.length
+  if (isRefusedWhole && result.refused < MOST_SINGLED_OUT) {
+    run.batch = slice.commands.length >> 1
+    return false
+  }
+  run.batch = Math.min(2 * run.batch, MOST_COMMANDS)
+  if (isRefusedWhole && !slice.selection) run.skipsDeletions = true
   for (const { name, old, new: next } of slice.commands) {
     const reason = refusals.get(name)
     if (reason === undefined) {

@@ -67,12 +67,15 @@ async function finderFor({ text, isPattern, ignoresCase }: Query): Promise<Finde
   try {
     const pattern = RE2JS.compile(
       isPattern ? text : RE2JS.quote(text),
-      ignoresCase ? RE2JS.CASE_INSENSITIVE : 0,
+      RE2JS.MULTILINE | (ignoresCase ? RE2JS.CASE_INSENSITIVE : 0),
     )
     if (pattern.programSize() > LONGEST_PROGRAM)
       throw new Refusal('invalid', 'the pattern is too complex; use fewer repeats')
+    // Most files have no match, and one test says so, unless the pattern knows where its text ends.
+    const isPositional = /\\[Az]|\(\?[a-zA-Z]*-/.test(text)
     // Line by line, so that no match spans two.
     return (block) => (from) => {
+      if (from === 0 && !isPositional && !pattern.test(block.toString())) return -1
       for (let start = from; start < block.length; ) {
         const end = lineEnd(block, start)
         if (pattern.test(block.toString('utf8', start, end))) return start

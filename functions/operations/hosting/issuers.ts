@@ -12,7 +12,7 @@ import { redirectUri, signInPath } from '../../access/signed/sign-in-urls.ts'
 import { Refusal } from '../../services/refusal.ts'
 import type { Services } from '../../services/services.ts'
 import type { IssuerChanges, NewIssuer } from './issuer-schema.ts'
-import { checkGrant, rulesHaveChanged } from './tokens.ts'
+import { checkGrant, makerOf, rulesHaveChanged } from './tokens.ts'
 
 const manages = (caller: Caller, { repos, isGlobal }: Issuer): boolean =>
   (isGlobal ? ['*'] : repos).every((scope) => isGranted(caller, 'admin', scope))
@@ -70,6 +70,12 @@ export function describeIssuer(origin: string, described: Issuer) {
   }
 }
 
+const tooMany = (): Refusal =>
+  new Refusal(
+    'conflict',
+    `one issuer and audience can be added ${MAX_OWN_ISSUERS_A_PAIR} times for an owner, and ${MAX_ISSUERS_A_PAIR} times in all; choose another audience`,
+  )
+
 export async function addIssuer(
   services: Services,
   caller: Caller,
@@ -90,15 +96,19 @@ export async function addIssuer(
     expiresAt: caller.expiresAt,
     parent: caller.issuer,
   }
+  if (issuer.keys.length === 0)
+    throw new Refusal('invalid', 'the provider publishes no public key for signatures')
+  if (issuer.signIn && !issuer.provider)
+    throw new Refusal(
+      'invalid',
+      'the issuer offers no sign-in: it names no usable authorization_endpoint and token_endpoint',
+    )
   // First, so that no issuer is left without its job. A job without its issuer just ends.
   if (!keys) await services.job(issuer.id, 'keys').wake()
-  const outcome = await services.storage.directory().addIssuer(issuer)
+  const outcome = await services.storage.directory().addIssuer(issuer, makerOf(caller))
   if (outcome === 'orphaned') throw rulesHaveChanged()
-  if (outcome === 'added') return issuer
-  throw new Refusal(
-    'conflict',
-    `one issuer and audience can be added ${MAX_OWN_ISSUERS_A_PAIR} times for an owner, and ${MAX_ISSUERS_A_PAIR} times in all; choose another audience`,
-  )
+  if (outcome === 'full') throw tooMany()
+  return issuer
 }
 
 /** A page can be short. */
@@ -151,6 +161,7 @@ export async function changeIssuer(
     }),
   })
   if (!changed) throw noSuchIssuer()
+  if (changed === 'full') throw tooMany()
   return changed
 }
 

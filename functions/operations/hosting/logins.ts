@@ -10,7 +10,7 @@ import { requireAdmin, unauthorized } from '../../access/caller.ts'
 import { currentCaller, referenceTo } from '../../access/identify.ts'
 import { Refusal } from '../../services/refusal.ts'
 import type { Services } from '../../services/services.ts'
-import { storeToken, tokenBy } from './tokens.ts'
+import { makerOf, storeToken, tokenBy } from './tokens.ts'
 
 export const SIGN_IN_LASTS = DAY
 const ADMIN_LOGIN_DAYS = 7
@@ -107,6 +107,6 @@ export async function settleLogin(
         expiresAt: await loginExpiry(services, current),
       })
     : undefined
-  if (!(await services.storage.directory().settleLogin(code, token, current.basis?.revision)))
+  if (!(await services.storage.directory().settleLogin(code, token, makerOf(current))))
     throw noSuchCode()
 }

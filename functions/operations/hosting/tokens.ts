@@ -1,5 +1,6 @@
 // Issuing and revoking tokens, for the API and the web pages alike.
 
+import type { Maker } from '../../../storage/directory/issuer.ts'
 import type { Grant } from '../../../storage/directory/token.ts'
 import { hashSecret, newTokenSecret, type Token } from '../../../storage/directory/token.ts'
 import { randomName } from '../../../storage/format/object-id.ts'
@@ -69,6 +70,9 @@ export async function issueToken(
   return storeToken(storage, caller, { ...asked, expiresAt })
 }
 
+export const makerOf = ({ id, basis }: Caller): Maker =>
+  basis ? { revision: basis.revision } : { token: id }
+
 /** What a caller makes ends with the issuer that the caller came by. */
 export const tokenBy = ({ issuer }: Caller, grant: Omit<Token, 'id' | 'createdAt'>): Token => ({
   id: randomName(8),
@@ -83,7 +87,7 @@ export async function storeToken(
   grant: Omit<Token, 'id' | 'createdAt'>,
 ) {
   const [secret, token] = [newTokenSecret(), tokenBy(caller, grant)]
-  if (!(await storage.directory().addToken(hashSecret(secret), token, caller.basis?.revision)))
+  if (!(await storage.directory().addToken(hashSecret(secret), token, makerOf(caller))))
     throw rulesHaveChanged()
   return { id: token.id, token: secret, expiresAt: token.expiresAt }
 }

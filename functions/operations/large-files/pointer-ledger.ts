@@ -16,7 +16,8 @@ import type { Repository } from '../../../storage/repository/repository.ts'
 const SCHEMA = `
   CREATE TABLE IF NOT EXISTS scan_tips (owner TEXT, oid TEXT, isScanned INTEGER NOT NULL, PRIMARY KEY (owner, oid)) WITHOUT ROWID;
   CREATE TABLE IF NOT EXISTS scan_layers (owner TEXT, id TEXT, PRIMARY KEY (owner, id)) WITHOUT ROWID;
-  CREATE TABLE IF NOT EXISTS pointers (owner TEXT, oid TEXT, size INTEGER NOT NULL, isPutOff INTEGER NOT NULL, PRIMARY KEY (owner, oid)) WITHOUT ROWID;`
+  CREATE TABLE IF NOT EXISTS pointers (owner TEXT, oid TEXT, size INTEGER NOT NULL, isPutOff INTEGER NOT NULL, tries INTEGER NOT NULL, PRIMARY KEY (owner, oid)) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS scan_subjects (owner TEXT PRIMARY KEY, subject TEXT NOT NULL);`
 
 /** They only spare work, so a few are enough. */
 const MOST_KNOWN_TIPS = 1000
@@ -44,11 +45,16 @@ export class PointerLedger {
   readonly #sql: SqlStorage
   readonly #owner: string
 
-  /** `owner` tells apart the ledgers of one job. */
-  constructor(sql: SqlStorage, owner: string) {
+  /** `owner` tells apart the ledgers of one job. What it has noted for another `subject` is dropped. */
+  constructor(sql: SqlStorage, owner: string, subject?: unknown) {
     this.#sql = sql
     this.#owner = owner
     sql.exec(SCHEMA)
+    const text = JSON.stringify(subject)
+    if (!text || this.#column('SELECT subject FROM scan_subjects WHERE owner = ?')[0] === text)
+      return
+    this.clear()
+    sql.exec('INSERT INTO scan_subjects VALUES (?, ?)', owner, text)
   }
 
   #column(query: string, ...values: number[]): string[] {
@@ -108,7 +114,7 @@ export class PointerLedger {
       if (examined > LAYER_LIMITS.objects / 2) return false
       const own = objects.toArray(firstObject, endObject)
       for await (const { oid, size } of pointersAmong(store, own))
-        sql.exec('INSERT OR IGNORE INTO pointers VALUES (?, ?, ?, 0)', owner, oid, size)
+        sql.exec('INSERT OR IGNORE INTO pointers VALUES (?, ?, ?, 0, 0)', owner, oid, size)
       examined += own.length
       store.releaseRows()
       sql.exec('INSERT INTO scan_layers VALUES (?, ?)', owner, layer.id)
@@ -130,6 +136,13 @@ export class PointerLedger {
     return this.#sql.exec<{ oid: string; size: number }>(query, this.#owner, limit).toArray()
   }
 
+  /** Before an object's move, so that one which kills the step counts. Returns how many there have been. */
+  countTry(oid: string): number {
+    const query =
+      'UPDATE pointers SET tries = tries + 1 WHERE owner = ? AND oid = ? RETURNING tries'
+    return this.#sql.exec<{ tries: number }>(query, this.#owner, oid).toArray()[0]?.tries ?? 0
+  }
+
   tickOff(oid: string): void {
     this.#sql.exec('DELETE FROM pointers WHERE owner = ? AND oid = ?', this.#owner, oid)
   }
@@ -147,12 +160,13 @@ export class PointerLedger {
 
   /** Returns how many had been put off. */
   takeUpAgain(): number {
-    return this.#column('UPDATE pointers SET isPutOff = 0 WHERE owner = ? AND isPutOff RETURNING 1')
-      .length
+    return this.#column(
+      'UPDATE pointers SET isPutOff = 0, tries = 0 WHERE owner = ? AND isPutOff RETURNING 1',
+    ).length
   }
 
   clear(): void {
-    for (const table of ['scan_tips', 'scan_layers', 'pointers'])
+    for (const table of ['scan_tips', 'scan_layers', 'scan_subjects', 'pointers'])
       this.#sql.exec(`DELETE FROM ${table} WHERE owner = ?`, this.#owner)
   }
 }

@@ -9,7 +9,7 @@ import { parseOid } from '../../../storage/format/object-id.ts'
 import { FLUSH, line, splitLine } from '../../wire/pkt-line.ts'
 import type { Command } from '../change/ref-rules.ts'
 import type { Outgoing } from './remote-http.ts'
-import { type RemoteHttp, unavailable } from './remote-http.ts'
+import { type RemoteHttp, TooLarge } from './remote-http.ts'
 import { firstLine, linesToFlush, nextLine } from './remote-lines.ts'
 
 const ROLE = 'destination'
@@ -75,16 +75,18 @@ export class RemoteDestination {
       yield head
       yield* pack?.chunks ?? []
     }
-    const reader = await this.#http.post(
-      { chunks: chunks(), bytes: head.length + (pack?.bytes ?? 0) },
-      0,
-    )
+    const refusingAll = (reason: string): Map<ByteString, string> =>
+      new Map(commands.map(({ name }) => [name, reason]))
+    const reader = await this.#http
+      .post({ chunks: chunks(), bytes: head.length + (pack?.bytes ?? 0) }, 0)
+      .catch((error) => {
+        if (!(error instanceof TooLarge)) throw error
+      })
+    if (!reader) return refusingAll('the destination refused the push as too large (413)')
     const unpacked = (await nextLine(reader, ROLE)) ?? ''
     if (unpacked !== 'unpack ok')
-      throw unavailable(`did not take the pack: ${quote(unpacked)}`, ROLE)
-    const refusals = new Map(
-      commands.map(({ name }) => [name, 'the destination did not say what became of it']),
-    )
+      return refusingAll(`the destination did not take the pack: ${quote(unpacked)}`)
+    const refusals = refusingAll('the destination did not say what became of it')
     for await (const text of linesToFlush(reader, ROLE)) {
       const [, verdict, name, reason = ''] = /^(ok|ng) (\S+) ?(.*)$/s.exec(text) ?? []
       if (verdict === 'ok') refusals.delete(name)

@@ -28,6 +28,8 @@ export const unavailable = (problem: string, role: Role = 'source'): Refusal =>
 export const isPassingStatus = (status: number): boolean =>
   status >= 500 || status === 429 || status === 408
 
+export class TooLarge extends InvalidData {}
+
 /** A body that is not held whole. */
 export interface Outgoing {
   chunks: Chunks
@@ -67,7 +69,7 @@ function refusalOf(
   role: Role,
 ): Error | undefined {
   if (isPassingStatus(status)) return unavailable(`answered ${status}`, role)
-  if (status === 413) return new InvalidData(`${url} refused a request as too large (413)`)
+  if (status === 413) return new TooLarge(`${url} refused a request as too large (413)`)
   if (status === 401 || status === 403) {
     const cause = authorization ? 'refused the credentials' : 'needs credentials, or does not exist'
     return new InvalidData(`${url} ${cause} (${status})`)

@@ -23,6 +23,7 @@ import { isPassingStatus, type RemoteHttp, unavailable } from './remote-http.ts'
 const MEDIA_TYPE = 'application/vnd.git-lfs+json'
 const MAX_ANSWER_BYTES = 2 * MiB
 const OBJECTS_A_BATCH = 100
+const TRIES_AN_OBJECT = 2
 const BYTES_A_STEP = 1024 * MiB
 
 const Action = z.object({ href: z.string(), header: z.record(z.string(), z.string()).nullish() })
@@ -141,6 +142,8 @@ async function moveSome(
         throw new InvalidData(
           `the ${http.role} says ${quote(encodeText(answer?.error?.message ?? 'nothing of it'))}`,
         )
+      if (ledger.countTry(object.oid) > TRIES_AN_OBJECT)
+        throw new InvalidData('its transfer keeps failing')
       if (await direction.move(object, answer.actions ?? {})) tally.copied++
       ledger.tickOff(object.oid)
     })

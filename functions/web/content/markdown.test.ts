@@ -56,6 +56,7 @@ test.each([
     '![badge](http://example.com/b.svg)',
     '<a href="http://example.com/b.svg" rel="nofollow ugc">badge</a>',
   ],
+  ['# Thanks :heart:', 'id="thanks-heart"'],
   ['see README.md', '<p>see README.md</p>'],
 ])('%j renders with %s', async (text, expected) => {
   expect(await render(text)).toContain(expected)
@@ -106,4 +107,13 @@ test('whatever is written, only harmless and balanced markup comes out', async (
     },
     500,
   )
+})
+
+test('a small file cannot make a huge page', async () => {
+  const table = `${'|a'.repeat(256)}\n${'|-'.repeat(256)}\n${'x\n'.repeat(256)}\n`
+  expect((await render(table.repeat(100))).length).toBeLessThan(200_000)
+  const deep = { path: `${'d/'.repeat(1000)}README.md`, urlOf: (_, path) => path }
+  expect(
+    (await renderMarkdown(`<img srcset="${'a, '.repeat(50_000)}">`, deep)).length,
+  ).toBeLessThan(2_100_000)
 })

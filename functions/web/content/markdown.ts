@@ -3,6 +3,7 @@ import { full as emoji } from 'markdown-it-emoji'
 import footnote from 'markdown-it-footnote'
 import type { ByteString } from '../../../storage/format/bytes.ts'
 import { fromUrlPath } from '../../operations/browse/url-bytes.ts'
+import { escapeHtml } from '../html.ts'
 import { splitFrontMatter } from './front-matter.ts'
 import { loadHighlighter, splitLines } from './highlight.ts'
 import { resolvePath } from './relative-path.ts'
@@ -10,6 +11,11 @@ import { sanitize } from './sanitize.ts'
 
 /** A link defined once and used many times can make a small file into a huge page. */
 const MAX_URL_CHARACTERS = 2_000_000
+
+/** Short rows of a wide table can make a small file into very many. */
+const MAX_BLOCK_TOKENS = 60_000
+
+class TooComplex extends Error {}
 
 export interface MarkdownPlace {
   /** The Markdown file's own path. */
@@ -34,7 +40,7 @@ function withHeadingIds(html: string, decodeEntities: (text: string) => string):
   const uses = new Map([['main', 1]])
   return html.replace(/<(h[1-6])([^>]*)>(.*?)<\/\1>/gs, (_, tag, attributes, content) => {
     const named = content
-      .replace(/<span class="emoji" title="([^"]*)">/g, '$1')
+      .replace(/<span class="emoji" title="([^"]*)">[^<]*/g, '$1')
       .replace(/<[^>]*>/g, '')
     const slug = decodeEntities(named)
       .trim()
@@ -92,6 +98,13 @@ function linkBareNames({ linkify }: InstanceType<typeof MarkdownIt>): void {
   })
 }
 
+function limitBlocks({ tokens }: StateCore): void {
+  tokens.push = (...more): number => {
+    if (tokens.length > MAX_BLOCK_TOKENS) throw new TooComplex()
+    return Array.prototype.push.apply(tokens, more)
+  }
+}
+
 function limitUrls({ tokens }: StateCore): void {
   let room = MAX_URL_CHARACTERS
   for (const token of tokens.flatMap(({ children }) => children ?? [])) {
@@ -113,14 +126,26 @@ export async function renderMarkdown(text: string, place: MarkdownPlace): Promis
   markdown.use(footnote).use(emoji, { shortcuts: {} }).disable('footnote_inline')
   markdown.renderer.rules.emoji = (tokens, at) =>
     `<span class="emoji" title="${tokens[at].markup}">${tokens[at].content}</span>`
+  markdown.core.ruler.before('block', limitBlocks.name, limitBlocks)
   markdown.core.ruler.before('inline', markAlerts.name, markAlerts)
   for (const rule of [drawTaskBoxes, limitUrls]) markdown.core.ruler.push(rule.name, rule)
   const decodeEntities = (value: string): string =>
     markdown.utils.unescapeAll(value.replaceAll('\\', '\\\\'))
   const { table, rest } = await splitFrontMatter(text)
-  const html = sanitize(table + markdown.render(rest), {
-    decodeEntities,
-    resolveUrl: (url, use) => resolveUrl(place, url, use),
-  })
-  return withHeadingIds(html, decodeEntities)
+  let room = MAX_URL_CHARACTERS
+  function resolveWithinRoom(written: string, use: 'link' | 'image'): string | undefined {
+    const url = room > 0 ? resolveUrl(place, written, use) : undefined
+    room -= url?.length ?? 0
+    return url
+  }
+  try {
+    const html = sanitize(table + markdown.render(rest), {
+      decodeEntities,
+      resolveUrl: resolveWithinRoom,
+    })
+    return withHeadingIds(html, decodeEntities)
+  } catch (error) {
+    if (error instanceof TooComplex) return `<pre>${escapeHtml(text)}</pre>`
+    throw error
+  }
 }

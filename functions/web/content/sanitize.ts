@@ -42,7 +42,8 @@ const sourceSet = (value: string, { resolveUrl }: SanitizeOptions): string =>
   value
     .split(/,\s+/)
     .flatMap((candidate) => {
-      const [written, descriptor = ''] = candidate.trim().split(/\s+(?=[\d.]+[wx]$)/)
+      const [written, second = ''] = candidate.trim().split(/\s+/, 2)
+      const descriptor = /^[\d.]{1,9}[wx]$/.test(second) ? second : ''
       const url = resolveUrl(written, 'image')
       return url ? `${url} ${descriptor}`.trim() : []
     })

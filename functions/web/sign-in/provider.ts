@@ -18,7 +18,7 @@ import { localPath } from '../links.ts'
 import { shorten } from '../parts/wording.tsx'
 import { SealedCookie } from '../sealed-cookie.ts'
 import { startSession } from '../session.ts'
-import { signInPage } from './sign-in.tsx'
+import { ownersProviderPage, signInPage } from './sign-in.tsx'
 
 /** What the browser keeps while it is at the provider. */
 interface Attempt {
@@ -64,7 +64,7 @@ export async function goToProvider(c: AppContext): Promise<Response> {
   for (const [name, value] of Object.entries(parameters)) url.searchParams.set(name, value)
   attemptCookie.set(c, attempt)
   c.header('cache-control', 'no-store')
-  return c.redirect(url.href, 303)
+  return issuer.isGlobal ? c.redirect(url.href, 303) : ownersProviderPage(c, issuer, url)
 }
 
 /** Providers disagree on how a Basic login is escaped, so the form is used wherever it is offered. */

@@ -76,3 +76,20 @@ export async function signOut(c: AppContext): Promise<Response> {
   endSession(c)
   return c.redirect('/', 303)
 }
+
+/** Any owner can add a provider that signs in whoever comes, so a mere link to one must change no session. */
+export const ownersProviderPage = (c: AppContext, { name }: Issuer, url: URL): Promise<Response> =>
+  page(
+    c,
+    { title: 'Sign in' },
+    <section class="card">
+      <h1>Sign in</h1>
+      <p>
+        An owner of repositories here has added this way to sign in. It gives access to theirs
+        alone, and ends any session that you have.
+      </p>
+      <a class="button primary" href={url.href}>
+        Continue with {name} at {url.host}
+      </a>
+    </section>,
+  )

@@ -142,15 +142,18 @@ export async function converter(
     conversions.encoding &&
     (await isEncodable(source(), conversions.encoding)) &&
     conversions.encoding
+  const { room: before } = placeholders
+  const allowance = Math.min(MOST_SUBSTITUTED_BYTES, before)
   return async function* () {
     let pieces = crlf ? withCrlf(source()) : source()
     if (encoding) pieces = encoded(pieces, encoding)
     let formats = 0
-    const room = { bytes: MOST_SUBSTITUTED_BYTES }
+    const room = { bytes: allowance }
     if (conversions.substitute)
       pieces = withKeywords(pieces, '$Format:', FORMAT, (format) =>
         placeholders.fill(format, `${formats++} ${path}`, room),
       )
     for await (const piece of pieces) if (piece) yield fromByteString(piece)
+    placeholders.room = before - allowance + Math.max(0, room.bytes)
   }
 }

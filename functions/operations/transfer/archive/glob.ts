@@ -23,6 +23,14 @@ const CLASSES = new Map([
 const TOKEN = /\*+|\[[!^]?\]?(?:\[:\w+:\]|\\.|\[(?!:\w+:\])|[^\]\\[])*\]|\\?./gs
 const MEMBER = /\[:(\w+):\]|\\?(.)(?:-\\?(.))?/gs
 
+/** Shared, since a pattern is mostly these. */
+const LITERALS = Array.from(
+  { length: 256 },
+  (_, code): Step =>
+    (byte) =>
+      byte.charCodeAt(0) === code,
+)
+
 function bracketStep(token: string): Step {
   const negated = /^\[[!^]/.test(token)
   const members = [...token.slice(negated ? 2 : 1, -1).matchAll(MEMBER)]
@@ -48,7 +56,7 @@ function parseSteps(pattern: ByteString): Step[] {
     else if (token === '?') steps.push((byte) => byte !== '/')
     else if (token === '[') steps.push(() => false)
     else if (token[0] === '[') steps.push(bracketStep(token))
-    else steps.push((byte) => byte === token[token.length - 1])
+    else steps.push(LITERALS[token.charCodeAt(token.length - 1)])
   }
   return steps
 }

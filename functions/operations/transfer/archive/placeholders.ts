@@ -1,7 +1,7 @@
 // The part of `git log --format` that `export-subst` fills in one archive.
 
 import type { ByteString } from '../../../../storage/format/bytes.ts'
-import { encodeText } from '../../../../storage/format/bytes.ts'
+import { encodeText, MiB } from '../../../../storage/format/bytes.ts'
 import type { Oid } from '../../../../storage/format/object-id.ts'
 import { splitLine } from '../../../wire/pkt-line.ts'
 import type { Commit, Identity } from '../../browse/commit.ts'
@@ -52,6 +52,7 @@ function commitFields(commit: Commit, digits: number): Map<string, ByteString> {
       p: commit.parents.map(short).join(' '),
       s: commit.subject,
       f: commit.subject
+        .slice(0, 1000)
         .replace(/\.+/g, '.')
         .replace(/[^\w.]+/g, '-')
         .replace(/^-|[.-]+$/g, ''),
@@ -82,6 +83,8 @@ function describeOptions(text: ByteString, digits: number): DescribeOptions | un
 }
 
 export class Placeholders {
+  /** How many bytes they may still add to the archive. */
+  room = 64 * MiB
   readonly #fields: Map<string, ByteString>
   readonly #naming: Naming
   readonly #digits: number

@@ -36,6 +36,7 @@ const CONVERSION_COST = 4
 /** Linux's PATH_MAX, for paths and for the targets of links. */
 const MAX_PATH_BYTES = 4096
 const MAX_ATTRIBUTES_BYTES = 256 * KiB
+const [BYTES_A_PATTERN_BYTE, BYTES_A_RULE] = [16, 8]
 /** Every entry is tried against every attribute rule above it. */
 const MAX_RULE_TRIALS = 50_000_000
 /** Names that would be unpacked outside the folder, or as part of a repository. Git refuses them too. */
@@ -98,7 +99,8 @@ class Planner {
     at = 0
     for await (const [, content] of reader.readAll(objects)) {
       const folder = owners[at++]
-      this.#count('', content.length)
+      // Its patterns are compiled, and the rules above it are listed again.
+      this.#count('', content.length * BYTES_A_PATTERN_BYTE + folder.rules.size * BYTES_A_RULE)
       folder.rules = folder.rules.with(folder.path, toByteString(content))
     }
   }
@@ -111,7 +113,7 @@ class Planner {
       throw refusal(`it has over ${formatCount(MAX_ARCHIVE_ENTRIES)} files and folders`)
     }
     if (path.length > MAX_PATH_BYTES || totals.pathBytes > MAX_ARCHIVE_PATH_BYTES) {
-      throw refusal('its paths are too long')
+      throw refusal('its paths and attribute rules are too long')
     }
     if (totals.trials > MAX_RULE_TRIALS) throw refusal('it has too many attribute rules')
   }
