@@ -29,7 +29,7 @@ test('no route shows a private repository, or takes input, without a token', asy
           .replace('{owner}/{repo}', name)
           .replace(/\{\w+\}/g, '1')
         const body = method === 'GET' ? undefined : {}
-        return (await refusal(w, method, `${path}?path=a`, body, token)).replace(name, '')
+        return (await refusal(w, method, `${path}?path=a&q=a`, body, token)).replace(name, '')
       }
       expect(await ask(w.name, ''), `${method} ${pattern}`).toMatch(/^401/)
       expect(await ask(w.name, other)).toBe(await ask(`${w.owner}/missing`, other))

@@ -28,6 +28,7 @@ class ObjectStorage {
     get: (key) => structuredClone(this.#values.get(key)),
     put: (key, value) => void this.#values.set(key, structuredClone(value)),
     delete: (key) => this.#values.delete(key),
+    list: ({ start, end }) => [...this.#values].filter(([key]) => key >= start && key < end),
   }
 
   readonly sql = {

@@ -1,4 +1,5 @@
 // The released main, taken from this repository's history and run with today's dependencies.
+// `diff` is among the development dependencies for its sake alone.
 import { execFileSync } from 'node:child_process'
 import { mkdirSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'

@@ -24,7 +24,6 @@ import { listTree } from '../../../storage/objects/read/list-tree.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { storedRefs } from '../../../storage/repository/unchecked.ts'
-import { noteFolders } from '../../operations/browse/last-commits.ts'
 import { cloneRefs } from './groups.ts'
 
 /** Smaller layers are read whole in about one round trip. As shares of a full layer's objects, and in bytes. */
@@ -93,6 +92,8 @@ export async function renewExcerpts(
   const [root] = await store.graph.roots([node])
   const entries = await listTree(store, root, MOST_CHECKOUT_ENTRIES)
   if (!entries) return false
+  // It reads commits' text, and Git's requests should not load what that takes.
+  const { noteFolders } = await import('../../operations/browse/last-commits.ts')
   const notes =
     entries.length <= MOST_NOTED_ENTRIES && !store.isLarge
       ? await noteFolders(store, node, entries)

@@ -8,7 +8,7 @@ import type { AppContext } from '../../http/context.ts'
 import { detectEncoding } from '../../operations/browse/encodings.ts'
 import type { StoredEntry } from '../../operations/browse/files.ts'
 import { isBinary } from '../../operations/browse/text.ts'
-import { chosenEncoding } from '../parts/encoding.tsx'
+import { chosenEncoding } from '../encoding.tsx'
 
 const SVG = 'image/svg+xml'
 export const PDF = 'application/pdf'

@@ -18,7 +18,7 @@ import { allChanges, writeDiff } from '../../operations/browse/patch.ts'
 import { resolveRevision, shortRefName } from '../../operations/browse/revision.ts'
 import { Refusal } from '../../services/refusal.ts'
 import { resumable } from '../../services/resumable.ts'
-import { chosenEncoding } from '../parts/encoding.tsx'
+import { chosenEncoding } from '../encoding.tsx'
 import { textType, typeHeaders } from './content-type.ts'
 
 const MAX_MAILED_COMMITS = 250

@@ -17,12 +17,12 @@ import {
   loadHighlighter,
   splitLines,
 } from '../content/highlight.ts'
+import { chosenEncoding, EncodingForm } from '../encoding.tsx'
 import type { Html } from '../html.ts'
 import { page } from '../layout.tsx'
 import { urlOf, withQuery } from '../links.ts'
 import { numberIn } from '../paging.ts'
 import { subjectLine } from '../parts/commit-list.tsx'
-import { chosenEncoding, EncodingForm } from '../parts/encoding.tsx'
 import { PlaceBar, placeOf, titleOf } from '../parts/place.tsx'
 import { Blank, Pager } from '../parts/widgets.tsx'
 import { plural, Time } from '../parts/wording.tsx'

@@ -1,12 +1,11 @@
 // `?encoding=`, by which a reader overrides the guess.
 
-import { encodeText } from '../../../storage/format/bytes.ts'
-import { quote } from '../../../storage/format/invalid-data.ts'
-import type { AppContext } from '../../http/context.ts'
-import { HttpError } from '../../http/http-error.ts'
-import { decodeAs } from '../../operations/browse/encodings.ts'
-import { Choice } from '../forms.tsx'
-import type { Html } from '../html.ts'
+import { encodeText } from '../../storage/format/bytes.ts'
+import { quote } from '../../storage/format/invalid-data.ts'
+import type { AppContext } from '../http/context.ts'
+import { HttpError } from '../http/http-error.ts'
+import { decodeAs } from '../operations/browse/encodings.ts'
+import type { Html } from './html.ts'
 
 const ENCODINGS: Record<string, string> = {
   'utf-8': 'UTF-8',
@@ -43,14 +42,13 @@ export function EncodingForm({ c, shown }: { c: AppContext; shown: string }): Ht
       {Object.entries(others).map(([name, value]) => (
         <input type="hidden" name={name} value={value} />
       ))}
-      <Choice
-        name="encoding"
-        value={shown}
-        options={{
-          ...ENCODINGS,
-          [shown]: Object.hasOwn(ENCODINGS, shown) ? ENCODINGS[shown] : shown,
-        }}
-      />
+      <select name="encoding">
+        {[...new Map([[shown, shown], ...Object.entries(ENCODINGS)])].map(([value, label]) => (
+          <option value={value} selected={value === shown}>
+            {label}
+          </option>
+        ))}
+      </select>
       <button type="submit">Read as</button>
     </form>
   )
