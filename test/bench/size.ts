@@ -167,6 +167,23 @@ async function care(scene: Scene) {
   await measure('purge', async () => void (await w.repack({ purge: true })))
 }
 
+async function shortcuts(scene: Scene) {
+  const { w, measure } = scene
+  await imported(scene)
+  const { id } = await w.server.api('GET', `/repos/${w.name}`)
+  const coordinators = await w.server.miniflare.getDurableObjectNamespace('COORDINATOR')
+  await coordinators
+    .getByName(id)
+    .setShortcuts({
+      locator: undefined,
+      closures: undefined,
+      pathPacks: undefined,
+      checkout: undefined,
+      recent: undefined,
+    })
+  await measure('all shortcuts, made again', repacking(w))
+}
+
 async function fork(scene: Scene) {
   const { w, measure } = scene
   await imported(scene)
@@ -198,6 +215,7 @@ export const SIZE_CASES = {
   'size-clones': clones,
   'size-pages': pages,
   'size-care': care,
+  'size-shortcuts': shortcuts,
   'size-fork': fork,
   'size-backup': backup,
   'size-url': importUrl,

@@ -18,7 +18,7 @@ async function prepare(workspace: Workspace) {
   w = workspace
   await importHistory(w.path('history'), projectHistory({ commits: 7000, lines: 20 }))
   await w.run(
-    'git -C history push -q --mirror "$URL"; git clone -q history source; git -C source remote remove origin',
+    'git -C history tag -am key key $(echo key | git -C history hash-object -w --stdin); git -C history push -q --mirror "$URL"; git clone -q history source; git -C source remote remove origin',
   )
   await w.configure({ packUriMinBytes: 0 })
   await w.repack()

@@ -16,6 +16,16 @@ export const annotatedTags = (view: RepositoryView): AnnotatedTag[] =>
     .filter((ref): ref is AnnotatedTag => !!ref.peeled)
     .toArray()
 
+const FEW_TAGGED_FILES = 16
+
+/** A tag on a tree or a blob takes a lookup, which can go with a request's first reads. The checkout has it too. */
+export async function warmTaggedFiles(view: RepositoryView): Promise<void> {
+  const oids = annotatedTags(view).flatMap(({ peeled }) =>
+    peeled.type === COMMIT ? [] : peeled.oid,
+  )
+  if (oids.length <= FEW_TAGGED_FILES) await unchecked(view.store).find(idWords(oids))
+}
+
 /** Comparing this many commits by id costs less than looking up every tag's target in the index. */
 const FEW_COMMITS = 2000
 

@@ -17,6 +17,7 @@ import type { RepositoryView } from '../../access/repository-view.ts'
 import { type FetchRequest, isDeepening } from '../../wire/fetch-request.ts'
 import { ProtocolError } from '../../wire/protocol-error.ts'
 import { Clone } from './clone.ts'
+import { warmTaggedFiles } from './include-tags.ts'
 import { likelyExcerpts } from './likely-needs.ts'
 
 /** A request with its ids looked up. */
@@ -118,6 +119,9 @@ async function resolveAt(
       : isFresh && store.shortcuts.closures?.length && warm(store, [], false),
     (tips.size > 0 || files.length > 0) && warmClosure(store),
     !excerpts && files.length > 0 && warmLookups(store, files),
+    request.flags.has('include-tag') &&
+      (excerpts ? !excerpts.includes('tip') : files.length > 0) &&
+      warmTaggedFiles(view),
     request.flags.has('done') && clone?.announce(),
   ])
   const covering =

@@ -6,7 +6,7 @@ import { KiB, MiB } from '../../format/bytes.ts'
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
-import { TREE } from '../../format/object.ts'
+import { COMMIT, TREE } from '../../format/object.ts'
 import { idWords } from '../../format/object-id.ts'
 import type { Ref } from '../../format/ref-table.ts'
 import { pathHash, ROOT_PATH_HASH } from '../../format/tree.ts'
@@ -32,6 +32,7 @@ const MOST_PAST_DATA_BYTES = 768 * KiB
 const isReadWithTrees = ({ name }: ListedEntry): boolean => name === '.gitattributes'
 /** Every page's menu sorts the refs by their commits' times. */
 const MOST_DATED_REFS = 5000
+const MOST_TAGGED_FILES = 16
 const LONGEST_READ_WITH_TREES = 16 * KiB
 
 export interface CheckoutSource {
@@ -120,6 +121,15 @@ class CheckoutWriter {
       ...entries.filter(isInData).map(({ object }) => object),
     ])
     await addTags(store, excerpt, refs, [commit])
+    // `include-tag` has to look these up for every shallow clone.
+    const tagged = refs.flatMap(({ peeled }) =>
+      peeled && peeled.type !== COMMIT ? peeled.oid : [],
+    )
+    const others = [...(await unchecked(store).find(idWords(tagged.slice(0, MOST_TAGGED_FILES))))]
+    await this.#addToData(
+      excerpt,
+      others.filter((object) => object >= 0 && store.sizeOf(object) <= LONGEST_READ_WITH_TREES),
+    )
     const targets = new Set(
       refs.slice(0, MOST_DATED_REFS).map(({ oid, peeled }) => peeled?.oid ?? oid),
     )

@@ -19,7 +19,7 @@ import type { ObjectFinder } from '../read/object-finder.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { unchecked } from '../read/unchecked.ts'
 import { hasCompactCheckout, warm } from '../read/warm.ts'
-import { writeIndex } from '../write/write-index.ts'
+import { freeSections, writeIndex } from '../write/write-index.ts'
 import { checkPackSize, completePack } from './complete-pack.ts'
 import { MOST_HINTED_OBJECTS } from './folder-hints.ts'
 import { IncomingPack } from './incoming-pack.ts'
@@ -183,6 +183,7 @@ async function storeLayer(
     completed ? writer.finish() : file.data && bucket.put(file.key, file.data),
     completed && !file.data && discard(bucket, [file.key]),
   ])
+  freeSections(sections)
   return copies.every((copy) => copy === NOT_FOUND)
     ? { ...indexed, distinctThrough: sequence }
     : indexed

@@ -18,7 +18,7 @@ import { WordList } from '../../format/word-list.ts'
 import { type Layer, layerBytes, type PackContent, type StoredPack } from '../layer.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { framePack } from '../write/pack-output.ts'
-import { writeIndex } from '../write/write-index.ts'
+import { freeSections, writeIndex } from '../write/write-index.ts'
 import { EntryWriter, type WrittenRows } from './entry-writer.ts'
 import { type Group, planRepack, type RepackPlan } from './plan.ts'
 import { reindex, type StoreOpener } from './reindex.ts'
@@ -219,6 +219,8 @@ export class Repack {
     const blobsEnd = groups.find(({ content }) => content === 'blobs')?.end ?? 0
     const families =
       this.#plan.families && independentFamilies(this.#plan.families, this.#rows, blobsEnd)
+    if (this.#plan.instructions.buffer !== this.#plan.order.buffer)
+      release(this.#plan.instructions.buffer)
     const { shape, sections } = await reindex(this.#open, this.#plan.order, this.#rows, families)
     const { bucket, hash, repository, layers } = this.#open()
     const { sequence } = layers[layers.length - 1].layer
@@ -230,7 +232,7 @@ export class Repack {
       index: shape,
       packs,
     }
-    return writeIndex(bucket, hash, layer, sections)
+    return writeIndex(bucket, hash, layer, sections).finally(() => freeSections(sections))
   }
 }
 
