@@ -172,15 +172,13 @@ async function shortcuts(scene: Scene) {
   await imported(scene)
   const { id } = await w.server.api('GET', `/repos/${w.name}`)
   const coordinators = await w.server.miniflare.getDurableObjectNamespace('COORDINATOR')
-  await coordinators
-    .getByName(id)
-    .setShortcuts({
-      locator: undefined,
-      closures: undefined,
-      pathPacks: undefined,
-      checkout: undefined,
-      recent: undefined,
-    })
+  await coordinators.getByName(id).setShortcuts({
+    locator: undefined,
+    closures: undefined,
+    pathPacks: undefined,
+    checkout: undefined,
+    recent: undefined,
+  })
   await measure('all shortcuts, made again', repacking(w))
 }
 
