@@ -100,8 +100,9 @@ async function preparePacklane() {
 }
 
 function timeTarget({ name, target }: Workload) {
-  if (!options.cold && !options.latency) return target.time
   const sizeClass = [50e6, 200e6].filter((bytes) => sourceBytes > bytes).length
+  if (!options.cold && !options.latency)
+    return (sizeClass === 2 && target.timeIfLarge) || target.time
   return options.cold && options.latency === '60' ? FAR_TARGETS[name]?.[sizeClass] : undefined
 }
 

@@ -17,7 +17,7 @@ export type Timer = (work: () => Promise<unknown>) => Promise<void>
 export interface Workload {
   name: string
   /** Packlane ÷ stock git. */
-  target: { time: number; bytes?: number }
+  target: { time: number; timeIfLarge?: number; bytes?: number }
   isSlow?: boolean
   run(side: Side, round: number, time: Timer): Promise<void>
 }
@@ -95,7 +95,7 @@ export async function workloads(source: string, scratch: string): Promise<Worklo
     },
     {
       name: 'First push',
-      target: { time: 2 },
+      target: { time: 1, timeIfLarge: 1.3 },
       isSlow: true,
       run: (side, _, time) =>
         side.withEmpty((url) => time(() => git('-C', source, 'push', '-q', '--mirror', url))),

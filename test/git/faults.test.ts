@@ -71,7 +71,8 @@ test.skipIf(process.env.SMALL_LAYERS)(
       'POST .*receive-pack',
       ['kill'],
       push,
-      'bucket.(put|delete|\\w+Upload|uploadPart)',
+      // The pieces in which a large body waits are written like any other file.
+      'bucket.(put|delete|\\w+Upload|uploadPart)(?!.*scratch/)',
     )
     expect(struck).toEqual(
       expect.arrayContaining(['bucket.createUpload', 'bucket.uploadPart', 'bucket.completeUpload']),
@@ -110,9 +111,9 @@ test('a repack of several steps survives a fault at every write', async ({ w, on
     repack,
     'bucket.(put|delete)|replaceLayers',
   )
-  expect(struck).toEqual(
-    expect.arrayContaining(['bucket.put', 'bucket.delete', 'coordinator.replaceLayers']),
-  )
+  expect(struck).toEqual(expect.arrayContaining(['bucket.put', 'coordinator.replaceLayers']))
+  // A small layer is sealed in one step, which leaves no plan to delete.
+  if (!process.env.SMALL_LAYERS) expect(struck).toContain('bucket.delete')
   await expectSoundAndTidy(w)
 })
 

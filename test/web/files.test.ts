@@ -127,12 +127,14 @@ describe('raw files', () => {
   })
 
   test('nothing is served as a type that a browser would run', async ({ w }) => {
-    await w.seed(`echo '<script>1</script>' | tee a.html a.js a.svg >a.png; printf 'a\\0' >a.pdf
+    await w.seed(`echo '<script>1</script>' | tee a.html a.js a.svg >a.png; printf 'a\\0' | tee a.pdf >a.exe
       printf 'caf\\xe9' >$'\\xe9.txt'; save`)
     const typeOf = async (name: string, accept = 'text/html') => {
       const { headers } = await get(w, `raw/main/${name}`, { headers: { accept } })
       expect(headers.get('x-content-type-options')).toBe('nosniff')
-      expect(headers.get('content-security-policy')).toContain('sandbox')
+      const policy = headers.get('content-security-policy')
+      expect(policy).toContain("default-src 'none'")
+      expect(policy.includes('sandbox'), name).toBe(name !== 'a.pdf')
       return headers.get('content-type')
     }
     for (const name of ['a.html', 'a.js', 'a.svg']) {
@@ -140,8 +142,9 @@ describe('raw files', () => {
     }
     expect(await typeOf('a.svg', 'image/avif,image/*')).toBe('image/svg+xml')
     expect(await typeOf('a.png')).toBe('image/png')
-    expect(await typeOf('a.pdf')).toBe('application/octet-stream')
-    expect(await typeOf('%E9.txt')).toBe('text/plain; charset=windows-1252')
+    expect(await typeOf('a.pdf')).toBe('application/pdf')
+    expect(await typeOf('a.exe')).toBe('application/octet-stream')
+    expect(await typeOf('%E9.txt')).toBe('text/plain')
   })
 
   test('a script is asked for a password, and told in plain text what is wrong', async ({ w }) => {

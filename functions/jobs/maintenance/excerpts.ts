@@ -2,11 +2,13 @@
 
 import { encodeText, MiB } from '../../../storage/format/bytes.ts'
 import { LAYER_LIMITS } from '../../../storage/format/limits.ts'
-import type { NodeNumber } from '../../../storage/format/numbers.ts'
+import type { NodeNumber, ObjectNumber } from '../../../storage/format/numbers.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
 import { idWords } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
+import type { CheckoutSource } from '../../../storage/objects/derive/write-checkout.ts'
 import {
+  checkoutContents,
   MOST_CHECKOUT_ENTRIES,
   writeCheckout,
 } from '../../../storage/objects/derive/write-checkout.ts'
@@ -21,6 +23,7 @@ import {
 } from '../../../storage/objects/layer.ts'
 import { deriving } from '../../../storage/objects/needs.ts'
 import { listTree } from '../../../storage/objects/read/list-tree.ts'
+import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { storedRefs } from '../../../storage/repository/unchecked.ts'
@@ -73,6 +76,22 @@ export async function excerptsDue(repository: Repository, unfit?: Oid): Promise<
   return undefined
 }
 
+async function listCheckout(
+  store: ObjectStore,
+  commit: NodeNumber,
+  root: ObjectNumber,
+): Promise<Pick<CheckoutSource, 'contents' | 'notes'> | undefined> {
+  const entries = await listTree(store, root, MOST_CHECKOUT_ENTRIES)
+  if (!entries) return undefined
+  // It reads commits' text, and Git's requests should not load what that takes.
+  const { noteFolders } = await import('../../operations/browse/last-commits.ts')
+  const isNoted = entries.length <= MOST_NOTED_ENTRIES && !store.isLarge
+  return {
+    contents: checkoutContents(store, entries),
+    notes: isNoted ? await noteFolders(store, commit, entries) : new Map(),
+  }
+}
+
 /** False if the checkout would be too wide. */
 export async function renewExcerpts(
   repository: Repository,
@@ -90,15 +109,9 @@ export async function renewExcerpts(
     return true
   }
   const [root] = await store.graph.roots([node])
-  const entries = await listTree(store, root, MOST_CHECKOUT_ENTRIES)
-  if (!entries) return false
-  // It reads commits' text, and Git's requests should not load what that takes.
-  const { noteFolders } = await import('../../operations/browse/last-commits.ts')
-  const notes =
-    entries.length <= MOST_NOTED_ENTRIES && !store.isLarge
-      ? await noteFolders(store, node, entries)
-      : new Map()
-  const checkout = await writeCheckout(store, { commit: node, root, entries, refs, notes })
+  const listed = await listCheckout(store, node, root)
+  if (!listed) return false
+  const checkout = await writeCheckout(store, { commit: node, root, refs, ...listed })
   await repository.coordinator.setShortcuts({ checkout })
   return true
 }

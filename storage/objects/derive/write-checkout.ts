@@ -2,7 +2,7 @@
 // checkout has one commit together again, with what the commits shortly before it had instead.
 
 import { Bitset } from '../../format/bitset.ts'
-import { KiB, MiB } from '../../format/bytes.ts'
+import { KiB, MiB, release } from '../../format/bytes.ts'
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
@@ -25,6 +25,8 @@ export const MOST_CHECKOUT_ENTRIES = 150_000
 const MOST_FILE_BYTES = 1024 * MiB
 /** They are read in the order in which they are stored, and held until they are written. */
 const BYTES_A_BATCH = 16 * MiB
+/** Enough where they are written in that order too. */
+const BYTES_A_SORTED_BATCH = 2 * MiB
 /** Old files take as much as the commit's own, within these bounds. */
 const PAST_FILE_BYTES = { least: 4 * MiB, most: 32 * MiB }
 const MOST_PAST_DATA_BYTES = 768 * KiB
@@ -35,10 +37,35 @@ const MOST_DATED_REFS = 5000
 const MOST_TAGGED_FILES = 16
 const LONGEST_READ_WITH_TREES = 16 * KiB
 
+/** What a checkout needs of its listing, which takes twenty times the memory. */
+export interface CheckoutContents {
+  /** By the hash of their paths. */
+  folders: Map<number, ObjectNumber>
+  /** The trees, and the files that are read with them. */
+  inData: ObjectNumber[]
+  files: ObjectNumber[]
+}
+
+export function checkoutContents(store: ObjectStore, entries: ListedEntry[]): CheckoutContents {
+  const isInData = (entry: ListedEntry): boolean =>
+    entry.kind === 'tree' ||
+    (entry.kind === 'blob' &&
+      isReadWithTrees(entry) &&
+      store.sizeOf(entry.object) <= LONGEST_READ_WITH_TREES)
+  const folders = entries.filter(({ kind }) => kind === 'tree')
+  const files = entries.map(({ object }) => object)
+  return {
+    folders: new Map(folders.map(({ path, object }) => [pathHash(path), object])),
+    inData: entries.filter(isInData).map(({ object }) => object),
+    // In path order, each batch would read from every layer of a large store.
+    files: store.isLarge ? files.sort((a, b) => a - b) : files,
+  }
+}
+
 export interface CheckoutSource {
   commit: NodeNumber
   root: ObjectNumber
-  entries: ListedEntry[]
+  contents: CheckoutContents
   /** The branches and tags that are hidden from nobody. */
   refs: Ref[]
   /** By the hash of a folder's path, what the pages want to know of it. */
@@ -53,9 +80,11 @@ async function copyAll(
 ): Promise<void> {
   const mostBytes = (object: ObjectNumber): number =>
     store.base(object) === NO_BASE ? store.span(object).length : store.sizeOf(object)
+  const isSorted = objects.every((object, at) => at === 0 || objects[at - 1] < object)
+  const batchBytes = isSorted ? BYTES_A_SORTED_BATCH : BYTES_A_BATCH
   for (let from = 0; from < objects.length; ) {
     let to = from
-    for (let bytes = 0; to < objects.length && bytes < BYTES_A_BATCH; to++)
+    for (let bytes = 0; to < objects.length && bytes < batchBytes; to++)
       bytes += mostBytes(objects[to])
     const stored = Uint32Array.from(objects.slice(from, to)).sort()
     const entries = new Map<ObjectNumber, Uint8Array>()
@@ -102,24 +131,17 @@ class CheckoutWriter {
     const end = this.#file.size + mostBytes
     await copyAll(this.#store, this.#fresh(blobs), async (blob, entry) => {
       excerpt.add(blob, await this.#file.append(entry))
+      if (entry.length === entry.buffer.byteLength) release(entry.buffer)
       return this.#file.size < end
     })
   }
 
-  async tip({ commit, root, entries, refs, notes }: CheckoutSource): Promise<ExcerptBuilder> {
+  async tip({ commit, root, contents, refs, notes }: CheckoutSource): Promise<ExcerptBuilder> {
     const store = this.#store
     const excerpt = new ExcerptBuilder(store)
     const top = [store.graph.object(commit), root]
     await Promise.all([store.loadEntries(top), store.loadIds(top)])
-    const isInData = (entry: ListedEntry): boolean =>
-      entry.kind === 'tree' ||
-      (entry.kind === 'blob' &&
-        isReadWithTrees(entry) &&
-        store.sizeOf(entry.object) <= LONGEST_READ_WITH_TREES)
-    await this.#addToData(excerpt, [
-      ...top,
-      ...entries.filter(isInData).map(({ object }) => object),
-    ])
+    await this.#addToData(excerpt, [...top, ...contents.inData])
     await addTags(store, excerpt, refs, [commit])
     // `include-tag` has to look these up for every shallow clone.
     const tagged = refs.flatMap(({ peeled }) =>
@@ -136,24 +158,17 @@ class CheckoutWriter {
     for (const node of await unchecked(store).findNodes(idWords([...targets])))
       if (node !== NOT_FOUND) excerpt.addTime(node)
     excerpt.addNodes([commit], 2)
-    const files = entries.map(({ object }) => object)
-    // In path order, each batch would read from every layer of a large store.
-    await this.#addToFile(
-      excerpt,
-      store.isLarge ? files.sort((a, b) => a - b) : files,
-      MOST_FILE_BYTES,
-    )
+    await this.#addToFile(excerpt, contents.files, MOST_FILE_BYTES)
     for (const [path, note] of notes) excerpt.addNote(path, await this.#file.append(note))
     return excerpt
   }
 
   /** Trees are deltas on the next newer one at their path, so that many fit in one read. */
-  async past({ commit, root, entries, refs }: CheckoutSource): Promise<ExcerptBuilder> {
+  async past({ commit, root, contents, refs }: CheckoutSource): Promise<ExcerptBuilder> {
     const store = this.#store
     const excerpt = new ExcerptBuilder(store)
-    const folders = entries.filter(({ kind }) => kind === 'tree')
     const newest = new Map(
-      folders.map(({ path, object }) => [pathHash(path), { object, depth: 0 }]),
+      Array.from(contents.folders, ([path, object]) => [path, { object, depth: 0 }]),
     )
     newest.set(ROOT_PATH_HASH, { object: root, depth: 0 })
     const commits = await latestCommits(store, commit)

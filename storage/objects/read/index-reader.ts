@@ -37,8 +37,11 @@ const noPages = ({ words }: Layout<string>): Pages => ({
   bytes: 0,
 })
 
+const knownPages = (key: string): Pages | undefined =>
+  (isolateCache.get(key) as Pages | undefined) ?? inUse.get(key)?.deref()
+
 function sharedPages(key: string, layout: Layout<string>): Pages {
-  const known = (isolateCache.get(key) as Pages | undefined) ?? inUse.get(key)?.deref()
+  const known = knownPages(key)
   if (known) return known
   const pages = noPages(layout)
   inUse.set(key, new WeakRef(pages))
@@ -82,7 +85,8 @@ export class IndexReader<Name extends string = Section> implements Disposable {
 
   /** Another reader of the same file, for about `reads` places. Many would only flush the cache. */
   another(reads: number): IndexReader<Name> {
-    return new IndexReader(this.#bucket, this.#key, this.layout, reads >= BULK_PAGES)
+    const isPrivate = this.#isPrivate || reads >= BULK_PAGES
+    return new IndexReader(this.#bucket, this.#key, this.layout, isPrivate)
   }
 
   word(at: number): number {
@@ -94,8 +98,10 @@ export class IndexReader<Name extends string = Section> implements Disposable {
     return into
   }
 
+  /** Asking does not hold the pages, which would keep all that other readers add to them. */
   get isWhollyLoaded(): boolean {
-    return !this.#pages.words.includes(undefined)
+    const pages = this.#held ?? (this.#isPrivate ? undefined : knownPages(this.#key))
+    return !!pages && !pages.words.includes(undefined)
   }
 
   /** For a short run of words, such as a row. */
