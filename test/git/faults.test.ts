@@ -64,6 +64,8 @@ test.skipIf(process.env.SMALL_LAYERS)(
   'a multipart push survives a fault at every write, and its upload is swept',
   async ({ w }) => {
     await w.seed()
+    // Git would spend most of the test trying to compress the noise, and to make deltas of it.
+    await w.run('cd source; git config core.compression 0; git config core.bigFileThreshold 1m')
     // Just over what is held in memory, and thin, so that it is uploaded once as it arrives and once completed.
     const push = pushTwice(w, 'random_file big 12700000; change src/main.c')
     const struck = await atEveryCall(
