@@ -56,6 +56,9 @@ export async function visit(
   const services: Services = c.env
   services.log.fields.repository = formatAddress(address)
   const identified = identify(services, secret, address.name)
+  // Git starts every push without its token, and no repository would let that through.
+  if (access !== 'read' && !secret && !services.assertion)
+    throw notFound(await identified, address.name)
   const guard = async (): Promise<void> => {
     const caller = await identified
     await services.limit('lookup').catch((refusal) => {

@@ -4,6 +4,7 @@ import type { Issuer } from '../directory/issuer.ts'
 import type { NameValue } from '../directory/keys.ts'
 import { issuersKey, nameKey, pairOf, tokenKey } from '../directory/keys.ts'
 import { hashSecret, type Token } from '../directory/token.ts'
+import { isolateCache } from '../memory/isolate-cache.ts'
 import { askKv } from '../runtime/kv.ts'
 import type { SnapshotOptions } from './read-snapshot.ts'
 import { Repository } from './repository.ts'
@@ -37,22 +38,51 @@ export async function listedIssuers(
   return lists.includes(undefined) ? undefined : lists.flatMap((list) => list ?? [])
 }
 
-/**
- * The repository that has this name, or that had it until a rename: compare the result's own name.
- * KV may still point at one that has since been deleted or renamed, so then the directory decides.
- */
-export async function findRepository(
+type LookupOptions = SnapshotOptions & { guard?: MissGuard }
+
+const REMEMBERED_NAME_BYTES = 512
+
+const isCalled = (repository: Repository | undefined, name: string): repository is Repository =>
+  repository?.name === name && !repository.state.deletedAt
+
+/** Its state has just come from its coordinator, so how its id was found does not matter. */
+const isProvedToBe = (repository: Repository | undefined, name: string): repository is Repository =>
+  isCalled(repository, name) && repository.settings.consistency === 'strong'
+
+/** KV may still point at one that has since been deleted or renamed, so then the directory decides. */
+async function lookUpName(
   storage: Storage,
   name: string,
-  { guard, ...options }: SnapshotOptions & { guard?: MissGuard } = {},
+  { guard, ...options }: LookupOptions,
 ): Promise<Repository | undefined> {
   const listed = await fromKv<NameValue>(storage, nameKey(name))
   const likely = listed
     ? await Repository.open(storage, listed.id, { ...options, isLikelyStrong: listed.strong })
     : undefined
-  if (likely?.name === name && !likely.state.deletedAt) return likely
+  if (isCalled(likely, name)) return likely
   await guard?.()
   const id = await storage.directory().findName(name)
   const found = id ? await Repository.open(storage, id, { latest: true }) : undefined
   return found?.state.deletedAt ? undefined : found
+}
+
+/**
+ * The repository that has this name, or that had it until a rename: compare the result's own name.
+ * The isolate remembers its id, which saves a round trip in each of the requests that git goes on to make.
+ */
+export async function findRepository(
+  storage: Storage,
+  name: string,
+  options: LookupOptions = {},
+): Promise<Repository | undefined> {
+  const key = nameKey(name)
+  const id = isolateCache.get(key) as string | undefined
+  if (id) {
+    const remembered = await Repository.open(storage, id, { ...options, isLikelyStrong: true })
+    if (isProvedToBe(remembered, name)) return remembered
+    isolateCache.delete(key)
+  }
+  const found = await lookUpName(storage, name, options)
+  if (isProvedToBe(found, name)) isolateCache.set(key, found.id, REMEMBERED_NAME_BYTES)
+  return found
 }

@@ -52,6 +52,24 @@ test('what those requests took from the excerpts is what stock git gives', async
     git -c transfer.fsckObjects=true pull -q --no-rebase "$URL" main; git fsck --no-dangling`)
 })
 
+test('a whole `git push` takes 8 round trips, and a later request one to find the repository', async () => {
+  const url = w.url(await w.token('write'))
+  await w.run('cd source; change README.md')
+  await w.server.restart()
+  await w.server.strict.setLatency(150)
+  const reports = await w.server.strict.record(() =>
+    w.run(`git -C source push -q '${url}' HEAD:refs/heads/whole; git ls-remote '${url}' HEAD`),
+  )
+  await w.server.strict.setLatency(0)
+  await w.run('git -C source push -q "$URL" :refs/heads/whole; git -C source reset -q --hard HEAD~')
+  const [challenge, discovery, push, ...later] = reports.filter(({ name }) =>
+    /^(GET|POST) /.test(name),
+  )
+  expect(challenge.calls).toEqual([])
+  expect(discovery.roundTrips + push.roundTrips, listCalls(push)).toBeLessThanOrEqual(8)
+  expect(later.map(({ roundTrips }) => roundTrips)).toEqual([1, 1, 1])
+})
+
 test('of 200 jobs that clone one new commit, the first makes its own pack and one more makes it for the rest', async () => {
   const [commit] = await cold.git('rev-parse HEAD~9')
   const replies = []
