@@ -33,17 +33,19 @@ async function expectSoundAndTidy(w) {
 }
 
 /** A push that may fail, and then one that must not. */
-const pushTwice = (w, edit) => async (clearFault) => {
-  const [before, after] = (
-    await w.run(`cd source; git rev-parse HEAD; ${edit}; git rev-parse HEAD`)
-  ).split('\n')
-  const { ok } = await w.attempt('git -C source push -q "$URL" main')
-  const hit = await clearFault()
-  const tip = await w.run('git ls-remote "$URL" main | cut -f1')
-  expect(ok ? [after] : [before, after], `after a fault in ${hit}`).toContain(tip)
-  await w.run('git -C source push -q "$URL" main')
-  return hit
-}
+const pushTwice =
+  (w, edit, url = w.url()) =>
+  async (clearFault) => {
+    const [before, after] = (
+      await w.run(`cd source; git rev-parse HEAD; ${edit}; git rev-parse HEAD`)
+    ).split('\n')
+    const { ok } = await w.attempt(`git -C source push -q '${url}' main`)
+    const hit = await clearFault()
+    const tip = await w.run('git ls-remote "$URL" main | cut -f1')
+    expect(ok ? [after] : [before, after], `after a fault in ${hit}`).toContain(tip)
+    await w.run('git -C source push -q "$URL" main')
+    return hit
+  }
 
 test('a small push survives a fault at every step', async ({ w }) => {
   await w.seed()
@@ -51,7 +53,8 @@ test('a small push survives a fault at every step', async ({ w }) => {
     w,
     'POST .*receive-pack',
     ['fail', 'land', 'kill'],
-    pushTwice(w, 'change src/main.c'),
+    // Unlike the root token, this one is read from KV.
+    pushTwice(w, 'change src/main.c', w.url(await w.token('write'))),
   )
   expect(struck).toEqual(
     expect.arrayContaining(['kv.get', 'bucket.get', 'bucket.put', 'coordinator.commit']),

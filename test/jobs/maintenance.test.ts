@@ -30,7 +30,8 @@ const pushAndDrop = (w) =>
 test('pushes are merged by themselves, and no delta chain grows past 50', async ({ w }) => {
   await w.seed()
   await w.run('cd source; for i in $(seq 70); do change src/main.c; git push -q "$URL" main; done')
-  expect((await w.settled()).packs.length).toBeLessThanOrEqual(16)
+  // Maintenance hears of pushes about once a second, so it may be idle before it knows of the last.
+  await eventually(async () => (await w.settled()).packs.length).toBeLessThanOrEqual(16)
   await expectStockClone(w)
   await w.repack()
   await expectStockClone(w)
