@@ -94,8 +94,14 @@ async function throughput({ w, measure }: Scene) {
   }
   await w.create()
   const [wire, tips] = [new Wire(w), []]
-  await measure('pushes to one repository, on separate branches', () =>
-    rate(async (writer, round) => {
+  await measure('pushes to one repository, on separate branches', async () => {
+    let layers = 0
+    const pushes = await rate(async (writer, round) => {
+      if (writer === 0)
+        layers = Math.max(
+          layers,
+          (await w.server.api('GET', `/repos/${w.name}/maintenance`)).layers,
+        )
       const next = snapshot(blob(`${writer} ${round}\n`), round > 0 ? [tips[writer]] : [])
       const report = await wire.push(
         [`${tips[writer]?.oid ?? ZERO} ${next.tip.oid} refs/heads/w${writer}`],
@@ -103,8 +109,9 @@ async function throughput({ w, measure }: Scene) {
       )
       assert.ok(report.includes(`ok refs/heads/w${writer}`), `${report}`)
       tips[writer] = next.tip
-    }),
-  )
+    })
+    return `${pushes}; at most ${layers} layers`
+  })
   await w.settled()
   await measure('repositories created', () =>
     rate((writer, round) =>

@@ -3,7 +3,7 @@ import { expect, onTestFinished } from 'vitest'
 import { REPACK_LIMITS } from '../../storage/objects/repack/repack.ts'
 import { MINUTE } from '../../storage/runtime/time.ts'
 import { eventually } from '../harness/api.ts'
-import { blob, pack } from '../harness/handmade.ts'
+import { blob, pack, snapshot } from '../harness/handmade.ts'
 import { checkIntegrity, storedFiles } from '../harness/stored-files.ts'
 import { expectStockClone, serverTest } from '../harness/suite.ts'
 import { FLUSH, frame, Wire, ZERO } from '../harness/wire.ts'
@@ -47,6 +47,43 @@ test('pushes are merged by themselves, and no delta chain grows past 50', async 
     'git -C ours rev-list --objects main -- src/main.c | grep main.c | cut -c1-40',
   )
   expect(versions.split('\n').filter((oid) => whole.includes(oid))).toHaveLength(1)
+})
+
+test('writes wait for merges that have fallen behind, and land even if those never catch up', async ({
+  w,
+}) => {
+  await w.create()
+  await holdUp(w, 'replaceLayers')
+  const wire = new Wire(w)
+  async function push(name: string) {
+    const { tip, objects } = snapshot(blob(name))
+    const report = await wire.push([`${ZERO} ${tip.oid} refs/heads/${name}`], pack(objects))
+    expect(report).toContain(`ok refs/heads/${name}`)
+  }
+  const commit = (branch: string) =>
+    w.server.api('POST', `/repos/${w.name}/commits`, {
+      branch,
+      from: 'b0',
+      message: branch,
+      changes: [{ path: 'new', content: branch }],
+    })
+  /** How often a push and a commit by API each look at the repository's state. */
+  async function looks(name: string) {
+    const reports = await w.server.strict.record(() =>
+      Promise.all([push(`${name}-push`), commit(`${name}-commit`)]),
+    )
+    return reports
+      .filter(({ name }) => name.startsWith('POST'))
+      .map(({ calls }) => calls.filter(({ call }) => call.includes('changesSince')).length)
+  }
+  for (let at = 0; at < 31; at++) await push(`b${at}`)
+  expect(await looks('early')).toEqual([1, 1])
+  expect((await looks('late')).map((count) => count > 5)).toEqual([true, true])
+
+  await w.server.strict.clearFault()
+  await w.repack()
+  expect(await looks('after')).toEqual([1, 1])
+  await w.run('git clone -q --mirror "$URL" all; git -C all fsck')
 })
 
 test('a first push is split into history and blobs without being asked', async ({ w }) => {

@@ -15,6 +15,7 @@ import type { RepositoryView } from '../../access/repository-view.ts'
 import { explainError } from '../../http/http-error.ts'
 import { Inbox } from '../../http/inbox.ts'
 import { drain } from '../../http/request-body.ts'
+import { afterMerges } from '../../operations/change/backlog.ts'
 import { refusalsByName } from '../../operations/change/ref-rules.ts'
 import { updateRefs, usableObjects } from '../../operations/change/update-refs.ts'
 import { claimName, openUnclaimed, pushView } from '../../operations/hosting/first-push.ts'
@@ -92,7 +93,8 @@ async function receive(
   )
   const chunks = body.take(MAX_PACK_BYTES + 1)
   const pack = held.use(await Inbox.receive(services, id, chunks, { key: packKey(id, packName) }))
-  return { view: pushView(destination, repository), lines, pack, packName, startedAt }
+  const view = pushView(destination, await afterMerges(repository))
+  return { view, lines, pack, packName, startedAt }
 }
 
 function takePack({ view, pack, packName }: Arrival): ArrivedPack {

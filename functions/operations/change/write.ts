@@ -26,6 +26,7 @@ import { Contents } from '../browse/contents.ts'
 import { reserveBrowsing } from '../browse/history-index.ts'
 import type { Revision } from '../browse/revision.ts'
 import { resolveRevision } from '../browse/revision.ts'
+import { afterMerges } from './backlog.ts'
 import type { Command } from './ref-rules.ts'
 import { refusalsByName } from './ref-rules.ts'
 import type { UpdateOptions } from './update-refs.ts'
@@ -152,7 +153,7 @@ export async function write<Answer>(
   }
 
   for (
-    let repository = first.repository, pause = FIRST_PAUSE;
+    let repository = await afterMerges(first.repository), pause = FIRST_PAUSE;
     ;
     pause = Math.min(pause * 2, LONGEST_PAUSE)
   ) {

@@ -202,14 +202,14 @@ export class CommitGraph {
     if (inner.length > 0) this.#readAhead *= 4
     await Promise.all([
       loading,
-      (inner.length < links.length || layer.rivals.length > 0) && this.#resolveLinks(layer),
+      (inner.length < links.length || layer.hasRivals) && this.#resolveLinks(layer),
     ])
     return this.knownParents(node) as NodeNumber[]
   }
 
   /** Undefined until it has been looked up. In a partial store it may be NOT_FOUND. */
   targetOf(layer: OpenLayer, link: NodeLink): NodeNumber | undefined {
-    const isOwn = link < layer.layer.index.nodes && layer.rivals.length === 0
+    const isOwn = link < layer.layer.index.nodes && !layer.hasRivals
     return isOwn ? layer.firstNode + link : this.#targets.get(layer)?.[link]
   }
 
@@ -232,7 +232,7 @@ export class CommitGraph {
     const { hash, isPartial } = this.#store
     const [{ start, rivals }, { index }] = [layer, layer.nodes]
     const { nodes, outerNodes } = layer.layer.index
-    const contested = rivals.length > 0 ? nodes : 0
+    const contested = layer.hasRivals ? nodes : 0
     await (contested ? index.loadSections('nodes', 'outerNodes') : index.loadSections('outerNodes'))
     const ownIds = new Uint32Array(contested * hash.words)
     for (let row = 0; row < contested; row++) {

@@ -12,8 +12,8 @@ export const OUTSIDE = -2
 const FEW_LINKS = 1024
 
 /** Whether every link of a layer is simply a position, with nothing to look up. */
-export const isSelfContained = ({ layer, rivals }: OpenLayer): boolean =>
-  rivals.length === 0 && layer.index.outerObjects === 0 && layer.index.appended === 0
+export const isSelfContained = ({ layer, hasRivals }: OpenLayer): boolean =>
+  !hasRivals && layer.index.outerObjects === 0 && layer.index.appended === 0
 
 /** A link past the layer's own objects: to an appended base, or to an object that it only names. */
 export const isOuter = ({ layer }: OpenLayer, link: Link): boolean =>
@@ -49,7 +49,7 @@ export class LinkTargets {
     const { objects, appended } = open.layer.index
     this.#open = open
     this.#isPartial = isPartial
-    this.#firstLink = open.rivals.length > 0 ? 0 : objects - appended
+    this.#firstLink = open.hasRivals ? 0 : objects - appended
   }
 
   get(link: Link): ObjectNumber | undefined {

@@ -88,7 +88,7 @@ export class ObjectStore implements EntrySource {
       locator: this.locator,
       excerpts: this.excerpts,
     }
-    for (const layer of layers) this.layers.push(new OpenLayer(layer, [...this.layers], setting))
+    for (const layer of layers) this.layers.push(new OpenLayer(layer, this.layers, setting))
     this.graph = new CommitGraph(this)
     this.reader = new ObjectReader(this, this, SMALL_CACHE_BYTES)
   }

@@ -69,11 +69,13 @@ export class OpenLayer {
   readonly firstNode: NodeNumber
   readonly endObject: ObjectNumber
   readonly endNode: NodeNumber
-  readonly below: OpenLayer[]
-  /** The layers below that may hold an older copy of one of this layer's objects. */
-  readonly rivals: OpenLayer[]
+  readonly hasRivals: boolean
+  /** The store's own list. A copy for each layer would grow with the square of their number. */
+  readonly #all: OpenLayer[]
+  readonly #place: number
 
-  constructor(layer: Layer, below: OpenLayer[], setting: LayerSetting) {
+  /** `all` has the layers below, and takes this one next. */
+  constructor(layer: Layer, all: OpenLayer[], setting: LayerSetting) {
     const { bucket, hash, isPrivate, isLarge } = setting
     const layout = indexLayout(layer.index, hash)
     const reader = (): IndexReader =>
@@ -91,17 +93,27 @@ export class OpenLayer {
       [hash.words + NODE_FIELDS],
       isLarge,
     )
-    this.firstObject = below.at(-1)?.endObject ?? 0
-    this.firstNode = below.at(-1)?.endNode ?? 0
+    this.firstObject = all.at(-1)?.endObject ?? 0
+    this.firstNode = all.at(-1)?.endNode ?? 0
     this.endObject = this.firstObject + layer.index.objects
     this.endNode = this.firstNode + layer.index.nodes
-    this.below = below
-    this.rivals = below.filter((older) => older.layer.sequence > layer.distinctThrough)
+    this.#all = all
+    this.#place = all.length
+    this.hasRivals = all.some((older) => older.layer.sequence > layer.distinctThrough)
     let first = this.firstObject
     this.packs = layer.packs.map((pack) => {
       first += pack.objects
       return { ...pack, key: packKey(layer.owner, pack.name), first: first - pack.objects }
     })
+  }
+
+  get below(): OpenLayer[] {
+    return this.#all.slice(0, this.#place)
+  }
+
+  /** The layers below that may hold an older copy of one of this layer's objects. */
+  get rivals(): OpenLayer[] {
+    return this.below.filter((older) => older.layer.sequence > this.layer.distinctThrough)
   }
 
   release(): void {

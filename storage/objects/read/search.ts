@@ -39,7 +39,7 @@ class Lookup implements Search {
     const { numbers } = this
     const number = (this.table === 'nodes' ? layer.firstNode : layer.firstObject) + row
     if (numbers[query] < 0 || number < numbers[query]) numbers[query] = number
-    if (layer.rivals.length === 0) this.#settled.add(query)
+    if (!layer.hasRivals) this.#settled.add(query)
   }
 
   /** Returns the queries that the store's excerpts leave open. They have only oldest copies. */

@@ -130,7 +130,7 @@ async function selectChanges(
       const link = introducedLink(word)
       if (link === NO_LINK) return
       if (isOuter(layer, link)) (store.isLarge ? later : now).push(word)
-      else if (layer.rivals.length > 0) now.push(word)
+      else if (layer.hasRivals) now.push(word)
       else selection.offerChange(layer.firstObject + link, word)
     }
     for (const node of own) forEachChange(store, node, offer)
