@@ -113,6 +113,10 @@ export const comparing = (layers: Layer[]): Need => bySize(MiB + inBatch(countOb
 export const deriving = (store: ObjectStore): Need =>
   bySize(Math.min(MiB + store.size * 40, 32 * MiB))
 
+/** Writing excerpts, which holds most of a layer's index beside the objects that it copies. */
+export const excerpting = (store: ObjectStore): Need =>
+  bySize(Math.min(MiB + readerBytes(store, true) + store.size * 100, 56 * MiB))
+
 /** Moving a file of `size` bytes into the bucket, a part at a time. */
 export const copying = (size: number): Need => bySize(2 * Math.min(size, PART_BYTES))
 

@@ -21,7 +21,7 @@ import {
   layerBytes,
   leadingLayers,
 } from '../../../storage/objects/layer.ts'
-import { deriving } from '../../../storage/objects/needs.ts'
+import { excerpting } from '../../../storage/objects/needs.ts'
 import { listTree } from '../../../storage/objects/read/list-tree.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
@@ -98,7 +98,7 @@ export async function renewExcerpts(
   { kind, layers, commit }: Due,
 ): Promise<boolean> {
   const store = repository.storeOf(layers, { isPrivate: true })
-  using _memory = await repository.storage.memory.reserve(deriving(store))
+  using _memory = await repository.storage.memory.reserve(excerpting(store))
   using cleanup = new DisposableStack()
   cleanup.defer(() => store.release())
   store.useLargeCache()

@@ -42,6 +42,9 @@ export function mergeStart(layers: Layer[], isQuiet: boolean): number | undefine
   return start === floor + wished || start < layers.length - 1 ? start : undefined
 }
 
+/** A thin push's pack is mostly the bases that were appended to it, and a merge drops those that it can. */
+const certainBytes = (layer: Layer): number => (layer.index.appended > 0 ? 0 : layerBytes(layer))
+
 function youngMergeStart(layers: Layer[], isQuiet: boolean): number | undefined {
   const wasteful = layers.findIndex(
     (layer, at) => at > 0 && layer.distinctThrough === 0 && layerBytes(layer) >= LEAST_WASTE_BYTES,
@@ -50,14 +53,14 @@ function youngMergeStart(layers: Layer[], isQuiet: boolean): number | undefined 
     return isQuiet && wasteful > 0 ? wasteful : undefined
   }
   let start = layers.length - 1
-  let bytes = layerBytes(layers[start])
+  let bytes = certainBytes(layers[start])
   // The first layer, and one that a repack has put on it, are left to repacks.
   const lowest = isRepacked(layers[1]) ? 2 : 1
   while (
     start > lowest &&
-    (start >= MOST_LAYERS_WHEN_QUIET || layerBytes(layers[start - 1]) < bytes * GROWTH)
+    (start >= MOST_LAYERS_WHEN_QUIET || certainBytes(layers[start - 1]) <= bytes * GROWTH)
   ) {
-    bytes += layerBytes(layers[--start])
+    bytes += certainBytes(layers[--start])
   }
   return start
 }
