@@ -311,19 +311,21 @@ test('sealing and making shortcuts survive being killed at each kind of write', 
     'cd source; for tag in v1 v2 v3 v4; do git push -q "$URL" $tag^0:refs/heads/main; done; git reset -q --hard v4; git tag -d $(git tag)',
   )
   const struck = new Set()
-  // Each round goes on from what the last one saved.
+  // Each round goes on from what the last one saved. In case that has ended by itself, it brings new work too.
   const calls = ['setShortcuts', 'bucket.put', 'replaceLayers', 'bucket.put']
   for (const [after, call] of [1, 0].flatMap((after) =>
     calls.toReversed().map((call) => [after, call]),
   )) {
     await w.server.strict.skipTime(2000)
+    const earlier = (await w.server.api('GET', path)).failure?.time
     await w.server.strict.inject({ invocation: 'maintenance', call, after, mode: 'kill' })
+    await w.run('cd source; echo more >>rounds; save; git push -q "$URL" HEAD:main')
     await w.server.api('POST', path)
     await expect
       .poll(
         async () => {
           const { state, failure } = await w.server.api('GET', path)
-          return state === 'idle' || !!failure
+          return state === 'idle' || (!!failure && failure.time !== earlier)
         },
         { timeout: 60_000, interval: 20 },
       )
