@@ -99,7 +99,7 @@ export class OpenLayer {
     this.endNode = this.firstNode + layer.index.nodes
     this.#all = all
     this.#place = all.length
-    this.hasRivals = all.some((older) => older.layer.sequence > layer.distinctThrough)
+    this.hasRivals = all.some((older) => this.#isRival(older))
     let first = this.firstObject
     this.packs = layer.packs.map((pack) => {
       first += pack.objects
@@ -111,9 +111,13 @@ export class OpenLayer {
     return this.#all.slice(0, this.#place)
   }
 
-  /** The layers below that may hold an older copy of one of this layer's objects. */
+  /** Whether a layer below may hold an older copy of one of this layer's objects. */
+  #isRival(older: OpenLayer): boolean {
+    return older.layer.sequence > this.layer.distinctThrough
+  }
+
   get rivals(): OpenLayer[] {
-    return this.below.filter((older) => older.layer.sequence > this.layer.distinctThrough)
+    return this.below.filter((older) => this.#isRival(older))
   }
 
   release(): void {
