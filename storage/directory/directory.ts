@@ -13,6 +13,7 @@ import type { Issuer, Maker } from './issuer.ts'
 import { withoutSecret } from './issuer.ts'
 import { ISSUER_SCHEMA, IssuerTable } from './issuer-table.ts'
 import { issuersKey, nameKey, pairOf, tokenKey } from './keys.ts'
+import { KvOutbox, OUTBOX_SCHEMA } from './kv-outbox.ts'
 import type { Login } from './login-table.ts'
 import { LOGIN_SCHEMA, LoginTable } from './login-table.ts'
 import {
@@ -27,18 +28,16 @@ import { TOKEN_INDEXES, TOKEN_SCHEMA, TokenTable } from './token-table.ts'
 
 const RETRY_AFTER = 1.1 * SECOND
 
-// `outbox` holds the keys that KV may have wrong; `untold`, coordinators yet to learn their name.
+// `untold` holds the coordinators that are yet to learn their name.
 const MIGRATIONS = [
   `${NAME_SCHEMA}
   ${TOKEN_SCHEMA}
-  CREATE TABLE outbox (key TEXT PRIMARY KEY);
+  ${OUTBOX_SCHEMA}
   CREATE TABLE untold (id TEXT PRIMARY KEY);`,
 ]
 
 /** These and the hint are not migrations, so that the first release can still open the database. */
 const ADDITIONS = ISSUER_SCHEMA + LOGIN_SCHEMA + TOKEN_INDEXES
-/** An invocation may write to KV 1,000 times. The alarm writes the rest. */
-const MOST_WRITES_AT_ONCE = 400
 const strongKey = (id: string): string => `strong:${id}`
 
 /** The repository under its new name, or why it could not have that. */
@@ -54,6 +53,10 @@ export class Directory extends DurableObject<StorageBindings> {
   readonly #tokens = new TokenTable(this.#sql)
   readonly #issuers = new IssuerTable(this.#sql)
   readonly #logins = new LoginTable(this.#sql)
+  readonly #outbox = new KvOutbox(this.#sql, this.env.KV, {
+    wantedValue: (key) => this.#wantedValue(key),
+    retryLater: () => this.#retryLater(),
+  })
 
   constructor(ctx: DurableObjectState, env: StorageBindings) {
     super(ctx, env)
@@ -71,8 +74,7 @@ export class Directory extends DurableObject<StorageBindings> {
     await this.ctx.storage.setAlarm(Date.now() + RETRY_AFTER)
   }
 
-  /** What KV should hold under `key`, as JSON; undefined for nothing. */
-  #valueOf(key: string): string | undefined {
+  #wantedValue(key: string): string | undefined {
     const subject = key.slice(key.indexOf(':') + 1)
     if (key === tokenKey(subject)) return JSON.stringify(this.findToken(subject))
     if (key === issuersKey(subject)) {
@@ -83,41 +85,14 @@ export class Directory extends DurableObject<StorageBindings> {
     return id && JSON.stringify({ id, strong: this.ctx.storage.kv.get(strongKey(id)) })
   }
 
-  #noteStale(keys: string[]): Promise<void> {
-    for (const key of keys) this.#sql.exec('INSERT OR IGNORE INTO outbox VALUES (?)', key)
-    return this.#retryLater()
-  }
-
-  async #publish(...keys: string[]): Promise<void> {
-    await this.#noteStale(keys)
-    await Promise.all(keys.slice(0, MOST_WRITES_AT_ONCE).map((key) => this.#deliver(key)))
-  }
-
-  async #deliver(key: string): Promise<void> {
-    const value = this.#valueOf(key)
-    try {
-      await (value ? this.env.KV.put(key, value) : this.env.KV.delete(key))
-      // If a later write overtook this one, KV could be left with a token that has been revoked.
-      if (this.#valueOf(key) === value) {
-        this.#sql.exec('DELETE FROM outbox WHERE key = ?', key)
-        return
-      }
-    } catch (error) {
-      console.warn(`a write to KV failed and will be retried: ${error}`)
-    }
-    await this.#noteStale([key])
-  }
-
   override async alarm(): Promise<void> {
-    const column = (query: string): string[] =>
-      Array.from(this.#sql.exec(query).raw<[string]>(), ([value]) => value)
-    const untold = (): string[] => column('SELECT id FROM untold')
-    const stale = (): string[] => column(`SELECT key FROM outbox LIMIT ${MOST_WRITES_AT_ONCE}`)
-    await Promise.all(stale().map((key) => this.#deliver(key)))
+    const untold = (): string[] =>
+      Array.from(this.#sql.exec('SELECT id FROM untold').raw<[string]>(), ([id]) => id)
+    await this.#outbox.flush()
     for (const id of untold()) {
       await this.#tell(id).catch((error) => console.warn(`naming ${id} will be retried: ${error}`))
     }
-    if (untold().length + stale().length > 0) await this.#retryLater()
+    if (untold().length > 0 || !this.#outbox.isEmpty) await this.#retryLater()
   }
 
   /** The repository that has this name, or that had it until a rename. */
@@ -141,7 +116,7 @@ export class Directory extends DurableObject<StorageBindings> {
     }
     if (!this.#names.identity(id)) this.#names.add(state)
     this.#setHint(id, state.settings.consistency)
-    await this.#publish(nameKey(name))
+    await this.#outbox.publish(nameKey(name))
     return state
   }
 
@@ -157,7 +132,7 @@ export class Directory extends DurableObject<StorageBindings> {
   /** Each sweep calls this, which gives the hint to names from before there was one. */
   async noteConsistency(id: string, consistency: Settings['consistency']): Promise<void> {
     const name = this.#names.identity(id)?.name
-    if (name && this.#setHint(id, consistency)) await this.#publish(nameKey(name))
+    if (name && this.#setHint(id, consistency)) await this.#outbox.publish(nameKey(name))
   }
 
   /** Changes settings, in an order that never lists a private repository as public. */
@@ -200,7 +175,7 @@ export class Directory extends DurableObject<StorageBindings> {
       for (const hash of this.#tokens.follow(arrival)) keys.add(tokenKey(hash))
       for (const issuer of this.#issuers.follow(arrival)) keys.add(issuersKey(pairOf(issuer)))
     })
-    const [state] = await Promise.all([this.#tell(id), this.#publish(...keys)])
+    const [state] = await Promise.all([this.#tell(id), this.#outbox.publish(...keys)])
     return state
   }
 
@@ -244,7 +219,7 @@ export class Directory extends DurableObject<StorageBindings> {
     if (!this.#stands(token.issuer, maker)) return false
     const spent = this.#tokens.withHash(hash) ? [] : this.#tokens.makeRoomFor(token)
     this.#tokens.add(hash, token)
-    await this.#publish(...[hash, ...spent].map(tokenKey))
+    await this.#outbox.publish(...[hash, ...spent].map(tokenKey))
     return true
   }
 
@@ -268,13 +243,13 @@ export class Directory extends DurableObject<StorageBindings> {
   }
 
   async revokeToken(id: string): Promise<void> {
-    await this.#publish(...this.#tokens.setScopes(id, []).map(tokenKey))
+    await this.#outbox.publish(...this.#tokens.setScopes(id, []).map(tokenKey))
   }
 
   /** Leaves the token its other scopes. */
   async withdrawScopes(id: string, scopes: string[]): Promise<void> {
     const kept = this.getToken(id)?.repos.filter((scope) => !scopes.includes(scope)) ?? []
-    await this.#publish(...this.#tokens.setScopes(id, kept).map(tokenKey))
+    await this.#outbox.publish(...this.#tokens.setScopes(id, kept).map(tokenKey))
   }
 
   async addIssuer(issuer: Issuer, maker?: Maker): Promise<'added' | 'full' | 'orphaned'> {
@@ -283,7 +258,7 @@ export class Directory extends DurableObject<StorageBindings> {
       if (!this.#issuers.hasRoomFor(issuer)) return 'full'
       this.#issuers.save(issuer)
     }
-    await this.#publish(issuersKey(pairOf(issuer)))
+    await this.#outbox.publish(issuersKey(pairOf(issuer)))
     return 'added'
   }
 
@@ -324,14 +299,17 @@ export class Directory extends DurableObject<StorageBindings> {
     const issuer = { ...before, ...changes, revision: before.revision + (changes.rules ? 1 : 0) }
     if (changes.repos && !this.#issuers.hasRoomFor(issuer)) return 'full'
     this.#issuers.save(issuer)
-    await this.#publish(issuersKey(pairOf(issuer)), ...(changes.rules ? this.#endGrantsOf(id) : []))
+    await this.#outbox.publish(
+      issuersKey(pairOf(issuer)),
+      ...(changes.rules ? this.#endGrantsOf(id) : []),
+    )
     return withoutSecret(issuer)
   }
 
   async removeIssuer(id: string): Promise<void> {
     const issuer = this.#issuers.withId(id)
     this.#issuers.delete(id)
-    if (issuer) await this.#publish(issuersKey(pairOf(issuer)), ...this.#endGrantsOf(id))
+    if (issuer) await this.#outbox.publish(issuersKey(pairOf(issuer)), ...this.#endGrantsOf(id))
   }
 
   addLogin(login: Login): void {
