@@ -48,6 +48,8 @@ export class MemoryAccount {
 
   #open(need: Need, isGranted: boolean): [Ticket, Reservation] {
     this.#holder ??= { caller: this.caller, pulse: new Pulse() }
+    // Its timer may be overdue, and the ticket of one who seems dead would be thrown away.
+    this.#holder.pulse.beat()
     const ticket: Ticket = { holder: this.#holder, need, isGranted, isLingering: false }
     this.#tickets.add(ticket)
     enter(ticket)

@@ -157,6 +157,16 @@ test('a long computation, which stops every timer, loses nobody their place', as
   expect(await running(10_000)).toBe('x.')
 })
 
+test('a request whose timer is long overdue is still served when it asks for more', async () => {
+  const { account } = request('seats', 1)
+  await running()
+  vi.setSystemTime(Date.now() + 600_000)
+  memoryInUse()
+  vi.setSystemTime(Date.now() + 300)
+  request('large', 10, { account })
+  expect(await running()).toBe('xx')
+})
+
 test('work may go at its client’s pace only while it holds little and nobody waits', async () => {
   const [first, second] = [request('large', 30), request('large', 7)]
   await running()

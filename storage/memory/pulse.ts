@@ -15,10 +15,12 @@ export class Pulse implements Disposable {
   #beatAt = Date.now()
   #missedAt: number | undefined
   #hasEnded = false
-  readonly #timer = setInterval(() => {
+  readonly #timer = setInterval(() => this.beat(), BEAT_EVERY)
+
+  beat(): void {
     this.#beatAt = Date.now()
     this.#missedAt = undefined
-  }, BEAT_EVERY)
+  }
 
   get silentFor(): number {
     return Date.now() - this.#beatAt
