@@ -1,4 +1,4 @@
-import { deflateSync, inflateSync } from 'node:zlib'
+import { deflateSync, inflateSync, type ZlibOptions } from 'node:zlib'
 import {
   Z_BUF_ERROR,
   Z_FINISH,
@@ -12,7 +12,7 @@ import {
   zlibInflateInit2,
 } from 'pako'
 import type { ByteReader } from './byte-reader.ts'
-import { allocateOwn, type Chunks, copyOf, KiB, release } from './bytes.ts'
+import { type Allocator, allocateOwn, type Chunks, copyOf, KiB, release } from './bytes.ts'
 import { InvalidData } from './invalid-data.ts'
 import { inflateSmall, SMALL_INFLATE_BYTES } from './small-inflate.ts'
 
@@ -31,40 +31,68 @@ export interface Inflated {
   consumed: number
 }
 
-/** Inflates the stream that `input` begins with; undefined if `input` ends before it does. */
-export function inflatePrefix(
-  input: Uint8Array,
+/** `call` runs node:zlib. Undefined if the input ends before its stream does. */
+function inflateNatively<Result>(
   size: number,
-  allocate = allocateOwn,
-): Inflated | undefined {
-  if (size <= SMALL_INFLATE_BYTES) {
-    const data = allocate(size)
-    const consumed = inflateSmall(input, data)
-    if (consumed > 0) return { data, consumed }
-  }
-  let result: { buffer: Uint8Array; engine: { bytesWritten: number } }
+  call: (options: ZlibOptions) => Result,
+): Result | undefined {
   try {
     // An exact chunk size keeps a small result from holding a 16 KiB buffer alive.
-    const chunkSize = Math.max(size + 1, SMALLEST_CHUNK)
-    result = inflateSync(input, { info: true, chunkSize, maxOutputLength: size + 1 }) as never
+    return call({ chunkSize: Math.max(size + 1, SMALLEST_CHUNK), maxOutputLength: size + 1 })
   } catch (cause) {
     if (cause instanceof RangeError) throw wrongSize(size)
     const { message } = cause as Error
     if (message.includes('unexpected end')) return undefined
     throw new InvalidData(`a pack entry is corrupt (${message})`, { cause })
   }
-  const { buffer, engine } = result
-  if (buffer.length !== size) throw wrongSize(size)
-  // A plain view keeps the hot loops that read it to one array type. Node may answer from a pool.
-  const isAlone = buffer.buffer.byteLength <= size + SMALLEST_CHUNK
-  const data = isAlone ? new Uint8Array(buffer.buffer, buffer.byteOffset, size) : copyOf(buffer)
-  return { data, consumed: engine.bytesWritten }
 }
 
+/** A plain view keeps the hot loops that read it to one array type. Node may answer from a pool. */
+function plainResult(result: Uint8Array, size: number): Uint8Array {
+  if (result.length !== size) throw wrongSize(size)
+  const isAlone = result.buffer.byteLength <= size + SMALLEST_CHUNK
+  return isAlone ? new Uint8Array(result.buffer, result.byteOffset, size) : copyOf(result)
+}
+
+function inflateIfShort(
+  input: Uint8Array,
+  size: number,
+  allocate: Allocator,
+): Inflated | undefined {
+  if (size > SMALL_INFLATE_BYTES) return undefined
+  const data = allocate(size)
+  const consumed = inflateSmall(input, data)
+  return consumed > 0 ? { data, consumed } : undefined
+}
+
+/** What node:zlib gives when it is asked for `info`. */
+interface InformedResult {
+  buffer: Uint8Array
+  engine: { bytesWritten: number }
+}
+
+/** Inflates the stream that `input` begins with; undefined if `input` ends before it does. */
+export function inflatePrefix(
+  input: Uint8Array,
+  size: number,
+  allocate = allocateOwn,
+): Inflated | undefined {
+  const short = inflateIfShort(input, size, allocate)
+  if (short) return short
+  const result = inflateNatively<InformedResult>(
+    size,
+    (options) => inflateSync(input, { ...options, info: true }) as never,
+  )
+  return result && { data: plainResult(result.buffer, size), consumed: result.engine.bytesWritten }
+}
+
+/** Quicker than `inflatePrefix`: to tell what it consumed, the runtime builds a stream object. */
 export function inflate(input: Uint8Array, size: number, allocate = allocateOwn): Uint8Array {
-  const inflated = inflatePrefix(input, size, allocate)
-  if (!inflated) throw new InvalidData('a pack entry is cut short')
-  return inflated.data
+  const short = inflateIfShort(input, size, allocate)
+  if (short) return short.data
+  const result = inflateNatively(size, (options) => inflateSync(input, options))
+  if (!result) throw new InvalidData('a pack entry is cut short')
+  return plainResult(result, size)
 }
 
 /** Frees a result of `inflate` or `deflate` that nothing needs any more, unless it shares its memory. */
