@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process'
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { buffer } from 'node:stream/consumers'
 import { Failure } from './failure.ts'
@@ -34,13 +34,19 @@ export interface GitResult {
   stderr: string
 }
 
-export async function attemptGit(args: string[], options: GitOptions = {}): Promise<GitResult> {
+export function spawnGit(args: string[], options: GitOptions = {}): ChildProcessWithoutNullStreams {
   const child = spawn('git', args, { cwd: options.cwd, env: environment(options) })
+  // If git ends before it has read its input, its own message says why.
+  child.stdin.on('error', () => child.stdin.destroy())
+  return child
+}
+
+export async function attemptGit(args: string[], options: GitOptions = {}): Promise<GitResult> {
+  const child = spawnGit(args, options)
   await once(child, 'spawn').catch((error) => {
     throw new Failure(`cannot run git (${error.code}); install it, and put it on the PATH`)
   })
-  // If git ends before it has read its input, its own message says why.
-  child.stdin.on('error', () => child.stdin.destroy()).end(options.input)
+  child.stdin.end(options.input)
   const [[status], stdout, stderr] = await Promise.all([
     once(child, 'close'),
     buffer(child.stdout),

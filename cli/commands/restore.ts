@@ -25,11 +25,11 @@ import {
   type RepositoryClient,
 } from '../client/connect.ts'
 import { Failure, usageError } from '../failure.ts'
+import { digest } from '../import/bundle-cache.ts'
 import { checkImport } from '../import/follow.ts'
 import { importLocal } from '../import/local.ts'
 import type { LocalRepository } from '../import/local-repository.ts'
 import { importCache, isAncestor, unpackIfLarge } from '../import/local-repository.ts'
-import { digest } from '../import/send-refs.ts'
 import { sliceOption } from '../import/slice-option.ts'
 import { importBundle } from '../import/upload.ts'
 import { note } from '../terminal/output.ts'

@@ -8,7 +8,13 @@ import { readBundleHeader } from '../../storage/format/bundle.ts'
 import { ByteReader } from '../../storage/format/byte-reader.ts'
 import type { ByteString } from '../../storage/format/bytes.ts'
 import { InvalidData } from '../../storage/format/invalid-data.ts'
-import { LAYER_LIMITS, MAX_PACK_BYTES } from '../../storage/format/limits.ts'
+import {
+  formatCount,
+  LAYER_LIMITS,
+  MAX_OBJECTS,
+  MAX_PACK_BYTES,
+  overLimit,
+} from '../../storage/format/limits.ts'
 import type { HashAlgorithm, ObjectFormat, Oid } from '../../storage/format/object-id.ts'
 import { HASHES } from '../../storage/format/object-id.ts'
 import { PACK_HEADER_BYTES, parsePackHeader } from '../../storage/format/pack-entry.ts'
@@ -108,6 +114,9 @@ export async function unpackIfLarge(
   const { hash, refs, hasPrerequisites, objects } = await readHeader(file)
   const isSmall = statSync(file).size <= mostBytes && objects <= LAYER_LIMITS.objects
   if (isSmall || hasPrerequisites) return undefined
+  const isSelected = refSelector(patterns)
+  if (objects > MAX_OBJECTS && refs.keys().every((name) => name === 'HEAD' || isSelected(name)))
+    throw new Failure(overLimit(`${file} has ${formatCount(objects)} objects`, MAX_OBJECTS).message)
   note(`Unpacking ${file}, to send it in slices`)
   mkdirSync(importCache(), { recursive: true, mode: 0o700 })
   using onFailure = new DisposableStack()
@@ -116,7 +125,6 @@ export async function unpackIfLarge(
   await git(['init', '--quiet', '--bare', '--template=', `--object-format=${hash.name}`], { cwd })
   await git(['--git-dir', cwd, 'bundle', 'unbundle', origin])
   onFailure.move()
-  const isSelected = refSelector(patterns)
   return {
     origin,
     cwd,

@@ -1,5 +1,6 @@
 // Many imports that come to the same as one.
 
+import { isDeepStrictEqual } from 'node:util'
 import type { Import } from '../../client/schema.ts'
 import { type ByteString, decodeText } from '../../storage/format/bytes.ts'
 import { namespaceProblem } from '../../storage/format/names.ts'
@@ -7,10 +8,10 @@ import type { Oid } from '../../storage/format/object-id.ts'
 import { HEADS } from '../../storage/format/ref-name.ts'
 import type { RepositoryClient } from '../client/connect.ts'
 import { note } from '../terminal/output.ts'
+import type { BundleCache } from './bundle-cache.ts'
 import { checkImport } from './follow.ts'
 import type { LocalRepository, Refs } from './local-repository.ts'
 import { branchAtHead } from './local-repository.ts'
-import { sendRefs } from './send-refs.ts'
 import type { ServerRefs } from './server-refs.ts'
 import { scopeOf, serverRefs } from './server-refs.ts'
 import type { Slicer } from './slices.ts'
@@ -30,11 +31,34 @@ function byNamespace({ refs }: LocalRepository, destination: RepositoryClient): 
   return groups
 }
 
+/** Some refs, and their bundle. */
+interface Slice {
+  refs: Refs
+  file: string
+}
+
+/** The source's other refs are listed as the server has them, so that it knows them for the source's. */
+const listing = (slice: Refs, source: Refs, server: Refs): Refs =>
+  new Map([...server.entries().filter(([name]) => source.has(name)), ...slice])
+
+function afterSlice(server: ServerRefs, slice: Refs): ServerRefs {
+  const refs = new Map([...server.refs, ...slice])
+  const present = new Set([...server.held, ...slice.values()])
+  return { refs, held: [...refs.values()].filter((oid) => present.has(oid)) }
+}
+
+function announce(slice: Refs): void {
+  const [[name, oid]] = slice
+  const shown = decodeText(name).replace(/^refs\/heads\//, '')
+  note(`Importing ${slice.size > 1 ? `${slice.size} refs` : `${shown} up to ${oid.slice(0, 12)}`}`)
+}
+
 export class SlicedImport {
   readonly #local: LocalRepository
   readonly #destination: RepositoryClient
   readonly #options: ImportOptions
   readonly #slicer: Slicer
+  readonly #bundles: BundleCache
   /** The server's refs as they were before any slice, and as they are. */
   #before: Refs | undefined
   readonly #now: Refs = new Map()
@@ -46,11 +70,13 @@ export class SlicedImport {
     destination: RepositoryClient,
     options: ImportOptions,
     slicer: Slicer,
+    bundles: BundleCache,
   ) {
     this.#local = local
     this.#destination = destination
     this.#options = options
     this.#slicer = slicer
+    this.#bundles = bundles
   }
 
   /** `serverHead` is the present default branch. */
@@ -100,7 +126,8 @@ export class SlicedImport {
       if (!namespace) outer = server.held
     }
     this.#before ??= before
-    return this.#send(new Map(), this.#local.refs, this.#now, [], this.#options)
+    const listed = listing(new Map(), this.#local.refs, this.#now)
+    return this.#send(await this.#bundles.make({ listed, wanted: [], held: [] }), this.#options)
   }
 
   /** HEAD comes to name the first branch that arrives, so this one goes first, and alone. */
@@ -122,11 +149,11 @@ export class SlicedImport {
     leader?: ByteString,
   ): Promise<ServerRefs> {
     const settled = new Set([`${scopeOf(namespace)}HEAD`])
-    for (let server = first; ; ) {
+    const cut = async (server: ServerRefs, isQuiet = false): Promise<Slice | undefined> => {
       const pending = [...refs].filter(
         ([name, oid]) => server.refs.get(name) !== oid && !settled.has(name),
       )
-      if (pending.length === 0) return server
+      if (pending.length === 0) return undefined
       const held = [...outer, ...server.held]
       const leading = pending.filter(([name]) => name === leader)
       const slice = await this.#slicer.next(
@@ -134,35 +161,34 @@ export class SlicedImport {
         server.refs,
         held,
       )
-      const [[name, oid]] = slice
-      const shown = decodeText(name).replace(/^refs\/heads\//, '')
-      note(
-        `Importing ${slice.size > 1 ? `${slice.size} refs` : `${shown} up to ${oid.slice(0, 12)}`}`,
-      )
-      await this.#send(slice, refs, server.refs, held, { ...this.#options, prune: false })
+      const listed = listing(slice, refs, server.refs)
+      // It is not thin: to complete it, the server would read from all the slices before it.
+      const file = await this.#bundles.make({ listed, wanted: slice.values(), held, isQuiet })
+      return { refs: slice, file }
+    }
+    let server = first
+    for (let slice = await cut(server); slice; ) {
+      announce(slice.refs)
+      // The next is cut while the server indexes this one, in the hope that all of this one arrives.
+      const hoped = afterSlice(server, slice.refs)
+      const [sent, ahead] = await Promise.allSettled([
+        this.#send(slice.file, { ...this.#options, prune: false }),
+        cut(hoped, true),
+      ])
+      if (sent.status === 'rejected') throw sent.reason
+      if (ahead.status === 'rejected') throw ahead.reason
       server = await serverRefs(this.#local, this.#destination, namespace)
       // What did not arrive is not sent again, so the loop ends whatever the server does.
-      for (const [name, oid] of slice) if (server.refs.get(name) !== oid) settled.add(name)
+      for (const [name, oid] of slice.refs) if (server.refs.get(name) !== oid) settled.add(name)
+      const isAsHoped = isDeepStrictEqual(server.refs, hoped.refs)
+      if (!isAsHoped && ahead.value) await this.#bundles.drop(ahead.value.file)
+      slice = isAsHoped ? ahead.value : await cut(server)
     }
+    return server
   }
 
-  /** The source's other refs are listed as the server has them, so that it knows them for the source's. */
-  async #send(
-    slice: Refs,
-    source: Refs,
-    server: Refs,
-    held: Oid[],
-    options: ImportOptions,
-  ): Promise<Import> {
-    const unchanged = server.entries().filter(([name]) => source.has(name))
-    const listed = new Map([...unchanged, ...slice])
-    const status = await sendRefs(
-      { ...this.#local, refs: slice },
-      held,
-      this.#destination,
-      options,
-      { listed },
-    )
+  async #send(file: string, options: ImportOptions): Promise<Import> {
+    const status = await this.#bundles.send(file, options)
     if (status.result) this.#results.push(status.result)
     else checkImport(status)
     return status

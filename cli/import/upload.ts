@@ -12,7 +12,8 @@ import { Progress } from '../terminal/progress.ts'
 import { bytesOf, checkImport, followImport } from './follow.ts'
 import { readHeader } from './local-repository.ts'
 
-const PARTS_AT_ONCE = 3
+/** The server holds each in memory, beside the repack of an earlier slice. */
+const PARTS_AT_ONCE = 2
 
 export interface ImportOptions {
   refs?: string[]

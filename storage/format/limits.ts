@@ -15,6 +15,8 @@ export const MAX_REPOSITORY_BYTES = 50 * 1024 * MiB
 export const MAX_PACK_OBJECTS = 650_000
 /** What one rewrite takes, and so how large layers grow. Tests lower these. */
 export const LAYER_LIMITS = { objects: 450_000, bytes: 2048 * MiB }
+/** An import that outgrows a layer is cut into slices of no more than this. Over half a layer is sealed as it is. */
+export const mostSliceObjects = (): number => Math.ceil((LAYER_LIMITS.objects * 2) / 3)
 /** Changed paths, summed over the commits of one pack. */
 export const MAX_CHANGES = 2_000_000
 /** Offsets in an index are 32-bit, and completing a thin pack adds to them. */

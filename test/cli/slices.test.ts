@@ -1,6 +1,7 @@
 // Sources that are too large for one import. `--slice-size 1` stands in for the real limits.
 import { expect } from 'vitest'
 import { openLocal } from '../../cli/import/local-repository.ts'
+import { checkWithinLimits } from '../../cli/import/measure.ts'
 import { Slicer } from '../../cli/import/slices.ts'
 import { cliOf } from '../harness/cli.ts'
 import { importHistory, projectHistory } from '../harness/generate.ts'
@@ -160,4 +161,31 @@ test('a history of many small objects is cut by their number, into slices that a
   expect(counts.length).toBeGreaterThan(4)
   expect(Math.max(...counts)).toBeLessThanOrEqual(500)
   expect(Math.min(...counts.slice(0, -1))).toBeGreaterThan(280)
+})
+
+test('a source past a limit is refused before anything is sent, and its garbage does not count', async ({
+  w,
+}) => {
+  await w.run(`git init -q source; cd source; for n in 1 2 3; do random_file $n 100000; save; done
+    git switch -qc gone; random_file 4 100000; save; git switch -q main; git branch -qD gone`)
+  const local = await openLocal(w.path('source'))
+  const exact = { commits: 3, objects: 9, bytes: 310_000 }
+  await checkWithinLimits(local, exact)
+  for (const [lower, named] of [
+    [{ commits: 2 }, '2 commits'],
+    [{ objects: 8 }, '8 objects'],
+    [{ bytes: 256 * 1024 }, '256 KiB'],
+  ])
+    await expect(checkWithinLimits(local, { ...exact, ...lower })).rejects.toThrow(
+      `has more than ${named}, which is a repository's limit`,
+    )
+})
+
+test('a bundle that declares too many objects is refused without being unpacked', async ({ w }) => {
+  await w.run(
+    String.raw`printf '# v2 git bundle\n%040d refs/heads/main\n\nPACK\0\0\0\2\1\0\0\0' 1 >huge.bundle`,
+  )
+  expect(await cliOf(w).failure('packlane import huge.bundle $REPO')).toContain(
+    'huge.bundle has 16,777,216 objects, over the limit of 16,000,000',
+  )
 })
