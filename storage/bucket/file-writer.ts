@@ -108,6 +108,15 @@ export async function writeFile(bucket: Bucket, key: string, chunks: Chunks): Pr
   return writer.size
 }
 
+/** A stream copies each chunk that it is given. */
+const LONGEST_CHUNK = 512 * KiB
+
+async function* inShortChunks(chunks: Chunks): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunks)
+    for (let at = 0; at < chunk.length; at += LONGEST_CHUNK)
+      yield chunk.subarray(at, at + LONGEST_CHUNK)
+}
+
 /** For a file whose size is known, and that can be made twice: one request may do the work of many. */
 export async function writeSizedFile(
   bucket: Bucket,
@@ -116,7 +125,7 @@ export async function writeSizedFile(
   length: number,
 ): Promise<void> {
   if (bucket.putStream && length > PART_BYTES && length <= LARGEST_SINGLE_PUT) {
-    await bucket.putStream(key, chunks, length)
+    await bucket.putStream(key, () => inShortChunks(chunks()), length)
   } else await writeFile(bucket, key, chunks())
 }
 

@@ -3,7 +3,7 @@
 
 export const EXCERPT_FORMAT = {
   mark: 'PEXC',
-  version: 1,
+  version: 2,
   sections: [
     'objects',
     'ids',
@@ -12,6 +12,7 @@ export const EXCERPT_FORMAT = {
     'pagePlaces',
     'pages',
     'notes',
+    'folders',
     'datedIds',
     'times',
     'data',

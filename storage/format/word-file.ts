@@ -22,13 +22,19 @@ export function encodeWordFile<Name extends string>(
   return concat([header, ...parts].map(bytesOfWords))
 }
 
+export function hasFormat({ mark, version }: WordFormat<string>, bytes: Uint8Array): boolean {
+  const words = new Uint32Array(bytes.buffer)
+  return words[0] === markWord(mark) && words[1] === version
+}
+
 /** The sections are views of `bytes`, which must own its buffer. */
 export function decodeWordFile<Name extends string>(
-  { mark, version, sections }: WordFormat<Name>,
+  format: WordFormat<Name>,
   bytes: Uint8Array,
 ): Record<Name, Uint32Array> {
+  const { mark, sections } = format
   const words = new Uint32Array(bytes.buffer)
-  if (words[0] !== markWord(mark) || words[1] !== version)
+  if (!hasFormat(format, bytes))
     throw new InvalidData(`${mark} format ${words[1]} needs a newer Packlane`)
   let end = 2 + sections.length
   const entries = sections.map((name, at) => {

@@ -100,10 +100,12 @@ export const readingFile = (size: number): Need =>
 export const indexing = (objects: number, cacheBytes: number, buffers: number): Need =>
   bySize(cacheBytes * 1.5 + buffers + objects * 80)
 
-/** Rewriting `layers` as one. */
+/** Rewriting `layers` as one. Writing the packs takes the most for many bytes, and writing the index for many objects. */
 export function repacking(layers: Layer[]): Need {
   const bytes = layers.reduce((sum, layer) => sum + layerBytes(layer), 0)
-  return bySize(MiB + Math.min(bytes * 16, 24 * MiB) + inBatch(countObjects(layers)) * 98)
+  const need = (buffers: number, bytesAnObject: number): number =>
+    Math.min(bytes * 16, buffers) + inBatch(countObjects(layers)) * bytesAnObject
+  return bySize(MiB + Math.max(need(38 * MiB, 34), need(24 * MiB, 98)))
 }
 
 /** Looking ids up in `layers`, and in the one that replaces them. */

@@ -33,9 +33,10 @@ export type PathPacks = Shortcut
 
 /**
  * `tip` has one commit's trees and files, and `past` what the commits shortly before it had instead.
- * `recent` has what the newest commits introduced, as deltas on what that replaced.
+ * `recent` has what the newest commits introduced, as deltas on what that replaced. `folders` has
+ * the newest commit's trees.
  */
-export type ExcerptName = 'tip' | 'past' | 'recent'
+export type ExcerptName = 'tip' | 'past' | 'recent' | 'folders'
 
 /** A file of excerpts, made for one commit of the default branch. */
 export interface StoredExcerpts extends Shortcut {
@@ -48,12 +49,16 @@ export interface StoredExcerpts extends Shortcut {
 export interface Shortcuts {
   /** `tip` and `past`. */
   checkout?: StoredExcerpts
+  /** `recent`, and in a large repository `folders`. */
   recent?: StoredExcerpts
   locator?: StoredLocator
   /** The one for the most layers comes first. */
   closures?: StoredClosure[]
   pathPacks?: PathPacks
 }
+
+export const fileOfExcerpt = (all: Shortcuts, name: ExcerptName): StoredExcerpts | undefined =>
+  name === 'tip' || name === 'past' ? all.checkout : all.recent
 
 export function shortcutFiles({ closures = [], ...others }: Shortcuts = {}): FileSet[] {
   return [...closures, ...Object.values(others)].filter((each) => each !== undefined)

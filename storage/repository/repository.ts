@@ -2,7 +2,7 @@ import type { CoordinatorClient } from '../coordinator/calls.ts'
 import type { ByteString } from '../format/bytes.ts'
 import { HASHES, type HashAlgorithm } from '../format/object-id.ts'
 import { RefTable } from '../format/ref-table.ts'
-import type { Layer } from '../objects/layer.ts'
+import { fitOneLayer, type Layer } from '../objects/layer.ts'
 import type { StoreOptions } from '../objects/read/object-store.ts'
 import { ObjectStore } from '../objects/read/object-store.ts'
 import type { Settings } from '../refs/settings.ts'
@@ -75,6 +75,11 @@ export class Repository {
       shortcuts,
       ...options,
     })
+  }
+
+  /** For maintenance's walks. In the isolate's cache, a large repository's pages would only pile up as garbage. */
+  storeToWalk(): ObjectStore {
+    return this.storeOf(this.state.layers, { isPrivate: !fitOneLayer(this.state.layers) })
   }
 
   get coordinator(): CoordinatorClient {

@@ -18,10 +18,11 @@ import { isGranted } from '../../access/caller.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
 import { lossOf } from '../../operations/change/ref-log.ts'
 import type { Command } from '../../operations/change/ref-rules.ts'
-import { ingestOnto, updateRefs } from '../../operations/change/update-refs.ts'
+import { updateRefs } from '../../operations/change/update-refs.ts'
 import type { ImportOptions, ImportResult, Slicing } from '../../services/jobs/imports.ts'
 import { noteRefusal } from '../../services/jobs/imports.ts'
 import { checkObjectFormat } from '../../wire/object-ids.ts'
+import { ingestSlice } from './ingest-slice.ts'
 import { type ImportPlan, missingObjects, planBatches } from './plan-updates.ts'
 
 interface StoredBundle {
@@ -63,7 +64,7 @@ async function ingest(
   try {
     for await (const _header of reader.take(headerBytes));
     const pack = { bytes: packBytes, chunks: reader.take() }
-    return await ingestOnto(view, staged, pack, progress)
+    return await ingestSlice(view, staged, pack, progress)
   } finally {
     await reader.close()
   }

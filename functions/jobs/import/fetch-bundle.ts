@@ -5,7 +5,7 @@ import { writeFile } from '../../../storage/bucket/file-writer.ts'
 import { encodeBundleHeader } from '../../../storage/format/bundle.ts'
 import { type ByteString, decodeText, fromByteString } from '../../../storage/format/bytes.ts'
 import { NOT_FOUND } from '../../../storage/format/id-table.ts'
-import { LAYER_LIMITS, MAX_PACK_BYTES } from '../../../storage/format/limits.ts'
+import { LAYER_LIMITS, MAX_PACK_BYTES, mostSliceObjects } from '../../../storage/format/limits.ts'
 import { idWords, type Oid } from '../../../storage/format/object-id.ts'
 import { HEADS } from '../../../storage/format/ref-name.ts'
 import type { Progress } from '../../../storage/objects/ingest/resolve-deltas.ts'
@@ -85,7 +85,8 @@ export async function fetchBundle(
   }
   const isCuttable = remote.sendsAnyCommit && begun.rest !== 'uncuttable'
   if (pack) checkRoom(view.store.with(...begun.layers), { objects: pack.objects })
-  if (pack && isCuttable && (pack.objects > LAYER_LIMITS.objects || begun.rest === 'heavy')) {
+  const mostObjects = begun.layers.length > 0 ? mostSliceObjects() : LAYER_LIMITS.objects
+  if (pack && isCuttable && (pack.objects > mostObjects || begun.rest === 'heavy')) {
     const waypoints = await sampleCommits(pack, view.hash, progress)
     const stride = strideFor(
       waypoints.length,

@@ -7,7 +7,12 @@ import { streamSpan } from '../../../storage/bucket/read.ts'
 import { ByteReader } from '../../../storage/format/byte-reader.ts'
 import type { Chunks } from '../../../storage/format/bytes.ts'
 import { formatBytes } from '../../../storage/format/bytes.ts'
-import { LAYER_LIMITS, MAX_PACK_BYTES, overLimit } from '../../../storage/format/limits.ts'
+import {
+  LAYER_LIMITS,
+  MAX_PACK_BYTES,
+  mostSliceObjects,
+  overLimit,
+} from '../../../storage/format/limits.ts'
 import { BLOB, COMMIT, objectId, parseCommitLinks, TREE } from '../../../storage/format/object.ts'
 import type { HashAlgorithm, Oid } from '../../../storage/format/object-id.ts'
 import { randomName } from '../../../storage/format/object-id.ts'
@@ -22,16 +27,16 @@ import { checkPackCount } from '../../../storage/objects/ingest/room.ts'
 import { inflateIfSmall } from '../../../storage/objects/ingest/scan-pack.ts'
 import { downloading } from '../../../storage/objects/needs.ts'
 import type { RepositoryView } from '../../access/repository-view.ts'
-import { ingestOnto } from '../../operations/change/update-refs.ts'
 import type { RemoteHttp } from '../../operations/remote/remote-http.ts'
 import { RemoteRepository } from '../../operations/remote/remote-repository.ts'
 import type { Slicing } from '../../services/jobs/imports.ts'
+import { ingestSlice } from './ingest-slice.ts'
 
 /** Between this many and twice as many commits are noted. */
 const WAYPOINTS = 1024
 const MOST_HELD = 16 * WAYPOINTS
-/** Of a layer. It leaves room for the next slice to be denser than the last. */
-const AIMED_SHARE = 0.85
+/** Of the limits. It leaves room for the next slice to be denser than the last. */
+const AIMED_SHARE = 0.9
 
 /** A pack that has just begun to arrive. */
 export async function openPack(chunks: Chunks): Promise<{ reader: ByteReader; objects: number }> {
@@ -95,7 +100,7 @@ export async function sampleCommits(
 
 /** How many waypoints should make a slice, if `count` of them came to this much. */
 export function strideFor(count: number, objects: number, bytes = 0): number {
-  const share = Math.max(objects / LAYER_LIMITS.objects, bytes / LAYER_LIMITS.bytes)
+  const share = Math.max(objects / mostSliceObjects(), bytes / LAYER_LIMITS.bytes)
   return Math.max(1, Math.min(Math.floor((count * AIMED_SHARE) / share), 4 * count))
 }
 
@@ -118,7 +123,7 @@ export async function fetchSlice(
     using _memory = await storage.memory.reserve(downloading(0))
     // Completing a thin pack would read from every earlier slice.
     const { reader, objects } = await openPack(remote.fetch(wants, held, { thin: false }))
-    if (isCuttable && objects > LAYER_LIMITS.objects)
+    if (isCuttable && objects > mostSliceObjects())
       return { ...slicing, stride: strideFor(wants.length, objects) }
     checkPackCount(objects, 'import a local clone')
     try {
@@ -133,7 +138,7 @@ export async function fetchSlice(
     }
   }
   const chunks = streamSpan(storage.bucket, key, { offset: 0, length: bytes })
-  const layer = await ingestOnto(view, layers, { bytes, chunks, name }, progress)
+  const layer = await ingestSlice(view, layers, { bytes, chunks, name }, progress)
   return {
     ...slicing,
     layers: layer ? [...layers, layer] : layers,

@@ -23,6 +23,7 @@ import {
 } from '../../../storage/objects/layer.ts'
 import { excerpting } from '../../../storage/objects/needs.ts'
 import { listTree } from '../../../storage/objects/read/list-tree.ts'
+import { SMALL_CACHE_BYTES } from '../../../storage/objects/read/object-reader.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
@@ -81,14 +82,14 @@ async function listCheckout(
   commit: NodeNumber,
   root: ObjectNumber,
 ): Promise<Pick<CheckoutSource, 'contents' | 'notes'> | undefined> {
-  const entries = await listTree(store, root, MOST_CHECKOUT_ENTRIES)
-  if (!entries) return undefined
+  const listing = await listTree(store, root, MOST_CHECKOUT_ENTRIES)
+  if (!listing) return undefined
   // It reads commits' text, and Git's requests should not load what that takes.
   const { noteFolders } = await import('../../operations/browse/last-commits.ts')
-  const isNoted = entries.length <= MOST_NOTED_ENTRIES && !store.isLarge
+  const isNoted = listing.count <= MOST_NOTED_ENTRIES && !store.isLarge
   return {
-    contents: checkoutContents(store, entries),
-    notes: isNoted ? await noteFolders(store, commit, entries) : new Map(),
+    contents: checkoutContents(store, listing),
+    notes: isNoted ? await noteFolders(store, commit, [...listing.entries()]) : new Map(),
   }
 }
 
@@ -97,11 +98,10 @@ export async function renewExcerpts(
   repository: Repository,
   { kind, layers, commit }: Due,
 ): Promise<boolean> {
-  const store = repository.storeOf(layers, { isPrivate: true })
+  using store = repository.storeOf(layers, { isPrivate: true })
   using _memory = await repository.storage.memory.reserve(excerpting(store))
-  using cleanup = new DisposableStack()
-  cleanup.defer(() => store.release())
-  store.useLargeCache()
+  // Each path is read about once, so few inflated objects are wanted again.
+  store.useLargeCache({ objectBytes: SMALL_CACHE_BYTES })
   const [node] = await unchecked(store).findNodes(idWords([commit]))
   const refs = cloneRefs(repository)
   if (kind === 'recent') {

@@ -9,7 +9,7 @@ import type { Group } from '../../../storage/objects/repack/plan.ts'
 import { extendReachable, selectReachable } from '../../../storage/objects/select/closures.ts'
 import { BLOBLESS } from '../../../storage/objects/select/selection.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
-import { currentTips, formerTips, retainedTips } from '../../../storage/repository/tips.ts'
+import { currentTips, formerTips } from '../../../storage/repository/tips.ts'
 import { storedRefs } from '../../../storage/repository/unchecked.ts'
 import { ANONYMOUS } from '../../access/caller.ts'
 import { RepositoryView } from '../../access/repository-view.ts'
@@ -24,11 +24,9 @@ export const cloneTips = (repository: Repository): Oid[] => [
   ...new Set(cloneRefs(repository).map(({ oid }) => oid)),
 ]
 
-/** The tips of all other refs, and with `orFormer` those of the ref log. */
-export async function otherTips(repository: Repository, orFormer: boolean): Promise<Oid[]> {
-  const all = orFormer ? await retainedTips(repository) : currentTips(storedRefs(repository))
-  return [...new Set(all).difference(new Set(cloneTips(repository)))]
-}
+const otherTips = (repository: Repository): Oid[] => [
+  ...new Set(currentTips(storedRefs(repository))).difference(new Set(cloneTips(repository))),
+]
 
 /** The oldest copies among the objects of the layers from `firstLayer` on, numbered from that layer's first. */
 export async function ownObjects(store: ObjectStore, firstLayer: number): Promise<Bitset> {
@@ -46,27 +44,36 @@ export async function ownObjects(store: ObjectStore, firstLayer: number): Promis
   return objects
 }
 
-/**
- * Sorts `own`, which are among the first of the store's objects. A full clone is then the first two
- * groups, and a blobless one the first. With `mayPrune`, what neither a ref nor the ref log reaches is left out.
- */
-export async function repackGroups(
+/** A full clone is the first two, and a blobless one the first. */
+export const GROUPS = ['history', 'blobs', 'other', 'unreachable'] as const
+
+/** For each group, its objects and those of the groups before it. */
+export type Reachable = Record<(typeof GROUPS)[number], Bitset>
+
+/** With `mayPrune`, what neither a ref nor the ref log reaches is in no group. */
+export async function findReachable(
   repository: Repository,
   store: ObjectStore,
-  own: Bitset,
   mayPrune: boolean,
-): Promise<Group[]> {
+): Promise<Reachable> {
   const tips = cloneTips(repository)
   const history = (await selectReachable(store, tips, BLOBLESS)).compact()
   const cloned = (await selectReachable(store, tips)).compact()
-  const reachable = await extendReachable(store, cloned, await otherTips(repository, false))
+  const reachable = (await extendReachable(store, cloned, otherTips(repository))).compact()
   const kept = mayPrune
-    ? own.within((await extendReachable(store, reachable, await formerTips(repository))).objects)
-    : own
-  return [
-    { content: 'history', objects: kept.within(history.objects) },
-    { content: 'blobs', objects: kept.within(cloned.objects).without(history.objects) },
-    { content: 'other', objects: kept.within(reachable.objects).without(cloned.objects) },
-    { content: 'unreachable', objects: kept.without(reachable.objects) },
-  ]
+    ? (await extendReachable(store, reachable, await formerTips(repository))).objects
+    : Bitset.ofRuns(store.size, [0, store.size])
+  return {
+    history: history.objects,
+    blobs: cloned.objects,
+    other: reachable.objects,
+    unreachable: kept,
+  }
 }
+
+/** Sorts `own`, which are among the first of the objects that `reach` numbers. */
+export const groupsOf = (own: Bitset, reach: Reachable): Group[] =>
+  GROUPS.map((content, at) => {
+    const objects = own.within(reach[content])
+    return { content, objects: at === 0 ? objects : objects.without(reach[GROUPS[at - 1]]) }
+  })

@@ -48,7 +48,10 @@ async function rebuildIndex(
   { layer, below, packs }: OpenLayer,
 ): Promise<void> {
   const { hash } = repository
-  const store = repository.storeOf(below.map((open) => open.layer))
+  using store = repository.storeOf(
+    below.map((open) => open.layer),
+    { isPrivate: true },
+  )
   const joined = {
     bytes: layerBytes(layer),
     chunks: framePack(hash, layer.index.objects, storedEntries(store, packs)),

@@ -74,7 +74,7 @@ export interface CloneCost {
 }
 
 export async function assessClone(repository: Repository): Promise<CloneCost> {
-  const store = repository.objects
+  using store = repository.storeToWalk()
   const least = repository.settings.packUriMinBytes
   const { objects } = await selectReachable(store, cloneTips(repository))
   let [cloneBytes, prebuiltBytes, improvable] = [0, 0, 0]

@@ -71,7 +71,15 @@ export interface Tasks {
 /** The last three keep no state: what is due follows from the repository and the clock. */
 export type TaskName = keyof Tasks | 'sweep' | 'review' | 'retire'
 
-export interface MaintenanceRecord {
+/** Shortcuts that were looked into and not made, so that they are not looked into again. */
+export interface Unfit {
+  /** A commit that has too many files for a checkout. */
+  unfitCheckout?: Oid
+  /** Names the path packs that would have saved too little. */
+  unfitJoin?: string
+}
+
+export interface MaintenanceRecord extends Unfit {
   tasks: Partial<Tasks>
   /** A task that has failed, or that waits for something, lets the others run until then. */
   notBefore: Partial<Record<TaskName, number>>
@@ -87,8 +95,6 @@ export interface MaintenanceRecord {
   cost?: CloneCost
   /** Ref log entries have expired since the last prune. */
   pruneDue: boolean
-  /** A commit that has too many files for a checkout. */
-  unfitCheckout?: Oid
   repackedAt?: number
   sweptAt?: number
 }

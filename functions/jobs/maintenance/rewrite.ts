@@ -4,8 +4,9 @@ import { listAll } from '../../../storage/bucket/bucket.ts'
 import { discard } from '../../../storage/bucket/file-writer.ts'
 import { packKey } from '../../../storage/bucket/keys.ts'
 import { MissingFile } from '../../../storage/bucket/read.ts'
+import type { Bitset } from '../../../storage/format/bitset.ts'
 import { MiB } from '../../../storage/format/bytes.ts'
-import { type Layer, layerKeys } from '../../../storage/objects/layer.ts'
+import { fitOneLayer, type Layer, layerKeys } from '../../../storage/objects/layer.ts'
 import { repacking } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import type { Group } from '../../../storage/objects/repack/plan.ts'
@@ -13,10 +14,11 @@ import { Repack, type RepackState, repackScratch } from '../../../storage/object
 import type { Repository } from '../../../storage/repository/repository.ts'
 import type { CommitOutcome } from './commit-rewrite.ts'
 import { commitRewrite } from './commit-rewrite.ts'
-import { ownObjects, repackGroups } from './groups.ts'
+import { findReachable, groupsOf, ownObjects } from './groups.ts'
 import { mergeStart } from './policy.ts'
 import type { Run } from './runs.ts'
 import { runOf } from './runs.ts'
+import { readSorting } from './sorting.ts'
 
 export interface Rewrite {
   kind: 'merge' | 'repack'
@@ -27,6 +29,7 @@ export interface Rewrite {
   firstLayer: number
   endLayer?: number
   seals?: boolean
+  sorting?: Run['sorting']
   /** What the same task is to rewrite next. */
   queue?: Run[]
   /** Whether a repack may drop what neither a ref nor the ref log reaches. */
@@ -50,7 +53,8 @@ export function newRewrite(
   if (firstLayer < 0 || run.layers.some((id, at) => layers[firstLayer + at]?.id !== id))
     return undefined
   const endLayer = firstLayer + run.layers.length
-  return { kind, layers, version, firstLayer, endLayer, seals: run.seals, queue, mayPrune }
+  const { seals, sorting } = run
+  return { kind, layers, version, firstLayer, endLayer, seals, sorting, queue, mayPrune }
 }
 
 /** The layers to merge now, if any. */
@@ -79,21 +83,27 @@ async function writeStep(repository: Repository, rewrite: Rewrite): Promise<Rewr
   using _memory = await repository.storage.memory.reserve(
     repacking(rewrite.repack ? old : [...old, ...above]),
   )
+  // A small repository's merge looks up a few pages that are likely to be cached. A large one's would fill the cache.
+  const isPrivate = rewrite.kind === 'repack' || !fitOneLayer(rewrite.layers)
   let current: ObjectStore | undefined
   function open(layers = old, isPartial = below.length > 0): ObjectStore {
     current?.release()
-    // A merge looks up only a few pages of the large layers, and those are likely to be cached.
-    current = repository.storeOf(layers, { isPrivate: rewrite.kind === 'repack', isPartial })
+    current = repository.storeOf(layers, { isPrivate, isPartial })
     return current
   }
   let { prunes } = rewrite
+  async function sort(own: Bitset): Promise<Group[]> {
+    if (rewrite.kind === 'merge') return [{ content: 'merged', objects: own }]
+    const noted = rewrite.sorting && (await readSorting(repository, rewrite.sorting, own))
+    // Links only point down, so the layers below have no say in what these must keep.
+    return (
+      noted ??
+      groupsOf(own, await findReachable(repository, open([...old, ...above]), rewrite.mayPrune))
+    )
+  }
   async function start(): Promise<Repack> {
     const own = await ownObjects(open([...below, ...old], false), below.length)
-    // Links only point down, so the layers below have no say in what these must keep.
-    const groups: Group[] =
-      rewrite.kind === 'merge'
-        ? [{ content: 'merged', objects: own }]
-        : await repackGroups(repository, open([...old, ...above]), own, rewrite.mayPrune)
+    const groups = await sort(own)
     prunes = groups.reduce((sum, { objects }) => sum + objects.count(), 0) < own.count()
     return Repack.start(open, groups, !!rewrite.seals)
   }
@@ -171,11 +181,11 @@ export async function stepRewrite(
     prunes: rewrite.prunes,
   })
   if (outcome === 'overtaken') save(undefined)
-  await cleanUp(
-    repository,
-    rewrite,
-    outcome === 'overtaken' ? writtenKeys(repository, rewrite) : [],
-  )
+  const isLast = outcome === 'overtaken' || (outcome === 'committed' && !rewrite.queue?.length)
+  await cleanUp(repository, rewrite, [
+    ...(outcome === 'overtaken' ? writtenKeys(repository, rewrite) : []),
+    ...(isLast && rewrite.sorting ? [rewrite.sorting.key] : []),
+  ])
   if (outcome !== 'committed' || !rewrite.queue?.length) return outcome
   save({ ...rewrite, repack: undefined, result: undefined })
   return 'unfinished'

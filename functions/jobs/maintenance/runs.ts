@@ -1,5 +1,6 @@
 // Which layers a repack rewrites. It takes them in runs, each of which becomes one layer.
 
+import type { FileSpan } from '../../../storage/bucket/read.ts'
 import type { Layer } from '../../../storage/objects/layer.ts'
 import {
   fitOneLayer,
@@ -11,9 +12,9 @@ import {
 } from '../../../storage/objects/layer.ts'
 import { planning } from '../../../storage/objects/needs.ts'
 import type { OpenLayer } from '../../../storage/objects/read/open-layer.ts'
-import { extendReachable, selectReachable } from '../../../storage/objects/select/closures.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
-import { cloneTips, otherTips } from './groups.ts'
+import { findReachable, type Reachable } from './groups.ts'
+import { saveSorting } from './sorting.ts'
 
 /**
  * A repack leaves the first layer alone only if it is this many times the size of all above it. A layer
@@ -29,6 +30,8 @@ export interface Run {
   /** The ids of layers that follow one another. */
   layers: string[]
   seals: boolean
+  /** Its part of the file that `saveSorting` wrote for all the runs of a repack. */
+  sorting?: FileSpan
 }
 
 export const runOf = (layers: Layer[], seals = false): Run => ({
@@ -61,28 +64,22 @@ interface Wear {
   misplacedShare: number
 }
 
-async function measureWear(repository: Repository, mayPrune: boolean): Promise<Map<string, Wear>> {
-  const store = repository.objects
+async function measureReachable(repository: Repository, mayPrune: boolean): Promise<Reachable> {
+  using store = repository.storeToWalk()
   using _memory = await repository.storage.memory.reserve(planning(store))
-  const cloned = await selectReachable(store, cloneTips(repository))
-  const needed = mayPrune
-    ? await extendReachable(store, cloned, await otherTips(repository, true))
-    : undefined
-  store.release()
-  function wearOf({ layer, packs, firstObject, endObject }: OpenLayer): Wear {
-    const misplaced = packs.map((pack) => {
-      const taken = cloned.objects.count(pack.first, pack.first + pack.objects)
-      if (isCloned(pack)) return taken < pack.objects ? Number.POSITIVE_INFINITY : 0
-      return (pack.bytes * taken) / pack.objects
-    })
-    return {
-      garbageShare: needed
-        ? 1 - needed.objects.count(firstObject, endObject) / layer.index.objects
-        : 0,
-      misplacedShare: misplaced.reduce((sum, bytes) => sum + bytes) / layerBytes(layer),
-    }
+  return await findReachable(repository, store, mayPrune)
+}
+
+function wearOf({ layer, packs, firstObject, endObject }: OpenLayer, reach: Reachable): Wear {
+  const misplaced = packs.map((pack) => {
+    const taken = reach.blobs.count(pack.first, pack.first + pack.objects)
+    if (isCloned(pack)) return taken < pack.objects ? Number.POSITIVE_INFINITY : 0
+    return (pack.bytes * taken) / pack.objects
+  })
+  return {
+    garbageShare: 1 - reach.unreachable.count(firstObject, endObject) / layer.index.objects,
+    misplacedShare: misplaced.reduce((sum, bytes) => sum + bytes) / layerBytes(layer),
   }
-  return new Map(store.layers.map((open) => [open.layer.id, wearOf(open)]))
 }
 
 /** Whether the first layer is large, and as a repack would make it. */
@@ -91,28 +88,20 @@ async function maySpareFirstLayer(repository: Repository, mayPrune: boolean): Pr
   if (repository.borrowsLayers || layers.length < 2 || !isRepacked(layers[0])) return false
   const [first, ...above] = layers.map(layerBytes)
   if (first < LEAST_SPARED_RATIO * above.reduce((sum, bytes) => sum + bytes)) return false
-  const wear = (await measureWear(repository, mayPrune)).get(layers[0].id) as Wear
+  const wear = wearOf(repository.objects.layers[0], await measureReachable(repository, mayPrune))
   return wear.garbageShare + wear.misplacedShare === 0
 }
 
-/**
- * Newest first, which is the order in which they must be rewritten: what one run drops may be named
- * by the garbage above it. `isPartial` is for a repack that nobody asked for.
- */
-export async function chooseRuns(
-  repository: Repository,
-  { mayPrune = true, isPartial = false } = {},
-): Promise<Run[]> {
-  const { layers } = repository.state
-  if (fitOneLayer(layers)) {
-    const spares = isPartial && (await maySpareFirstLayer(repository, mayPrune))
-    return layers.length === 0 ? [] : [runOf(layers.slice(spares ? 1 : 0))]
-  }
-  const wears = await measureWear(repository, mayPrune)
+function openLayersOf({ objects }: Repository, run: Run): OpenLayer[] {
+  return objects.layers.filter(({ layer }) => run.layers.includes(layer.id))
+}
+
+/** Newest first, which is the order in which they must be rewritten: what one run drops may be named by the garbage above it. */
+function wornRuns(repository: Repository, reach: Reachable, isPartial: boolean): Run[] {
   const chosen: Run[] = []
-  for (const run of allRuns(layers)) {
-    const layer = layers.find(({ id }) => id === run.layers[0]) as Layer
-    const { garbageShare, misplacedShare } = wears.get(layer.id) as Wear
+  for (const run of allRuns(repository.state.layers)) {
+    const [open] = openLayersOf(repository, run)
+    const [{ layer }, { garbageShare, misplacedShare }] = [open, wearOf(open, reach)]
     const isSettled =
       run.layers.length === 1 &&
       layer.owner === repository.id &&
@@ -124,4 +113,29 @@ export async function chooseRuns(
     if (!isSettled || isWorn) chosen.unshift(run)
   }
   return chosen
+}
+
+/** For a repository that outgrows one layer: whether a repack that nobody asked for would do anything. */
+export const hasWornRuns = async (repository: Repository): Promise<boolean> =>
+  wornRuns(repository, await measureReachable(repository, true), true).length > 0
+
+/** In the order in which they are to be rewritten. `isPartial` is for a repack that nobody asked for. */
+export async function chooseRuns(
+  repository: Repository,
+  { mayPrune = true, isPartial = false } = {},
+): Promise<Run[]> {
+  const { layers } = repository.state
+  if (fitOneLayer(layers)) {
+    const spares = isPartial && (await maySpareFirstLayer(repository, mayPrune))
+    return layers.length === 0 ? [] : [runOf(layers.slice(spares ? 1 : 0))]
+  }
+  const reach = await measureReachable(repository, mayPrune)
+  const runs = wornRuns(repository, reach, isPartial)
+  if (runs.length < 2) return runs
+  const ranges = runs.map((run): [number, number] => {
+    const own = openLayersOf(repository, run)
+    return [own[0].firstObject, own[own.length - 1].endObject]
+  })
+  const sortings = await saveSorting(repository, reach, ranges)
+  return runs.map((run, at) => ({ ...run, sorting: sortings[at] }))
 }

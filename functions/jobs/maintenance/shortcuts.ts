@@ -2,6 +2,7 @@
 
 import { LAYER_LIMITS } from '../../../storage/format/limits.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
+import { mayJoinSave } from '../../../storage/objects/derive/join-gain.ts'
 import { writeClosure } from '../../../storage/objects/derive/write-closure.ts'
 import { extendLocator, unlocatedLayers } from '../../../storage/objects/derive/write-locator.ts'
 import { pathRangeCount, writePathPack } from '../../../storage/objects/derive/write-path-packs.ts'
@@ -22,14 +23,14 @@ import { blobPacks } from '../../../storage/objects/write/whole-packs.ts'
 import type { Repository } from '../../../storage/repository/repository.ts'
 import { excerptsDue } from './excerpts.ts'
 import { cloneTips } from './groups.ts'
-import type { Joining, ShortcutsTask } from './record.ts'
+import type { Joining, Unfit } from './record.ts'
 
 /** Fewer sealed layers are searched as quickly by themselves. */
 const LEAST_LOCATED_LAYERS = 2
 /** Even while history is pouring in, a lookup should not have to read more layers than this. */
 const MOST_UNLOCATED_LAYERS = 4
-/** Path packs are made again once the sealed blobs that they lack are this share of them. */
-const MOST_UNJOINED_SHARE = 1 / 4
+/** Path packs are made, or made again, once that may save this share of a clone of the sealed layers. */
+const LEAST_JOIN_GAIN = 1 / 10
 /** Shares of a full layer's objects: what is worth a closure, and what one may lack before it is made again. */
 const LEAST_CLOSURE_SHARE = 1 / 64
 const MOST_DRIFT_SHARE = 1 / 256
@@ -61,11 +62,10 @@ export async function renewClosures(known: Repository): Promise<Repository> {
     countObjects(known.state.layers.slice(0, count)) >= LAYER_LIMITS.objects * LEAST_CLOSURE_SHARE
   const wanted = [...new Set(counts)].filter(isWorth)
   for (const count of wanted) {
-    const store = repository.storeOf(known.state.layers)
+    using store = repository.storeToWalk()
     using _memory = await repository.storage.memory.reserve(planning(store))
     if (await isCurrent(store, tips, count)) continue
     const made = await writeClosure(store, tips, count)
-    store.release()
     if (!made) continue
     const others =
       store.shortcuts.closures?.filter(
@@ -83,68 +83,81 @@ const wantsLocator = (store: ObjectStore): boolean =>
   store.layers.filter(({ layer }) => isSealed(layer)).length >= LEAST_LOCATED_LAYERS &&
   unlocatedLayers(store).length > 0
 
-/** The layers whose blobs are to be joined, if that is due. */
-function layersToJoin(store: ObjectStore): OpenLayer[] | undefined {
-  const sealed = store.layers.slice(
-    0,
-    leadingLayers(
-      store.layers.map(({ layer }) => layer),
-      isSealed,
-    ).length,
-  )
+/** Path packs that may be due. */
+interface Join {
+  /** Changes when a layer is sealed, and when the present ones cease to hold. */
+  name: string
+  sealed: OpenLayer[]
+  /** How many of those the present ones cover. */
+  joined: number
+  /** The saving in bytes that is worth new ones. */
+  leastGain: number
+}
+
+function possibleJoin(store: ObjectStore, { unfitJoin }: Unfit): Join | undefined {
+  const count = leadingLayers(
+    store.layers.map(({ layer }) => layer),
+    isSealed,
+  ).length
+  const sealed = store.layers.slice(0, count)
   const { layers = [], packs = [] } = store.shortcuts.pathPacks ?? {}
+  const name = `${layers.length} ${sealed.at(-1)?.layer.id}`
+  if (count < 2 || name === unfitJoin) return undefined
   const bytes = (all: StoredPack[]): number => all.reduce((sum, pack) => sum + pack.bytes, 0)
-  const isDue = bytes(blobPacks(sealed.slice(layers.length))) > bytes(packs) * MOST_UNJOINED_SHARE
-  return sealed.length > 1 && isDue ? sealed : undefined
+  const history = sealed
+    .flatMap((each) => each.packs)
+    .filter(({ content }) => content === 'history')
+  const unjoined = bytes(blobPacks(sealed.slice(layers.length)))
+  const leastGain = (bytes(history) + bytes(packs) + unjoined) * LEAST_JOIN_GAIN
+  return unjoined > leastGain ? { name, sealed, joined: layers.length, leastGain } : undefined
 }
 
 /** A fork's own layers are on their way, and would make these useless. */
 export async function shortcutsDue(
   repository: Repository,
-  unfit?: Oid,
+  unfit: Unfit,
 ): Promise<'now' | 'when settled' | undefined> {
   const { objects, borrowsLayers, state } = repository
   if (borrowsLayers) return undefined
-  if (wantsLocator(objects) && unlocatedLayers(objects).length >= MOST_UNLOCATED_LAYERS)
-    return 'now'
-  if (wantsLocator(objects) || layersToJoin(objects)) return 'when settled'
-  const excerpts = await excerptsDue(repository, unfit)
-  if (!excerpts) return undefined
-  return excerpts.kind === 'checkout' && !fitOneLayer(state.layers) ? 'when settled' : 'now'
+  if (wantsLocator(objects)) return 'now'
+  const excerpts = await excerptsDue(repository, unfit.unfitCheckout)
+  if (excerpts && (excerpts.kind === 'recent' || fitOneLayer(state.layers))) return 'now'
+  return excerpts || possibleJoin(objects, unfit) ? 'when settled' : undefined
 }
 
-/** Extends the locator, or writes the next path pack. Returns the task as it goes on; undefined if neither was due. */
-export async function stepShortcuts(
+/** Extends the locator if that is due, and tells whether it was. */
+export async function stepLocator(repository: Repository, isPouring: boolean): Promise<boolean> {
+  using store = repository.storeOf(repository.state.layers, { isPrivate: true })
+  if (!wantsLocator(store) || (isPouring && unlocatedLayers(store).length < MOST_UNLOCATED_LAYERS))
+    return false
+  using _memory = await repository.storage.memory.reserve(deriving(store))
+  await repository.coordinator.setShortcuts({ locator: await extendLocator(store) })
+  return true
+}
+
+/** Writes the next path pack. Undefined if none is due; `joining` is absent once the work is over. */
+export async function stepJoin(
   repository: Repository,
-  task: ShortcutsTask,
-): Promise<ShortcutsTask | undefined> {
+  saved: Joining | undefined,
+  unfit: Unfit,
+): Promise<{ joining?: Joining; unfitJoin?: string } | undefined> {
   const { id, coordinator, storage } = repository
-  const store = repository.storeOf(repository.state.layers, { isPrivate: true })
-  const due = task.isSettled ? layersToJoin(store) : undefined
-  if (wantsLocator(store)) {
-    using _memory = await storage.memory.reserve(deriving(store))
-    await coordinator.setShortcuts({ locator: await extendLocator(store) })
-    return task
+  using store = repository.storeOf(repository.state.layers, { isPrivate: true })
+  const join = possibleJoin(store, unfit)
+  if (!join) return undefined
+  const { name, sealed, joined, leastGain } = join
+  const ids = sealed.map(({ layer }) => layer.id)
+  using _memory = await storage.memory.reserve(deriving(store))
+  if (!saved?.layers.every((layer, at) => ids[at] === layer)) {
+    return (await mayJoinSave(sealed, joined, leastGain))
+      ? { joining: { layers: ids, ranges: pathRangeCount(sealed), done: 0, packs: [] } }
+      : { unfitJoin: name }
   }
-  if (!due) return undefined
-  const isStillListed = task.joining?.layers.every((layer, at) => due[at]?.layer.id === layer)
-  const { layers, ranges, done, packs }: Joining =
-    task.joining && isStillListed
-      ? task.joining
-      : {
-          layers: due.map(({ layer }) => layer.id),
-          ranges: pathRangeCount(due),
-          done: 0,
-          packs: [],
-        }
+  const { layers, ranges, done, packs } = saved
   if (done < ranges) {
-    using _memory = await storage.memory.reserve(deriving(store))
-    const pack = await writePathPack(store, due.slice(0, layers.length), done, ranges)
-    return {
-      ...task,
-      joining: { layers, ranges, done: done + 1, packs: pack ? [...packs, pack] : packs },
-    }
+    const pack = await writePathPack(store, sealed.slice(0, layers.length), done, ranges)
+    return { joining: { layers, ranges, done: done + 1, packs: pack ? [...packs, pack] : packs } }
   }
   await coordinator.setShortcuts({ pathPacks: { id: packs[0].name, owner: id, layers, packs } })
-  return { ...task, joining: undefined }
+  return {}
 }

@@ -17,6 +17,7 @@ import { checkLayer, checkRefs, checkShortcut } from './integrity.ts'
 import { writeManifest } from './manifest.ts'
 import type { Notebook } from './notebook.ts'
 import { assessClone, mergeStart } from './policy.ts'
+import { isPouring, SLICE_PAUSE } from './pouring.ts'
 import type {
   CheckTask,
   PurgeTask,
@@ -28,8 +29,8 @@ import type {
 import { rewritesOf } from './record.ts'
 import type { RewritePlanner } from './rewrite.ts'
 import { mergeRuns, newRewrite, stepRewrite, writtenKeys } from './rewrite.ts'
-import { chooseRuns, isSealingDue } from './runs.ts'
-import { renewClosures, shortcutsDue, stepShortcuts } from './shortcuts.ts'
+import { chooseRuns, hasWornRuns, isSealingDue } from './runs.ts'
+import { renewClosures, shortcutsDue, stepJoin, stepLocator } from './shortcuts.ts'
 import { deleteFiles, sweep } from './sweep.ts'
 
 /** A burst of pushes is looked at once, when it is over, or at the latest after LONGEST_BURST. */
@@ -137,7 +138,7 @@ export class TaskSteps {
 
   async #startShortcuts(repository: Repository, isSettled: boolean): Promise<void> {
     const book = this.#book
-    const isDue = await shortcutsDue(repository, book.record.unfitCheckout)
+    const isDue = await shortcutsDue(repository, book.record)
     if (isDue && !book.record.tasks.shortcuts?.isSettled)
       book.set('shortcuts', { id: randomName(), isSettled })
   }
@@ -145,16 +146,23 @@ export class TaskSteps {
   /** The locator comes first, as the others are quicker to make with it. */
   async #shortcuts(task: ShortcutsTask): Promise<void> {
     const [book, repository] = [this.#book, this.#repository]
-    const next = await stepShortcuts(repository, task)
-    const due = next ? undefined : await excerptsDue(repository, book.record.unfitCheckout)
+    const holdsBack = !task.isSettled && (await isPouring(this.#context.deployment, repository))
+    if (await stepLocator(repository, holdsBack)) return
+    const join = task.isSettled && (await stepJoin(repository, task.joining, book.record))
+    if (join) {
+      if (join.unfitJoin) book.update({ unfitJoin: join.unfitJoin })
+      book.advance('shortcuts', task, () => ({ ...task, joining: join.joining }))
+      return
+    }
+    const due = holdsBack ? undefined : await excerptsDue(repository, book.record.unfitCheckout)
     const waits =
       due?.kind === 'checkout' && !task.isSettled && !fitOneLayer(repository.state.layers)
     if (due && !waits) {
       if (!(await renewExcerpts(repository, due))) book.update({ unfitCheckout: due.commit })
       return
     }
-    if (!next) await this.#assess(await repository.latest())
-    book.advance('shortcuts', task, () => next)
+    await this.#assess(await repository.latest())
+    book.advance('shortcuts', task, () => undefined)
   }
 
   async #purge(task: PurgeTask): Promise<void> {
@@ -258,13 +266,18 @@ export class TaskSteps {
     const mayStart = mayRepack && !running.repack
     const repackAt =
       cost?.wantsRepack && mayStart ? repackedAt + (bytes / MiB) * REST_PER_MIB : NEVER
-    if (now >= repackAt) return void book.set('repack', automaticRepack())
+    const isRepackDue = now >= repackAt
     const due =
-      mayStart && !running.shortcuts && (await shortcutsDue(repository, book.record.unfitCheckout))
+      !isRepackDue &&
+      mayStart &&
+      !running.shortcuts &&
+      (await shortcutsDue(repository, book.record))
     const settledAt = due ? repackedAt + SETTLING : NEVER
-    if (due === 'now' || now >= settledAt)
-      return void (await this.#startShortcuts(repository, now >= settledAt))
-    return Math.min(repackAt, settledAt)
+    if (!isRepackDue && due !== 'now' && now < settledAt) return Math.min(repackAt, settledAt)
+    if (await isPouring(this.#context.deployment, repository)) return now + SLICE_PAUSE
+    if (isRepackDue) book.set('repack', automaticRepack())
+    else await this.#startShortcuts(repository, now >= settledAt)
+    return undefined
   }
 
   /** A deleted repository waits out the time in which it can be restored, and any forks that read it. */
@@ -287,8 +300,8 @@ export class TaskSteps {
 
 async function holdsGarbage(repository: Repository): Promise<boolean> {
   const { objects: store, state } = repository
-  if (!fitOneLayer(state.layers) || store.size === 0)
-    return (await chooseRuns(repository, { isPartial: true })).length > 0
+  if (!fitOneLayer(state.layers)) return hasWornRuns(repository)
+  if (store.size === 0) return false
   using _memory = await repository.storage.memory.reserve(planning(store))
   const needed = await selectReachable(store, await retainedTips(repository))
   return needed.objects.count() < (await ownObjects(store, 0)).count()

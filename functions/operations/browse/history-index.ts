@@ -49,7 +49,7 @@ export async function windowOf(store: ObjectStore, layers: OpenLayer[]): Promise
 /** Whether the checkout, or a layer that has come since, has this commit. Its files are then mostly at hand. */
 export function isNearCheckout(store: ObjectStore, node: NodeNumber): boolean {
   const { graph, layers, shortcuts, excerpts } = store
-  if (excerpts.length === 0) return false
+  if (!excerpts.some(({ name }) => name === 'tip')) return false
   return (
     store.hasCopy(graph.object(node)) ||
     layers.indexOf(graph.layerOf(node)) >= (shortcuts.checkout?.layers.length ?? 0)

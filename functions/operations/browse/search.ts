@@ -15,7 +15,6 @@ import { warm } from '../../../storage/objects/read/warm.ts'
 import { breathe } from '../../../storage/runtime/time.ts'
 import { Refusal } from '../../services/refusal.ts'
 import type { CommitFiles } from './files.ts'
-import { joinPath } from './history-index.ts'
 import { readableAmongOthers } from './text.ts'
 
 export const MAX_QUERY_CHARACTERS = 500
@@ -150,18 +149,19 @@ async function* matchesIn(
 }
 
 /** All that is at or under `path`, with paths from the root. */
-export async function listUnder(files: CommitFiles, path: ByteString): Promise<ListedEntry[]> {
+export async function listUnder(
+  files: CommitFiles,
+  path: ByteString,
+): Promise<IteratorObject<ListedEntry>> {
   const top = await files.locate(path)
   if (!top) throw new Refusal('missing', `there is no ${quote(path)} at this revision`)
-  const entries =
-    top.kind === 'tree' ? await listTree(files.store, top.object, MAX_LISTED_ENTRIES) : [top]
-  if (!entries)
-    throw new Refusal(
-      'unsuitable',
-      `there are over ${formatCount(MAX_LISTED_ENTRIES)} files and folders; give a path with fewer`,
-    )
-  if (top.kind === 'tree') for (const entry of entries) entry.path = joinPath(path, entry.path)
-  return entries
+  if (top.kind !== 'tree') return [top].values()
+  const listing = await listTree(files.store, top.object, MAX_LISTED_ENTRIES)
+  if (listing) return listing.entries(path && `${path}/`)
+  throw new Refusal(
+    'unsuitable',
+    `there are over ${formatCount(MAX_LISTED_ENTRIES)} files and folders; give a path with fewer`,
+  )
 }
 
 /** Up to `limit` matches in path order. `next` is where to go on, if anything is left: a page may be short, or empty. */
@@ -173,19 +173,20 @@ export async function searchFiles(
 ): Promise<{ matches: Match[]; next?: SearchPlace }> {
   const { store } = files
   if (store.excerpts.length === 0) await warm(store, ['tip'])
-  const [finder, all] = await Promise.all([
+  const [finder, left] = await Promise.all([
     finderFor(query),
-    listUnder(files, query.path).then((entries) => entries.filter(isRegular)),
+    listUnder(files, query.path).then((entries) => entries.filter(isRegular).drop(firstFile)),
   ])
   let room =
     query.isPattern || (query.ignoresCase && /[^\t -~]/.test(query.text))
       ? BYTES_A_PAGE.pattern
       : BYTES_A_PAGE.fixed
   const share: ListedEntry[] = []
-  for (let at = firstFile, reads = 0; at < all.length && room > 0 && reads < FILES_A_PAGE; at++) {
-    share.push(all[at])
-    room -= store.sizeOf(all[at].object)
-    if (!store.hasCopy(all[at].object) || store.isLarge) reads++
+  let next = left.next()
+  for (let reads = 0; !next.done && room > 0 && reads < FILES_A_PAGE; next = left.next()) {
+    share.push(next.value)
+    room -= store.sizeOf(next.value.object)
+    if (!store.hasCopy(next.value.object)) reads++
   }
   const isHeld = ({ object }: ListedEntry): boolean => !store.reader.isLarge(object)
   await using held = readFiles(
@@ -206,6 +207,6 @@ export async function searchFiles(
   }
   return {
     matches,
-    next: firstFile + share.length < all.length ? [firstFile + share.length, 0] : undefined,
+    next: next.done ? undefined : [firstFile + share.length, 0],
   }
 }

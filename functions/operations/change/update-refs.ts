@@ -33,7 +33,7 @@ export const outerView = (view: RepositoryView): RepositoryView | undefined =>
     ? view.with({ namespace: '', service: 'uploadpack' })
     : undefined
 
-const usesAnyObject = (view: RepositoryView): boolean =>
+export const usesAnyObject = (view: RepositoryView): boolean =>
   !view.with({ service: 'uploadpack' }).hidesRefs &&
   !view.caller.namespace &&
   !view.repository.borrowsLayers

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import type { Span } from '../../bucket/bucket.ts'
 import { FileWriter } from '../../bucket/file-writer.ts'
 import { indexKey } from '../../bucket/keys.ts'
-import { bytesOfWords, collect, concat } from '../../format/bytes.ts'
+import { bytesOfWords, type Chunks, collect, concat } from '../../format/bytes.ts'
 import { EXCERPT_FORMAT } from '../../format/excerpt.ts'
 import { entryInfo, NO_BASE, NODE_FIELDS } from '../../format/layer-index.ts'
 import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
@@ -38,16 +38,18 @@ export class ExcerptFile implements AsyncDisposable {
     return this.#writer.size
   }
 
-  async append(bytes: Uint8Array): Promise<Span> {
+  async append(chunks: Chunks): Promise<Span> {
     const offset = this.size
-    this.#hasher.update(bytes)
-    await this.#writer.write(bytes)
-    return { offset, length: bytes.length }
+    for await (const chunk of chunks) {
+      this.#hasher.update(chunk)
+      await this.#writer.write(chunk)
+    }
+    return { offset, length: this.size - offset }
   }
 
   async appendExcerpt(name: ExcerptName, excerpt: ExcerptBuilder): Promise<void> {
     const bytes = await excerpt.encode()
-    this.#spans[name] = { ...(await this.append(bytes)), checksum: checksumOf(bytes) }
+    this.#spans[name] = { ...(await this.append([bytes])), checksum: checksumOf(bytes) }
   }
 
   async finish(commit: Oid): Promise<StoredExcerpts> {
@@ -77,6 +79,7 @@ export class ExcerptBuilder {
   readonly #nodes = new Set<NodeNumber>()
   readonly #pages = new Map<OpenLayer, Set<number>>()
   readonly #notes = new WordList()
+  readonly #folders = new WordList()
   readonly #dated = { ids: new WordList(), times: new WordList() }
   readonly #data: Uint8Array[] = []
   dataBytes = 0
@@ -112,6 +115,10 @@ export class ExcerptBuilder {
 
   addNote(path: number, { offset, length }: Span): void {
     this.#notes.append([path, offset, length])
+  }
+
+  addFolder(path: number, tree: ObjectNumber): void {
+    this.#folders.append([path, tree])
   }
 
   /** Copies the pages of these words of an index, in the order given, until it has taken `most`. */
@@ -169,6 +176,7 @@ export class ExcerptBuilder {
       pagePlaces: pagePlaces.view(),
       pages: pages.view(),
       notes: this.#notes.view(),
+      folders: this.#folders.view(),
       datedIds: this.#dated.ids.view(),
       times: this.#dated.times.view(),
       data,

@@ -2,16 +2,14 @@
 // checkout has one commit together again, with what the commits shortly before it had instead.
 
 import { Bitset } from '../../format/bitset.ts'
-import { KiB, MiB, release } from '../../format/bytes.ts'
+import { collect, KiB, MiB } from '../../format/bytes.ts'
 import { NOT_FOUND } from '../../format/id-table.ts'
-import { NO_BASE } from '../../format/layer-index.ts'
 import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import { COMMIT, TREE } from '../../format/object.ts'
 import { idWords } from '../../format/object-id.ts'
 import type { Ref } from '../../format/ref-table.ts'
 import { pathHash, ROOT_PATH_HASH } from '../../format/tree.ts'
-import { breathe } from '../../runtime/time.ts'
-import type { ListedEntry } from '../read/list-tree.ts'
+import type { ListedEntry, Listing } from '../read/list-tree.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { unchecked } from '../read/unchecked.ts'
 import { MAX_CHAIN } from '../repack/plan.ts'
@@ -19,14 +17,11 @@ import type { StoredExcerpts } from '../shortcuts.ts'
 import { deltaCopy, ExcerptBuilder, ExcerptFile, wholeCopy } from './excerpt-builder.ts'
 import type { ListedChange } from './latest-commits.ts'
 import { addGraph, addTags, latestCommits } from './latest-commits.ts'
+import { wholeCopies } from './whole-copies.ts'
 
 export const MOST_CHECKOUT_ENTRIES = 150_000
 /** Files past this many bytes are left to the layers. */
 const MOST_FILE_BYTES = 1024 * MiB
-/** They are read in the order in which they are stored, and held until they are written. */
-const BYTES_A_BATCH = 16 * MiB
-/** Enough where they are written in that order too. */
-const BYTES_A_SORTED_BATCH = 2 * MiB
 /** Old files take as much as the commit's own, within these bounds. */
 const PAST_FILE_BYTES = { least: 4 * MiB, most: 32 * MiB }
 const MOST_PAST_DATA_BYTES = 768 * KiB
@@ -37,7 +32,7 @@ const MOST_DATED_REFS = 5000
 const MOST_TAGGED_FILES = 16
 const LONGEST_READ_WITH_TREES = 16 * KiB
 
-/** What a checkout needs of its listing, which takes twenty times the memory. */
+/** What a checkout needs of its listing. */
 export interface CheckoutContents {
   /** By the hash of their paths. */
   folders: Map<number, ObjectNumber>
@@ -46,20 +41,17 @@ export interface CheckoutContents {
   files: ObjectNumber[]
 }
 
-export function checkoutContents(store: ObjectStore, entries: ListedEntry[]): CheckoutContents {
-  const isInData = (entry: ListedEntry): boolean =>
-    entry.kind === 'tree' ||
-    (entry.kind === 'blob' &&
-      isReadWithTrees(entry) &&
-      store.sizeOf(entry.object) <= LONGEST_READ_WITH_TREES)
-  const folders = entries.filter(({ kind }) => kind === 'tree')
-  const files = entries.map(({ object }) => object)
-  return {
-    folders: new Map(folders.map(({ path, object }) => [pathHash(path), object])),
-    inData: entries.filter(isInData).map(({ object }) => object),
-    // In path order, each batch would read from every layer of a large store.
-    files: store.isLarge ? files.sort((a, b) => a - b) : files,
+export function checkoutContents(store: ObjectStore, listing: Listing): CheckoutContents {
+  const contents: CheckoutContents = { folders: new Map(), inData: [], files: [] }
+  for (const entry of listing.entries()) {
+    const { kind, path, object } = entry
+    if (kind === 'submodule') continue
+    if (kind === 'tree') contents.folders.set(pathHash(path), object)
+    const isInData =
+      kind === 'tree' || (isReadWithTrees(entry) && store.sizeOf(object) <= LONGEST_READ_WITH_TREES)
+    contents[isInData ? 'inData' : 'files'].push(object)
   }
+  return contents
 }
 
 export interface CheckoutSource {
@@ -70,33 +62,6 @@ export interface CheckoutSource {
   refs: Ref[]
   /** By the hash of a folder's path, what the pages want to know of it. */
   notes: Map<number, Uint8Array>
-}
-
-/** Hands each object's whole entry to `take`, in the order given, until that returns false. */
-async function copyAll(
-  store: ObjectStore,
-  objects: ObjectNumber[],
-  take: (object: ObjectNumber, entry: Uint8Array) => Promise<boolean> | boolean,
-): Promise<void> {
-  const mostBytes = (object: ObjectNumber): number =>
-    store.base(object) === NO_BASE ? store.span(object).length : store.sizeOf(object)
-  const isSorted = objects.every((object, at) => at === 0 || objects[at - 1] < object)
-  const batchBytes = isSorted ? BYTES_A_SORTED_BATCH : BYTES_A_BATCH
-  for (let from = 0; from < objects.length; ) {
-    let to = from
-    for (let bytes = 0; to < objects.length && bytes < batchBytes; to++)
-      bytes += mostBytes(objects[to])
-    const stored = Uint32Array.from(objects.slice(from, to)).sort()
-    const entries = new Map<ObjectNumber, Uint8Array>()
-    for (let at = 0, fetched = 0; at < stored.length; at++) {
-      store.reader.recycle()
-      if (at === fetched) fetched = await store.reader.prefetch(stored, at)
-      entries.set(stored[at], await wholeCopy(store, stored[at]))
-      await breathe(at)
-    }
-    for (; from < to; from++)
-      if (!(await take(objects[from], entries.get(objects[from]) as Uint8Array))) return
-  }
 }
 
 class CheckoutWriter {
@@ -117,10 +82,8 @@ class CheckoutWriter {
   }
 
   async #addToData(excerpt: ExcerptBuilder, objects: ObjectNumber[]): Promise<void> {
-    await copyAll(this.#store, this.#fresh(objects), (object, entry) => {
-      excerpt.add(object, entry)
-      return true
-    })
+    for await (const [object, entry] of wholeCopies(this.#store, this.#fresh(objects)))
+      excerpt.add(object, await collect(entry))
   }
 
   async #addToFile(
@@ -129,11 +92,10 @@ class CheckoutWriter {
     mostBytes: number,
   ): Promise<void> {
     const end = this.#file.size + mostBytes
-    await copyAll(this.#store, this.#fresh(blobs), async (blob, entry) => {
+    for await (const [blob, entry] of wholeCopies(this.#store, this.#fresh(blobs), mostBytes)) {
       excerpt.add(blob, await this.#file.append(entry))
-      if (entry.length === entry.buffer.byteLength) release(entry.buffer)
-      return this.#file.size < end
-    })
+      if (this.#file.size >= end) return
+    }
   }
 
   async tip({ commit, root, contents, refs, notes }: CheckoutSource): Promise<ExcerptBuilder> {
@@ -159,7 +121,7 @@ class CheckoutWriter {
       if (node !== NOT_FOUND) excerpt.addTime(node)
     excerpt.addNodes([commit], 2)
     await this.#addToFile(excerpt, contents.files, MOST_FILE_BYTES)
-    for (const [path, note] of notes) excerpt.addNote(path, await this.#file.append(note))
+    for (const [path, note] of notes) excerpt.addNote(path, await this.#file.append([note]))
     return excerpt
   }
 
@@ -181,6 +143,7 @@ class CheckoutWriter {
     ])
     let [read, fetched] = [0, 0]
     async function reach(): Promise<void> {
+      store.reader.recycle()
       if (read >= fetched) fetched = await store.reader.prefetch(small, read)
       read++
     }

@@ -4,8 +4,6 @@
 
 import type { Span } from '../../bucket/bucket.ts'
 import { addSpan } from '../../bucket/coalesce.ts'
-import { FileWriter } from '../../bucket/file-writer.ts'
-import { packKey } from '../../bucket/keys.ts'
 import type { ReadWindow } from '../../bucket/read.ts'
 import { streamSpans } from '../../bucket/read.ts'
 import { ByteReader } from '../../format/byte-reader.ts'
@@ -20,7 +18,6 @@ import {
 } from '../../format/layer-index.ts'
 import { IN_MEMORY_BLOB_BYTES } from '../../format/limits.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
-import { randomName, toHex } from '../../format/object-id.ts'
 import {
   entryHeader,
   LONGEST_ENTRY_HEADER,
@@ -32,8 +29,9 @@ import type { StoredPack } from '../layer.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import type { OpenLayer, OpenPack } from '../read/open-layer.ts'
 import { MAX_CHAIN } from '../repack/plan.ts'
+import { storePack } from '../repack/store-pack.ts'
 import { deflated, usefulDelta } from '../write/entries.ts'
-import { ChunkGatherer, framePack } from '../write/pack-output.ts'
+import { ChunkGatherer } from '../write/pack-output.ts'
 import { blobPacks } from '../write/whole-packs.ts'
 
 /** Of the layers' packs, for each that is written. It comes out smaller. */
@@ -212,7 +210,6 @@ export async function writePathPack(
   range: number,
   ranges: number,
 ): Promise<StoredPack | undefined> {
-  const { bucket, hash, repository } = store
   const bounds = [range, range + 1].map((at) => Math.ceil((at / ranges) * 2 ** 32))
   await using opened = new AsyncDisposableStack()
   const runs: BlobRun[] = []
@@ -222,18 +219,5 @@ export async function writePathPack(
   }
   const objects = runs.reduce((sum, { count }) => sum + count, 0)
   if (objects === 0) return undefined
-  const name = randomName()
-  await using writer = new FileWriter(bucket, packKey(repository, name))
-  let trailer: Uint8Array = new Uint8Array(0)
-  for await (trailer of framePack(hash, objects, new PathPackWriter(hash).entries(runs)))
-    await writer.write(trailer)
-  await writer.finish()
-  return {
-    name,
-    content: 'blobs',
-    checksum: toHex(trailer),
-    bytes: writer.size,
-    objects,
-    ordered: true,
-  }
+  return await storePack(store, 'blobs', objects, new PathPackWriter(store.hash).entries(runs))
 }

@@ -11,6 +11,7 @@ import type { ObjectStore } from '../read/object-store.ts'
 import type { OpenLayer } from '../read/open-layer.ts'
 import type { StoredExcerpts } from '../shortcuts.ts'
 import { deltaCopy, ExcerptBuilder, ExcerptFile, wholeCopy } from './excerpt-builder.ts'
+import { foldersExcerpt } from './folders-excerpt.ts'
 import { addGraph, addTags, latestCommits } from './latest-commits.ts'
 
 const MOST_DATA_BYTES = 640 * KiB
@@ -42,6 +43,7 @@ export async function writeRecent(
   ])
   for (let at = 0, fetched = 0, bytes = 0; at < wanted.length && bytes < MOST_DATA_BYTES; at++) {
     const { node, introduced: object, replaced } = wanted[at]
+    reader.recycle()
     if (2 * at >= fetched) fetched = await reader.prefetch(inputs, 2 * at)
     if (node !== nodes.at(-1)) nodes.push(node)
     const delta = replaced < 0 ? undefined : await deltaCopy(store, object, replaced)
@@ -69,5 +71,10 @@ export async function writeRecent(
   }
   await using file = new ExcerptFile(store)
   await file.appendExcerpt('recent', excerpt)
+  store.releaseRows()
+  reader.clear()
+  await graph.recall([tip])
+  const folders = store.isLarge && (await foldersExcerpt(store, file, tip))
+  if (folders) await file.appendExcerpt('folders', folders)
   return await file.finish(graph.oid(tip))
 }

@@ -9,6 +9,7 @@ import { ROOT_PATH_HASH, TreeCursor } from '../../format/tree.ts'
 import type { Locator } from '../read/locator.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import type { OpenLayer } from '../read/open-layer.ts'
+import { fileOfExcerpt } from '../shortcuts.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 
 /** A larger push has enough work of its own to hide a few round trips. */
@@ -34,9 +35,16 @@ async function sentFolders(pack: IncomingPack, roots: Iterable<number>): Promise
   return new Set(pathOf.values())
 }
 
-/** The layers whose newest trees are not at hand: a checkout speaks for those that it was made from. */
+/**
+ * The layers whose newest trees are not at hand. An excerpt speaks for those that it was made from,
+ * and for later ones that have not moved the default branch.
+ */
 function unwarmedLayers({ layers, excerpts, shortcuts }: ObjectStore): OpenLayer[] {
-  return layers.slice(excerpts.length > 0 ? shortcuts.checkout?.layers.length : 0)
+  const counts = excerpts.map(({ name }) => {
+    const [file, { recent }] = [fileOfExcerpt(shortcuts, name), shortcuts]
+    return (file?.commit === recent?.commit ? recent : file)?.layers.length ?? 0
+  })
+  return layers.slice(Math.max(0, ...counts))
 }
 
 /** Newest first. The locator speaks for the layers that it covers, and a few reads must do for the rest. */
@@ -73,8 +81,12 @@ export class FolderHints {
         if (paths.delete(index.word(at))) guesses.push(firstObject + index.word(at + 1))
       }
     }
-    for (const [path, tree] of hintingLocator(store)?.folders(store.layers) ?? [])
-      if (paths.delete(path)) guesses.push(tree)
+    const older = [
+      hintingLocator(store)?.folders(store.layers) ?? [],
+      ...store.excerpts.map((excerpt) => excerpt.folders()),
+    ]
+    for (const folders of older)
+      for (const [path, tree] of folders) if (paths.delete(path)) guesses.push(tree)
     await Promise.all([store.loadIds(guesses), store.loadEntries(guesses)])
     await pack.reader.prefetch(guesses.map((object) => pack.count + object))
     for (const object of guesses) this.#objects[this.#ids.intern(store.id(object))] = object

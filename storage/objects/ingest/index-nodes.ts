@@ -80,7 +80,7 @@ class PackGraph {
     for (let node = 0; node < this.count; node++) nodeAt[this.positions[node]] = node
     for (let node = 0; node < this.count; node++) {
       const { root, rootType, parents, parentType } = readRecord(pack, node)
-      this.roots.push(root ? links.require(root, rootType) : NO_LINK)
+      this.roots.push(root ? links.require(this.positions[node], root, rootType) : NO_LINK)
       for (const id of parents) {
         const position = pack.ids.find(id)
         if (position !== NOT_FOUND) checkType(id, pack.type(position), parentType)

@@ -18,7 +18,6 @@ import { indexing } from '../needs.ts'
 import type { ObjectFinder } from '../read/object-finder.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { unchecked } from '../read/unchecked.ts'
-import { hasCompactCheckout, warm } from '../read/warm.ts'
 import { freeSections, writeIndex } from '../write/write-index.ts'
 import { checkPackSize, completePack } from './complete-pack.ts'
 import { MOST_HINTED_OBJECTS } from './folder-hints.ts'
@@ -29,11 +28,14 @@ import { receiveEntries } from './receive.ts'
 import { borrowedBases, type Progress, resolveDeltas } from './resolve-deltas.ts'
 import { checkPackCount, checkRoom } from './room.ts'
 import { TreeChanges } from './tree-changes.ts'
+import { warmForPack } from './warm-push.ts'
 
 const LEAST_CACHE_BYTES = 2 * MiB
 const MOST_CACHE_BYTES = 12 * MiB
 const SQUEEZED_CACHE_BYTES = 8 * MiB
 const BYTES_YIELDED_AN_OBJECT = 10
+/** In a large repository, a larger push reads megabytes of scattered pages that nobody will want again. */
+const MOST_SHARING_OBJECTS = 64
 
 /** A pack that has arrived whole, so that nothing here waits for a client. */
 export interface ArrivedPack {
@@ -63,11 +65,6 @@ async function readCount(input: ByteReader): Promise<number> {
   return parsePackHeader(input.peek())
 }
 
-/** A small push builds on the default branch, or on what was pushed lately. */
-export function warmForPush(store: ObjectStore): Promise<void> {
-  return warm(store, hasCompactCheckout(store) ? ['tip'] : [])
-}
-
 /** Checks the pack, and stores it with its index. Undefined if it has no objects. */
 export async function ingestPack(
   store: ObjectStore,
@@ -87,7 +84,7 @@ export async function ingestPack(
     const cacheBytes = cacheBytesFor(count, arrived.bytes)
     const buffers = 2 * Math.min(arrived.bytes, PART_BYTES)
     using _memory = await memory.reserve(indexing(count, cacheBytes, buffers))
-    if (count > 0 && count <= MOST_HINTED_OBJECTS) await warmForPush(store)
+    if (store.isLarge && count > MOST_SHARING_OBJECTS) store.stopSharing()
     const pack = new IncomingPack(store, key, count, cacheBytes)
     await using writer = isStored || arrived.data ? undefined : new FileWriter(bucket, key)
     await receiveEntries(pack, input.take(), progress, writer)
@@ -97,6 +94,7 @@ export async function ingestPack(
     if (isStored) await writer?.finish()
     if (count === 0) return undefined
     checkRoom(store, { nodes: pack.recordStarts.length })
+    if (count <= MOST_HINTED_OBJECTS) await warmForPack(pack)
     await Promise.all([resolveDeltas(pack, finder, progress), warmParents(pack)])
     return await storeLayer(pack, name, finder, progress)
   } catch (error) {
@@ -179,7 +177,7 @@ async function storeLayer(
   }
   const [indexed, copies] = await Promise.all([
     writeIndex(bucket, hash, layer, sections),
-    unchecked(store).locate(pack.ids.view()),
+    unchecked(store).locate(leafIds(pack, links)),
     completed ? writer.finish() : file.data && bucket.put(file.key, file.data),
     completed && !file.data && discard(bucket, [file.key]),
   ])
@@ -187,6 +185,14 @@ async function storeLayer(
   return copies.every((copy) => copy === NOT_FOUND)
     ? { ...indexed, distinctThrough: sequence }
     : indexed
+}
+
+/** Layers are closed under links. So if the repository has any of the pack's objects, it has one of these. */
+function leafIds({ ids, count }: IncomingPack, { linksWithin }: Links): Uint32Array {
+  const leaves = new WordList()
+  for (let position = 0; position < count; position++)
+    if (!linksWithin.has(position)) leaves.append(ids.id(position))
+  return leaves.view()
 }
 
 /** After this the pack's entries can no longer be read through the store's objects. */

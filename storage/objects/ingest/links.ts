@@ -1,3 +1,4 @@
+import { Bitset } from '../../format/bitset.ts'
 import { IdTable, NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import { NO_LINK } from '../../format/layer-index.ts'
@@ -24,6 +25,8 @@ export function checkType(id: Uint32Array, actual: ObjectType, expected: ObjectT
 /** Turns the ids of trees and blobs into links, and checks that those outside the pack exist. */
 export class Links {
   readonly outer: IdTable
+  /** Objects of the pack that are known to name another in it. */
+  readonly linksWithin: Bitset
   readonly hints: FolderHints
   readonly #pack: IncomingPack
   readonly #finder: ObjectFinder
@@ -37,6 +40,7 @@ export class Links {
   constructor(pack: IncomingPack, appended: number, finder: ObjectFinder) {
     this.#pack = pack
     this.hints = new FolderHints(pack)
+    this.linksWithin = new Bitset(pack.count)
     this.#finder = finder
     this.#firstOuter = pack.count + appended
     this.outer = new IdTable(pack.store.hash.words, 0, pack.seed)
@@ -64,10 +68,11 @@ export class Links {
   }
 
   /** A link to something that must exist and have this type, which `verify` settles. */
-  require(id: Uint32Array, type: ObjectType): Link {
+  require(from: Link, id: Uint32Array, type: ObjectType): Link {
     const link = this.to(id)
     if (link < this.#firstOuter) {
       checkType(id, this.#pack.type(link as Position), type)
+      if (from < this.#pack.count) this.linksWithin.add(from)
     } else {
       const row = link - this.#firstOuter
       checkType(id, (this.#required.words[row] || type) as ObjectType, type)

@@ -1,5 +1,6 @@
 // The second pass: deltas whose base came later, had left the cache, or is not in the pack at all.
 
+import { release } from '../../format/bytes.ts'
 import { NOT_FOUND } from '../../format/id-table.ts'
 import { InvalidData } from '../../format/invalid-data.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
@@ -15,7 +16,7 @@ import type { IncomingPack } from './incoming-pack.ts'
 export type Progress = (phase: string, done: number, total: number) => void
 
 /** Unresolved deltas, listed under what each waits for: a position, or a row of `awaitedIds`. */
-class Waiters {
+class Waiters implements Disposable {
   readonly #first: Int32Array
   readonly #next: Int32Array
   readonly #count: number
@@ -53,6 +54,11 @@ class Waiters {
   takeById(row: number): number[] {
     return row === NOT_FOUND ? [] : this.#take(this.#count + row)
   }
+
+  [Symbol.dispose](): void {
+    release(this.#first.buffer)
+    release(this.#next.buffer)
+  }
 }
 
 async function resolveOne(pack: IncomingPack, position: Position): Promise<void> {
@@ -69,7 +75,7 @@ export async function resolveDeltas(
 ): Promise<void> {
   const total = pack.count - pack.ids.size
   if (total === 0) return
-  const waiters = new Waiters(pack)
+  using waiters = new Waiters(pack)
   const waitersById = (position: Position): number[] => {
     const deltas = waiters.takeById(pack.awaitedIds.find(pack.ids.id(position)))
     for (const delta of deltas) pack.describe(delta, 0, position)
@@ -97,11 +103,13 @@ export async function resolveDeltas(
       progress('Resolving deltas', total - (pack.count - pack.ids.size), total)
       await breathe(pack.ids.size)
     }
+    release(deltas.buffer)
     if (found.length > 0) await resolveFrom(found)
   }
 
   const ready: number[] = []
-  for (const position of pack.resolved.toArray()) {
+  for (let position = 0; position < pack.count; position++) {
+    if (!pack.resolved.has(position)) continue
     for (const delta of waiters.takeAt(position)) ready.push(delta)
     if (pack.awaitedIds.size > 0) for (const delta of waitersById(position)) ready.push(delta)
   }

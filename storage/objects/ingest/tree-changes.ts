@@ -182,7 +182,7 @@ export class TreeChanges {
       const earlier = [oldOffset, ...others.map((other) => other.get(offset) as number)]
         .map((each, parent) => (each === ABSENT ? NO_LINK : this.#linkAt(olds[parent], each)))
         .filter((link) => link !== NO_LINK)
-      const link = this.#require(entry)
+      const link = this.#require(folder.tree, entry)
       const flags = entry.kind === 'tree' ? IS_TREE : entry.isAttributesFile ? IS_ATTRIBUTES : 0
       this.#record(commit, introducedWord(link, flags, depth), earlier[0] ?? NO_LINK, path)
       if (flags === IS_TREE) next.add({ commit, parents, tree: link, before: earlier, path })
@@ -195,9 +195,9 @@ export class TreeChanges {
     return this.#links.to(readId(cursor.bytes, cursor.idAt, this.#id))
   }
 
-  #require({ kind, bytes, idAt }: TreeCursor): Link {
+  #require(tree: Link, { kind, bytes, idAt }: TreeCursor): Link {
     if (kind === 'submodule') return NO_LINK
-    return this.#links.require(readId(bytes, idAt, this.#id), kind === 'tree' ? TREE : BLOB)
+    return this.#links.require(tree, readId(bytes, idAt, this.#id), kind === 'tree' ? TREE : BLOB)
   }
 
   /** Checks the links of the trees that no commit introduced, such as one that a tag names. */
@@ -209,7 +209,8 @@ export class TreeChanges {
     }
     for await (const [position, content] of pack.reader.readAll(trees)) {
       const entry = new TreeCursor(content, pack.store.hash)
-      while (pack.explain(position as Position, () => entry.next())) this.#require(entry)
+      while (pack.explain(position as Position, () => entry.next()))
+        this.#require(position as Position, entry)
     }
     if (this.#trees > 0) this.#progress('Checking connectivity', this.#trees, this.#trees)
   }

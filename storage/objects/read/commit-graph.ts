@@ -4,7 +4,7 @@ import { LAYER_LIMITS } from '../../format/limits.ts'
 import type { Link, NodeLink, NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { type Oid, oidOf } from '../../format/object-id.ts'
-import type { WordRange } from './index-reader.ts'
+import type { IndexReader, WordRange } from './index-reader.ts'
 import type { Batch, OpenLayer } from './open-layer.ts'
 import { searchLayers } from './search.ts'
 
@@ -19,6 +19,7 @@ interface LayeredObjects {
   layers: OpenLayer[]
   isLarge: boolean
   isPartial: boolean
+  leave(index: IndexReader): void
   resolve(layer: OpenLayer, links: Iterable<Link>): Promise<void>
   target(layer: OpenLayer, link: Link): ObjectNumber
 }
@@ -149,7 +150,7 @@ export class CommitGraph {
     for (const [age, [other, users]] of [...held].reverse().entries()) {
       room -= other.layer.index.nodes
       if (room >= 0 || users > 0 || age < 2) continue
-      other.nodes.index.release()
+      this.#store.leave(other.nodes.index)
       this.#targets.delete(other)
       held.delete(other)
     }

@@ -44,11 +44,13 @@ export class EntryCache {
         (file.isUnordered ? unordered : missing).push(object)
     }
     if (missing.length + unordered.length === 0) return
+    const byPlace = (a: number, b: number): number => {
+      const [left, right] = [this.#spanOf(a), this.#spanOf(b)]
+      if (left.file.key === right.file.key) return left.offset - right.offset
+      return left.file.key < right.file.key ? -1 : 1
+    }
     // Within a pack, numbers rise with offsets.
-    const ascending = Uint32Array.from([
-      ...missing,
-      ...unordered.sort((a, b) => this.#spanOf(a).offset - this.#spanOf(b).offset),
-    ])
+    const ascending = Uint32Array.from([...missing, ...unordered.sort(byPlace)])
     ascending.subarray(0, missing.length).sort()
     await using cursor = new EntryCursor(this.#bucket, ascending.values().map(this.#spanOf))
     for (const object of ascending) {

@@ -18,10 +18,10 @@ import type { NodeNumber, ObjectNumber } from '../../format/numbers.ts'
 import type { ObjectType } from '../../format/object.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { RowTable } from '../../format/row-table.ts'
-import { decodeWordFile } from '../../format/word-file.ts'
+import { decodeWordFile, hasFormat } from '../../format/word-file.ts'
 import { isolateCache } from '../../memory/isolate-cache.ts'
 import type { ExcerptName, Shortcuts } from '../shortcuts.ts'
-import { readShortcut } from '../shortcuts.ts'
+import { fileOfExcerpt, readShortcut } from '../shortcuts.ts'
 import type { EntrySpan, PackFile } from './entry-cursor.ts'
 
 /** An excerpt that has been read. Requests share it, and never change it. */
@@ -121,6 +121,11 @@ export class Excerpt {
     }
   }
 
+  *folders(): Generator<[path: number, tree: ObjectNumber]> {
+    const { folders } = this.#sections
+    for (let at = 0; at < folders.length; at += 2) yield [folders[at], folders[at + 1]]
+  }
+
   /** Where the note on the folder with this path's hash lies. */
   noteSpan(path: number): FileSpan | undefined {
     const { notes } = this.#sections
@@ -136,19 +141,19 @@ export class Excerpt {
   }
 }
 
-/** Undefined if there is none. */
+/** Undefined if there is none, or if it has another version. */
 export async function readExcerpt(
   { bucket, hash, shortcuts }: { bucket: Bucket; hash: HashAlgorithm; shortcuts: Shortcuts },
   name: ExcerptName,
 ): Promise<Excerpt | undefined> {
-  const stored = name === 'recent' ? shortcuts.recent : shortcuts.checkout
+  const stored = fileOfExcerpt(shortcuts, name)
   const span = stored?.spans[name]
   if (!stored || !span) return undefined
   const file = { key: indexKey(stored.owner, stored.id), bytes: stored.bytes }
   const cacheKey = `${file.key}:${name}`
   const known = isolateCache.get(cacheKey) as Excerpt | undefined
   const bytes = known ? undefined : await readShortcut(bucket, stored, span)
-  if (!bytes) return known
+  if (!bytes || !hasFormat(EXCERPT_FORMAT, bytes)) return known
   const excerpt = new Excerpt(name, file, bytes, hash)
   isolateCache.set(cacheKey, excerpt, excerpt.bytes)
   return excerpt

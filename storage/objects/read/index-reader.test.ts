@@ -32,3 +32,14 @@ test('to ask what is loaded takes no hold on the pages', async () => {
   expect(asker.isWhollyLoaded).toBe(true)
   expect(() => asker.word(0)).toThrow()
 })
+
+test('a reader that stops sharing frees what it reads from then on, and nothing that others hold', async () => {
+  const [reader, other] = [0, 1].map(() => new IndexReader(bucket, key, layout))
+  await Promise.all([reader.load([[0, 2]]), other.load([[0, 2]])])
+  reader.stopSharing()
+  reader.release()
+  expect(other.word(1)).toBe(1)
+  await reader.load([[5 * PAGE_WORDS, 1]])
+  expect(reader.word(5 * PAGE_WORDS)).toBe(5 * PAGE_WORDS)
+  expect(other.has(5 * PAGE_WORDS, 1)).toBe(false)
+})

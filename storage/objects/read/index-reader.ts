@@ -22,6 +22,7 @@ const MOST_BULK_WAITS = 10
 interface Pages {
   words: (Uint32Array | undefined)[]
   bytes: number
+  isShared?: boolean
   /** Of the request that is making a large read. */
   bulkReader?: Pulse
 }
@@ -43,7 +44,7 @@ const knownPages = (key: string): Pages | undefined =>
 function sharedPages(key: string, layout: Layout<string>): Pages {
   const known = knownPages(key)
   if (known) return known
-  const pages = noPages(layout)
+  const pages = { ...noPages(layout), isShared: true }
   inUse.set(key, new WeakRef(pages))
   forget.register(pages, key)
   return pages
@@ -66,15 +67,19 @@ export class IndexReader<Name extends string = Section> implements Disposable {
   #held: Pages | undefined
   #words: Pages['words'] = NO_WORDS
   readonly #loading = new Map<number, Promise<void>>()
-  readonly #isPrivate: boolean
+  #isPrivate = false
   #isInBulk = false
 
-  /** With `isPrivate`, a large index's pages are not shared, and so `release` can free them. */
   constructor(bucket: Bucket, key: string, layout: Layout<Name>, isPrivate = false) {
     this.#bucket = bucket
     this.#key = key
     this.layout = layout
-    this.#isPrivate = isPrivate && layout.words * 4 > SMALL_INDEX_BYTES
+    if (isPrivate) this.stopSharing()
+  }
+
+  /** From when it next holds none, a large index's pages are its own, and so `release` can free them. */
+  stopSharing(): void {
+    this.#isPrivate = this.layout.words * 4 > SMALL_INDEX_BYTES
   }
 
   get #pages(): Pages {
@@ -196,7 +201,7 @@ export class IndexReader<Name extends string = Section> implements Disposable {
       pages.words[offset / PAGE_BYTES + at / PAGE_WORDS] ??= words.subarray(at, at + PAGE_WORDS)
     }
     pages.bytes += bytes.length
-    if (!this.#isPrivate) isolateCache.set(this.#key, pages, pages.bytes)
+    if (pages.isShared) isolateCache.set(this.#key, pages, pages.bytes)
   }
 
   /** Takes a copy of one page, unless it has that. */
@@ -205,7 +210,7 @@ export class IndexReader<Name extends string = Section> implements Disposable {
   }
 
   release(): void {
-    if (this.#isPrivate) for (const page of this.#words) if (page) release(page.buffer)
+    if (!this.#held?.isShared) for (const page of this.#words) if (page) release(page.buffer)
     this.#held = undefined
     this.#words = NO_WORDS
     this.#loading.clear()

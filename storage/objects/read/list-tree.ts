@@ -1,49 +1,96 @@
-import type { ByteString } from '../../format/bytes.ts'
+import { type ByteString, copyOf } from '../../format/bytes.ts'
 import { NOT_FOUND } from '../../format/id-table.ts'
 import type { ObjectNumber } from '../../format/numbers.ts'
-import { idWords } from '../../format/object-id.ts'
+import { readId } from '../../format/object-id.ts'
 import type { TreeEntry } from '../../format/tree.ts'
-import { orderKey, treeEntries } from '../../format/tree.ts'
+import { orderKey, TreeCursor, treeEntries } from '../../format/tree.ts'
+import { WordList } from '../../format/word-list.ts'
 import type { ObjectStore } from './object-store.ts'
 import { unchecked } from './unchecked.ts'
 
 export interface ListedEntry extends TreeEntry {
   path: ByteString
-  /** With its entry loaded. A submodule has NOT_FOUND. */
+  /** With its entry loaded. A submodule has NOT_FOUND, and so has a file that was not to be located. */
   object: ObjectNumber
 }
 
-/** All that is under a tree, as `git ls-tree -r -t` lists it. Undefined if that is over `most` entries. */
+/** Its entries are made as they are asked for: all at once, they take five times the memory. */
+export interface Listing {
+  count: number
+  /** As `git ls-tree -r -t` lists them, with `prefix` before each path. */
+  entries(prefix?: ByteString): Generator<ListedEntry, void>
+}
+
+interface Folder {
+  content: Uint8Array
+  /** The place of its first entry among all. */
+  first: number
+}
+
+/** Entries of one kind that are yet to be looked up. */
+class Unlocated {
+  readonly places = new WordList()
+  readonly ids = new WordList()
+
+  async locate(store: ObjectStore, objects: Int32Array): Promise<void> {
+    const found = await unchecked(store).find(this.ids.view())
+    if (found.includes(NOT_FOUND))
+      throw new Error('a stored tree names an object that no layer holds')
+    for (const [at, place] of this.places.view().entries()) objects[place] = found[at]
+  }
+}
+
+/** All that is under a tree. Undefined if that is over `most` entries. */
 export async function listTree(
   store: ObjectStore,
   root: ObjectNumber,
   most: number,
-): Promise<ListedEntry[] | undefined> {
-  async function locate(entries: ListedEntry[]): Promise<ListedEntry[]> {
-    const objects = await unchecked(store).find(idWords(entries.map(({ oid }) => oid)))
-    for (const [at, entry] of entries.entries()) entry.object = objects[at]
-    if (objects.includes(NOT_FOUND))
-      throw new Error('a stored tree names an object that no layer holds')
-    return entries
-  }
-  const all: ListedEntry[] = []
-  for (let level = [{ path: '', object: root }]; level.length > 0; ) {
-    const [start, folders] = [all.length, level.sort((a, b) => a.object - b.object).values()]
-    for await (const [, content] of store.reader.readAll(level.map(({ object }) => object))) {
-      const { path } = folders.next().value as (typeof level)[0]
-      for (const entry of treeEntries(content, store.hash)) {
-        if (
-          all.push({
-            ...entry,
-            path: path ? `${path}/${entry.name}` : entry.name,
-            object: NOT_FOUND,
-          }) > most
-        )
-          return undefined
+  { locatesFiles = true } = {},
+): Promise<Listing | undefined> {
+  const { hash, reader } = store
+  const id = new Uint32Array(hash.words)
+  /** By place. The root has the first. */
+  const [objects, folders] = [new Int32Array(most + 1).fill(NOT_FOUND), new Map<number, Folder>()]
+  const blobs = new Unlocated()
+  objects[0] = root
+  let count = 0
+  for (let level = [0]; level.length > 0; ) {
+    const trees = new Unlocated()
+    const places = level.sort((a, b) => objects[a] - objects[b]).values()
+    for await (const [, content] of reader.readAll(level.map((place) => objects[place]))) {
+      folders.set(places.next().value as number, { content: copyOf(content), first: count + 1 })
+      for (const entry = new TreeCursor(content, hash); entry.next(); ) {
+        if (++count > most) return undefined
+        if (entry.kind !== 'tree' && !(entry.kind === 'blob' && locatesFiles)) continue
+        const unlocated = entry.kind === 'tree' ? trees : blobs
+        unlocated.places.push(count)
+        unlocated.ids.append(readId(content, entry.idAt, id))
       }
     }
-    level = await locate(all.slice(start).filter(({ kind }) => kind === 'tree'))
+    await trees.locate(store, objects)
+    level = [...trees.places.view()]
   }
-  await locate(all.filter(({ kind }) => kind === 'blob'))
-  return all.sort((a, b) => (orderKey(a.path, a.kind) < orderKey(b.path, b.kind) ? -1 : 1))
+  await blobs.locate(store, objects)
+
+  /** Last first. A tree that was pushed need not be in order. */
+  function childrenOf(place: number, prefix: ByteString): [number, ListedEntry][] {
+    const { content, first } = folders.get(place) as Folder
+    const key = ([, { name, kind }]: [number, ListedEntry]): ByteString => orderKey(name, kind)
+    return Array.from(treeEntries(content, hash), (entry, at): [number, ListedEntry] => [
+      first + at,
+      { ...entry, path: prefix + entry.name, object: objects[first + at] },
+    ])
+      .reverse()
+      .sort((a, b) => (key(a) < key(b) ? 1 : -1))
+  }
+  function* entries(prefix = ''): Generator<ListedEntry, void> {
+    const stack = childrenOf(0, prefix)
+    for (let next = stack.pop(); next; next = stack.pop()) {
+      const [place, entry] = next
+      yield entry
+      if (entry.kind !== 'tree') continue
+      for (const child of childrenOf(place, `${entry.path}/`)) stack.push(child)
+    }
+  }
+  return { count, entries }
 }

@@ -43,7 +43,7 @@ export class Locator {
     const { seed, homes, slots } = this.#stored.shape
     const [named, width] = [this.#named(layers), layers[0].setting.hash.words]
     const candidates: { layer: OpenLayer; query: number; row: number }[] = []
-    using index = this.#index.another(0)
+    using index = this.#index.another(asked.length)
     const probes = Array.from(asked, async (query) => {
       const key = locatorKey(ids[query * width], seed)
       for (let slot = locatorHome(key, homes[table]); slot < slots[table]; slot++) {

@@ -66,16 +66,17 @@ export class ObjectReader<Key extends number = ObjectNumber> {
   readonly #entries: EntryCache
   readonly #batchBytes: number
 
-  constructor(source: EntrySource<Key>, place: ReaderPlace, cacheBytes: number) {
+  constructor(
+    source: EntrySource<Key>,
+    place: ReaderPlace,
+    cacheBytes: number,
+    entryBytes = cacheBytes / 2,
+  ) {
     this.#source = source
     this.#place = place
     this.#objects = new ObjectCache(cacheBytes)
-    this.#entries = new EntryCache(
-      place.bucket,
-      (object) => source.span(object as Key),
-      cacheBytes / 2,
-    )
-    this.#batchBytes = cacheBytes / 4
+    this.#entries = new EntryCache(place.bucket, (object) => source.span(object as Key), entryBytes)
+    this.#batchBytes = entryBytes / 2
   }
 
   /** Too large to hold. The entry must be loaded. */
@@ -221,7 +222,7 @@ export class ObjectReader<Key extends number = ObjectNumber> {
     this.#entries.recycle()
   }
 
-  /** For when entries come to be read from another place, where they have other bases. */
+  /** For when entries come to be read from another place, where they have other bases, or are done with. */
   forgetEntries(): void {
     this.#entries.clear()
   }

@@ -15,6 +15,7 @@ import { shortcutsFor } from '../shortcuts.ts'
 import { CommitGraph } from './commit-graph.ts'
 import type { EntrySpan } from './entry-cursor.ts'
 import type { Excerpt } from './excerpt.ts'
+import type { IndexReader } from './index-reader.ts'
 import { isSelfContained, LinkTargets } from './link-targets.ts'
 import { Locator } from './locator.ts'
 import {
@@ -36,6 +37,8 @@ export interface StoreOptions {
 
 /** A batch that spans layers has at most this share of a full one's objects. */
 const BATCH_SHARE = 1 / 256
+/** A walk that has passed this many indexes would only fill the isolate's cache with garbage. */
+const MOST_SHARED_PASSES = 8
 /** Each may take a page, and then some for the gaps. */
 const SCATTERED_ROWS_AT_ONCE = 128
 
@@ -44,7 +47,7 @@ const SCATTERED_ROWS_AT_ONCE = 128
  * entries of all layers. Where layers overlap, only the oldest copy's number is ever handed out.
  * It cannot turn an id into a number: an ObjectFinder does that, and may check who is asking.
  */
-export class ObjectStore implements EntrySource {
+export class ObjectStore implements EntrySource, Disposable {
   readonly bucket: Bucket
   readonly hash: HashAlgorithm
   readonly repository: string
@@ -63,6 +66,7 @@ export class ObjectStore implements EntrySource {
   /** Those of `excerpts` whose copies are read in place of the layers' entries. */
   #copies: Excerpt[] = []
   readonly #targets = new Map<OpenLayer, LinkTargets>()
+  #passes = 0
 
   constructor(
     bucket: Bucket,
@@ -129,8 +133,11 @@ export class ObjectStore implements EntrySource {
   }
 
   /** For work that has reserved the memory of `inflating`. It lasts until `release`. */
-  useLargeCache(): void {
-    this.reader = new ObjectReader(this, this, LARGE_CACHE_BYTES)
+  useLargeCache({
+    objectBytes = LARGE_CACHE_BYTES,
+    entryBytes = LARGE_CACHE_BYTES / 2,
+  } = {}): void {
+    this.reader = new ObjectReader(this, this, objectBytes, entryBytes)
   }
 
   /** Lets go of what has been read of the indexes. Numbers stay valid, but their rows must be loaded again. */
@@ -148,6 +155,10 @@ export class ObjectStore implements EntrySource {
     for (const pack of this.packs) pack.data = undefined
     this.reader.clear()
     this.reader = new ObjectReader(this, this, SMALL_CACHE_BYTES)
+  }
+
+  [Symbol.dispose](): void {
+    this.release()
   }
 
   get packs(): OpenPack[] {
@@ -177,10 +188,22 @@ export class ObjectStore implements EntrySource {
       yield { layers, members: set.toArray(...rangeOf(layers[0], layers[layers.length - 1])) }
       if (parts.length === 1) return
       for (const layer of layers) {
-        layer.index.release()
+        this.leave(layer.index)
         this.#targets.delete(layer)
       }
     }
+  }
+
+  /** Lets go of the pages of an index that a walk is done with. */
+  leave(index: IndexReader): void {
+    index.release()
+    if (++this.#passes === MOST_SHARED_PASSES) this.stopSharing()
+  }
+
+  /** What is read of the indexes from now on is freed when it is let go, and is of no use to other requests. */
+  stopSharing(): void {
+    for (const layer of this.layers)
+      for (const each of [layer.index, layer.nodes.index]) each.stopSharing()
   }
 
   layerOf(object: ObjectNumber): OpenLayer {

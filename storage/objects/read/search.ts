@@ -12,8 +12,9 @@ import type { OpenLayer, Search } from './open-layer.ts'
 
 /** Bounds the scratch arrays of a search that asks every layer at once. */
 const IDS_AT_ONCE = 32_768
-/** More ids than this would read as much of the locator as of the layers themselves. */
+/** The locator takes a read for each id. Past this many, or this many for each layer, to read the layers is quicker. */
 const FEW_IDS = 48
+const IDS_A_LAYER = 8
 /** A fetch's haves are many, but nearly always recent. */
 const FEW_NODES = 4
 /** With the locator, these are as many reads as can be in flight. */
@@ -103,9 +104,11 @@ class Lookup implements Search {
     const { locator } = layers[0].setting
     const [loaded, unread] = byLoading(layers)
     let queries = await this.#ask(loaded, all)
-    let few = this.table === 'nodes' ? FEW_NODES : FEW_IDS
-    for (let rest = unread; rest.length > 0 && queries.length > 0; few = FEW_IDS) {
-      const located = queries.length <= few ? rest.filter((layer) => locator?.covers(layer)) : []
+    for (let rest = unread; rest.length > 0 && queries.length > 0; ) {
+      const covered = rest.filter((layer) => locator?.covers(layer))
+      const isLikelyRecent = this.table === 'nodes' && rest.length === unread.length
+      const few = isLikelyRecent ? FEW_NODES : Math.max(FEW_IDS, covered.length * IDS_A_LAYER)
+      const located = queries.length <= few ? covered : []
       rest = rest.filter((layer) => !located.includes(layer))
       const count = queries.length <= few ? LAYERS_AT_ONCE : layersToRead(rest)
       queries = await this.#ask(rest.splice(-count), queries, located)

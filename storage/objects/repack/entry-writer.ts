@@ -107,6 +107,8 @@ export class EntryWriter implements Disposable {
     const searches = instructions
       .subarray(position, position + SEARCH_LOOKAHEAD)
       .some((word) => actionOf(word) === SEARCH)
+    // A cache that kept the last batches too would hold three times as much.
+    this.#store.reader.forgetEntries()
     this.#fetched = await this.#store.reader.prefetch(order, position, searches)
   }
 

@@ -1,27 +1,22 @@
 // Rewrites a store's layers as one, in steps. All progress is in `RepackState` and in
 // scratch files that it names, so a step that is cut off is simply run again.
 
-import {
-  FileWriter,
-  LARGEST_SINGLE_PUT,
-  writeFile,
-  writeSizedFile,
-} from '../../bucket/file-writer.ts'
-import { copyKey, packKey } from '../../bucket/keys.ts'
-import { type FileSpan, readSpan, streamSpans } from '../../bucket/read.ts'
+import { FileWriter, LARGEST_SINGLE_PUT, writeFile } from '../../bucket/file-writer.ts'
+import { copyKey } from '../../bucket/keys.ts'
+import { type FileSpan, readSpan } from '../../bucket/read.ts'
 import { bytesOfWords, MiB, release } from '../../format/bytes.ts'
 import { FAMILY, FAMILY_WORDS, NO_BASE } from '../../format/layer-index.ts'
 import type { Position } from '../../format/numbers.ts'
-import { randomName, toHex } from '../../format/object-id.ts'
+import { randomName } from '../../format/object-id.ts'
 import { PACK_HEADER_BYTES } from '../../format/pack-entry.ts'
 import { WordList } from '../../format/word-list.ts'
 import { type Layer, layerBytes, type PackContent, type StoredPack } from '../layer.ts'
 import type { ObjectStore } from '../read/object-store.ts'
-import { framePack } from '../write/pack-output.ts'
 import { freeSections, writeIndex } from '../write/write-index.ts'
 import { EntryWriter, type WrittenRows } from './entry-writer.ts'
-import { type Group, planRepack, type RepackPlan } from './plan.ts'
+import { actionOf, type Group, planRepack, type RepackPlan, SEARCH } from './plan.ts'
 import { reindex, type StoreOpener } from './reindex.ts'
+import { assemble, writeAtOnce } from './store-pack.ts'
 
 export interface RepackLimits {
   /** Cloudflare's CDN caches files of up to 512 MB. */
@@ -41,6 +36,12 @@ export const REPACK_LIMITS: RepackLimits = {
 }
 
 const FEW_PACKS = 6
+/** How many steps' worth one step may write, if that spares writing it twice. */
+const OVERRUN = 3
+/** The new order is scattered over the old packs, so each batch may be a pass over them. Half of this is one. */
+const ENTRY_CACHE_BYTES = 24 * MiB
+/** Small layers leave room to hold a new pack of this size, which spares writing it twice. */
+const MOST_HELD_PACK_BYTES = 12 * MiB
 
 export interface RepackState {
   id: string
@@ -164,7 +165,7 @@ export class Repack {
     const { state } = this
     if (state.written === state.total) return true
     await Promise.all(store.layers.map(({ index }) => index.loadSections('entries')))
-    store.useLargeCache()
+    store.useLargeCache({ entryBytes: ENTRY_CACHE_BYTES })
     using entries = new EntryWriter(store, this.#plan, this.#rows, state.written)
     const limits = this.#limits
     // Small enough for one put each, unless that would make many.
@@ -183,8 +184,16 @@ export class Repack {
         ({ end }) => end > state.written,
       ) as RepackState['groups'][0]
       const packStart = state.packs.reduce((sum, { objects }) => sum + objects, 0)
+      if (this.#mayWriteAtOnce(store, end, packBytes)) {
+        const pack = await writeAtOnce(store, content, entries, [state.written, end])
+        state.packs.push(pack)
+        state.written = end
+        bytes += pack.bytes
+        continue
+      }
       const before = state.pieces.reduce((sum, { length }) => sum + length, PACK_HEADER_BYTES)
       await using piece = new FileWriter(store.bucket, this.#newKey(store))
+      if (stored <= 2 * MOST_HELD_PACK_BYTES) piece.partBytes = MOST_HELD_PACK_BYTES
       const fits = (): boolean =>
         state.written === packStart ||
         before + piece.size + store.sizeOf(this.#plan.order[state.written]) < packBytes
@@ -212,6 +221,30 @@ export class Repack {
       state.pieces = []
     }
     return state.written === state.total && hasRoom()
+  }
+
+  /**
+   * Whether the rest of a group makes one pack, for which a step may run over. A pack begins with its
+   * count, so any other is written in pieces first. So is a first layer, which is seldom written and
+   * whose packs are quicker to read locally if they are stored by a single put.
+   */
+  #mayWriteAtOnce(store: ObjectStore, end: number, packBytes: number): boolean {
+    const [{ written, pieces }, { order, instructions }, limits] = [
+      this.state,
+      this.#plan,
+      this.#limits,
+    ]
+    if (!store.isPartial || pieces.length > 0 || end - written > limits.stepObjects * OVERRUN)
+      return false
+    let [stored, searched] = [0, 0]
+    for (let position = written; position < end; position++) {
+      stored += store.span(order[position]).length
+      if (actionOf(instructions[position]) === SEARCH) searched += store.sizeOf(order[position])
+    }
+    const isShort =
+      stored <= Math.min(packBytes, limits.stepBytes * OVERRUN) && searched <= limits.stepWork
+    // What is searched may come out whole.
+    return isShort && stored + searched <= limits.packBytes
   }
 
   async #finish(): Promise<Layer> {
@@ -249,27 +282,4 @@ function independentFamilies(planned: Uint32Array, rows: WrittenRows, end: Posit
     if (lowestBase >= first) kept.append([first, planned[at + FAMILY.path]])
   }
   return kept.view().reverse()
-}
-
-async function assemble(
-  { bucket, hash, repository }: ObjectStore,
-  content: PackContent,
-  objects: number,
-  pieces: FileSpan[],
-  last: Uint8Array | undefined,
-): Promise<StoredPack> {
-  const name = randomName()
-  let checksum = ''
-  async function* pack(): AsyncGenerator<Uint8Array> {
-    let end: Uint8Array = new Uint8Array(0)
-    for await (end of framePack(hash, objects, streamSpans(bucket, pieces), last ? [last] : []))
-      yield end
-    checksum = toHex(end)
-  }
-  const bytes = pieces.reduce(
-    (sum, piece) => sum + piece.length,
-    PACK_HEADER_BYTES + (last?.length ?? 0) + hash.bytes,
-  )
-  await writeSizedFile(bucket, packKey(repository, name), pack, bytes)
-  return { name, content, checksum, bytes, objects, ordered: true }
 }

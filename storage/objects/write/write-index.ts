@@ -8,19 +8,12 @@ import type { HashAlgorithm } from '../../format/object-id.ts'
 import { INDEX_CHECKSUM, type Layer } from '../layer.ts'
 import { IndexReader, SMALL_INDEX_BYTES } from '../read/index-reader.ts'
 
-/** A stream copies each chunk that it is given. */
-const CHUNK_BYTES = 256 * KiB
-
-function* inShortChunks(pieces: Uint8Array[]): Generator<Uint8Array> {
-  for (const piece of pieces)
-    for (let at = 0; at < piece.length; at += CHUNK_BYTES)
-      yield piece.subarray(at, at + CHUNK_BYTES)
-}
+const FREED_AT_ONCE_BYTES = 256 * KiB
 
 /** The next step of a job needs the room before a collection would make it. */
 export function freeSections(sections: IndexSections): void {
   for (const piece of Object.values(sections).flat())
-    if (piece.byteLength > CHUNK_BYTES) release(piece.buffer)
+    if (piece.byteLength > FREED_AT_ONCE_BYTES) release(piece.buffer)
 }
 
 /** Stores a layer's index, which completes the layer's description. */
@@ -33,7 +26,7 @@ export async function writeIndex(
   const key = indexKey(layer.owner, layer.id)
   const layout = indexLayout(layer.index, hash)
   const pieces = [...encodeIndex(layer.index, hash, sections)].map(bytesOfWords)
-  await writeSizedFile(bucket, key, () => inShortChunks(pieces), layout.words * 4)
+  await writeSizedFile(bucket, key, () => pieces, layout.words * 4)
   // Whoever wrote a small index is about to read it.
   if (layout.words * 4 <= SMALL_INDEX_BYTES) {
     new IndexReader(bucket, key, layout).keep(copyOf(concat(pieces)))

@@ -1,0 +1,52 @@
+// What new path packs could save, from the indexes alone. They are a copy of every blob, which is
+// wasted where few paths recur, as in a store of images.
+
+import { Bitset } from '../../format/bitset.ts'
+import { release } from '../../format/bytes.ts'
+import { ENTRY, ENTRY_WORDS, FAMILY, FAMILY_WORDS } from '../../format/layer-index.ts'
+import { IN_MEMORY_BLOB_BYTES } from '../../format/limits.ts'
+import type { OpenLayer } from '../read/open-layer.ts'
+
+/** Paths that share this many bits of their hashes count as one, which can only overstate the gain. */
+const PATH_BITS = 26
+
+/** The stored bytes of those of the whole blobs at `positions` that are small enough to become deltas. */
+async function joinableBytes({ index, start }: OpenLayer, positions: number[]): Promise<number> {
+  if (positions.length === 0) return 0
+  const [first, last] = [positions[0], positions[positions.length - 1]]
+  const rows = Math.min(last + 2, index.layout.length.entries / ENTRY_WORDS) - first
+  const entries = await index.readOnce(start.entries + first * ENTRY_WORDS, rows * ENTRY_WORDS)
+  let bytes = 0
+  for (const position of positions) {
+    const at = (position - first) * ENTRY_WORDS
+    const size = entries[at + ENTRY.size]
+    const length = entries[at + ENTRY_WORDS + ENTRY.offset] - entries[at + ENTRY.offset]
+    // No offset follows the last of a pack.
+    if (size <= IN_MEMORY_BLOB_BYTES) bytes += length > 0 ? length : size
+  }
+  release(entries.buffer)
+  return bytes
+}
+
+/** Whether joining the sealed `layers`, of which the first `joined` already are, might save over `bytes`. */
+export async function mayJoinSave(
+  layers: OpenLayer[],
+  joined: number,
+  bytes: number,
+): Promise<boolean> {
+  const seen = new Bitset(2 ** PATH_BITS)
+  let gain = 0
+  for (const [at, layer] of layers.entries()) {
+    const { index, start } = layer
+    const families = await index.readOnce(start.families, index.layout.length.families)
+    const recurring: number[] = []
+    for (let row = 0; row < families.length; row += FAMILY_WORDS) {
+      const isNew = seen.claim(families[row + FAMILY.path] >>> (32 - PATH_BITS))
+      if (!isNew && at >= joined) recurring.push(families[row + FAMILY.position])
+    }
+    release(families.buffer)
+    gain += await joinableBytes(layer, recurring)
+    if (gain > bytes) return true
+  }
+  return false
+}
