@@ -1,35 +1,12 @@
-import { createHash } from 'node:crypto'
 import { describe, expect } from 'vitest'
 import { eventually, listAll, refusal } from '../harness/api.ts'
 import { bucketOptions } from '../harness/buckets.ts'
 import { hasGitLfs } from '../harness/git-version.ts'
+import { answerFor, batch, follow, lfs, objectOf, upload } from '../harness/lfs.ts'
 import { serverTest } from '../harness/suite.ts'
 
 const NO_CLIENT = !hasGitLfs()
 if (NO_CLIENT) console.warn('git-lfs is not installed, so the cases that run it are skipped')
-
-const objectOf = (content: string) => ({
-  oid: createHash('sha256').update(content).digest('hex'),
-  size: content.length,
-})
-
-async function lfs(w, path, body?, token?) {
-  const init = { method: body ? 'POST' : 'GET', body: JSON.stringify(body), token }
-  const response = await w.server.request(`/${w.name}.git/info/lfs/${path}`, init)
-  return { status: response.status, ...(await response.json()) }
-}
-
-const batch = (w, operation, objects, token?) =>
-  lfs(w, 'objects/batch', { operation, objects }, token)
-const answerFor = async (w, operation, object) => (await batch(w, operation, [object])).objects[0]
-const follow = ({ href, header }, method, body?) => fetch(href, { method, headers: header, body })
-
-/** Follows a batch's actions as a client would, and returns the last answer. */
-async function upload(w, object, content) {
-  const { actions } = await answerFor(w, 'upload', object)
-  const response = await follow(actions.upload, 'PUT', content)
-  return actions.verify ? follow(actions.verify, 'POST', JSON.stringify(object)) : response
-}
 
 const track = (
   url: string,

@@ -6,6 +6,7 @@ import { POINTER_BYTES, parsePointer } from '../../../storage/format/lfs-pointer
 import { LAYER_LIMITS, MAX_PACK_OBJECTS } from '../../../storage/format/limits.ts'
 import { BLOB } from '../../../storage/format/object.ts'
 import type { Oid } from '../../../storage/format/object-id.ts'
+import { fitOneLayer } from '../../../storage/objects/layer.ts'
 import { searching } from '../../../storage/objects/needs.ts'
 import type { ObjectStore } from '../../../storage/objects/read/object-store.ts'
 import { unchecked } from '../../../storage/objects/read/unchecked.ts'
@@ -21,6 +22,8 @@ const SCHEMA = `
 
 /** They only spare work, so a few are enough. */
 const MOST_KNOWN_TIPS = 1000
+/** Looking at this many objects' sizes counts as reading one. Each step walks the history again, so steps should be few. */
+const ROWS_A_READ = 8
 
 async function selectSince(store: ObjectStore, tips: Oid[], known: Oid[]): Promise<Bitset> {
   const haves = (await findWants(unchecked(store), known)).wants.nodes
@@ -29,15 +32,23 @@ async function selectSince(store: ObjectStore, tips: Oid[], known: Oid[]): Promi
   return (await selectObjects(store, { wants, haves })).objects
 }
 
-async function* pointersAmong(store: ObjectStore, objects: Uint32Array): AsyncGenerator<LfsObject> {
+/** Those of `objects` that have the type and the size of a pointer. */
+async function candidatesAmong(store: ObjectStore, objects: Uint32Array): Promise<Uint32Array> {
   await store.loadEntries(objects)
-  const candidates = objects.filter((object) => {
+  return objects.filter((object) => {
     const size = store.sizeOf(object)
     return store.type(object) === BLOB && size >= POINTER_BYTES.least && size <= POINTER_BYTES.most
   })
-  for await (const [, content] of store.reader.readAll(candidates)) {
+}
+
+async function* pointersAmong(
+  { reader }: ObjectStore,
+  candidates: Uint32Array,
+): AsyncGenerator<LfsObject> {
+  for await (const [, content] of reader.readAll(candidates)) {
     const pointer = parsePointer(content)
     if (pointer) yield pointer
+    reader.recycle()
   }
 }
 
@@ -102,21 +113,25 @@ export class PointerLedger {
     const { layers } = repository.state
     const at = layers.findIndex(({ id }) => !scanned.has(id))
     if (at < 0) return true
-    const store = repository.storeOf(layers.slice(at), { isPartial: at > 0 })
+    using store = repository.storeOf(layers.slice(at), {
+      isPartial: at > 0,
+      isPrivate: !fitOneLayer(layers),
+    })
     using _memory = await repository.storage.memory.reserve(
       searching(store, Math.min(store.size, MAX_PACK_OBJECTS) * 8),
     )
-    store.useLargeCache()
     const objects = await selectSince(store, this.#tips(false), this.#tips(true, MOST_KNOWN_TIPS))
-    let examined = 0
+    let work = 0
     for (const { layer, firstObject, endObject } of store.layers) {
       if (scanned.has(layer.id)) continue
-      if (examined > LAYER_LIMITS.objects / 2) return false
+      if (work > LAYER_LIMITS.objects / 2) return false
+      store.release()
+      store.useLargeCache()
       const own = objects.toArray(firstObject, endObject)
-      for await (const { oid, size } of pointersAmong(store, own))
+      const candidates = await candidatesAmong(store, own)
+      for await (const { oid, size } of pointersAmong(store, candidates))
         sql.exec('INSERT OR IGNORE INTO pointers VALUES (?, ?, ?, 0, 0)', owner, oid, size)
-      examined += own.length
-      store.releaseRows()
+      work += candidates.length + own.length / ROWS_A_READ
       sql.exec('INSERT INTO scan_layers VALUES (?, ?)', owner, layer.id)
     }
     return true

@@ -1,0 +1,28 @@
+// The LFS API, spoken without a client.
+
+import { createHash } from 'node:crypto'
+
+export const objectOf = (content: string) => ({
+  oid: createHash('sha256').update(content).digest('hex'),
+  size: content.length,
+})
+
+export async function lfs(w, path, body?, token?) {
+  const init = { method: body ? 'POST' : 'GET', body: JSON.stringify(body), token }
+  const response = await w.server.request(`/${w.name}.git/info/lfs/${path}`, init)
+  return { status: response.status, ...(await response.json()) }
+}
+
+export const batch = (w, operation, objects, token?) =>
+  lfs(w, 'objects/batch', { operation, objects }, token)
+export const answerFor = async (w, operation, object) =>
+  (await batch(w, operation, [object])).objects[0]
+export const follow = ({ href, header }, method, body?) =>
+  fetch(href, { method, headers: header, body })
+
+/** Follows a batch's actions as a client would, and returns the last answer. */
+export async function upload(w, object, content) {
+  const { actions } = await answerFor(w, 'upload', object)
+  const response = await follow(actions.upload, 'PUT', content)
+  return actions.verify ? follow(actions.verify, 'POST', JSON.stringify(object)) : response
+}
