@@ -1,5 +1,5 @@
 // Packlane in Miniflare beside `git http-backend`. docs/performance.md explains the method.
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -180,11 +180,7 @@ try {
   const all = await workloads(source, scratch)
   if (options.latency) await w.server.strict.setLatency(Number(options.latency))
   const inspector = options.profile && (await Inspector.open(w.server))
-  if (inspector) {
-    await inspector.send('Profiler.enable')
-    await inspector.send('Profiler.setSamplingInterval', { interval: 200 })
-    await inspector.send('Profiler.start')
-  }
+  const saveProfile = inspector && (await inspector.profile(fromCaller(options.profile), 200))
   if (options.cost) await countCosts(all, side, w)
   else {
     const rows = [['Work', 'Packlane, ms', 'Stock git, ms', 'Time (target)', 'Bytes (target)']]
@@ -195,10 +191,7 @@ try {
     printTable(rows)
   }
   if (inspector) {
-    writeFileSync(
-      fromCaller(options.profile),
-      JSON.stringify((await inspector.send('Profiler.stop')).profile),
-    )
+    await saveProfile()
     inspector.close()
   }
 } finally {

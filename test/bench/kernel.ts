@@ -18,5 +18,8 @@ await growKernel(folder, {
   objects: Number(values.objects),
   onRelease: (name, objects) => console.log(`${name}: ${objects} objects`),
 })
-// fast-import's deltas are not those of a real repository.
-execFileSync('git', ['-C', folder, 'repack', '-adf'], { stdio: 'inherit' })
+// fast-import's deltas are not those of a real repository, and it was told to compress nothing.
+execFileSync('git', ['-C', folder, 'repack', '-adF'], {
+  stdio: 'inherit',
+  env: { ...process.env, MALLOC_TOP_PAD_: `${2 ** 24}` },
+})

@@ -1,20 +1,11 @@
 // Merges, blame and search through the API, with stock git as the oracle and as the pace to keep.
 
 import assert from 'node:assert/strict'
+import { listAll } from '../harness/api.ts'
 import { Random } from '../harness/random.ts'
 import { median, timed } from './requests.ts'
 import type { Scene } from './scene.ts'
 import { importing, run } from './steps.ts'
-
-async function listAll(w, path: string) {
-  const items = []
-  for (let more = ''; more !== null; ) {
-    const page = await w.server.api('GET', `${path}&limit=1000${more}`)
-    items.push(...page.items)
-    more = page.nextCursor && `&cursor=${page.nextCursor}`
-  }
-  return items
-}
 
 const MERGES = 500
 const BLAMED_FILES = 200
@@ -88,7 +79,7 @@ async function blames({ w }: Scene, { git, lines }) {
   for (; count < BLAMED_FILES && files.length > 0; count++) {
     const [path] = files.splice(random.below(files.length), 1)
     const [ours, stock] = await race.both(
-      () => listAll(w, `/repos/${w.name}/blame?path=${path}`),
+      () => listAll(w, `/repos/${w.name}/blame?path=${path}`, undefined, 1000),
       () => git(`blame -l -s --root HEAD -- ${path}`),
     )
     const oids = ours.flatMap(({ oid, lines }) => Array(lines).fill(oid))
@@ -103,7 +94,8 @@ async function searches({ w }: Scene, { git }, patterns: string[], flags: string
   const race = new Race()
   for (const q of [...patterns, ...patterns, ...patterns]) {
     const [ours, stock] = await race.both(
-      () => listAll(w, `/repos/${w.name}/search?q=${encodeURIComponent(q)}${query}`),
+      () =>
+        listAll(w, `/repos/${w.name}/search?q=${encodeURIComponent(q)}${query}`, undefined, 1000),
       () => git(`grep -Inz ${flags} -e '${q}' HEAD`),
     )
     const expected = stock.stdout

@@ -9,6 +9,7 @@ import { commitHeader, data, importHistory, projectHistory } from '../harness/ge
 import { blob, pack, snapshot } from '../harness/handmade.ts'
 import { storedFiles } from '../harness/stored-files.ts'
 import { Wire, ZERO } from '../harness/wire.ts'
+import { heaviest, heavy } from './heavy.ts'
 import { flakyStorage, slowClients } from './load.ts'
 import { describeCosts, historyAgreement, pageCosts } from './pages.ts'
 import { queries } from './queries.ts'
@@ -17,6 +18,7 @@ import type { Scene } from './scene.ts'
 import { SIZE_CASES } from './size.ts'
 import {
   cloning,
+  exists,
   firstParents,
   importing,
   megabytes,
@@ -51,7 +53,7 @@ async function realRepository({ w, source, measure }: Scene) {
 
 async function budgets({ w, source }: Scene) {
   const path = await source()
-  if ((await w.server.tryApi('GET', `/repos/${w.name}`)).status === 404) await importing(w, path)()
+  if (!(await exists(w))) await importing(w, path)()
   await w.settled()
   await run(
     w,
@@ -278,6 +280,8 @@ export const CASES = {
   upkeep,
   queries,
   ...SIZE_CASES,
+  heavy,
+  heaviest,
   'large-files': largeFiles,
   'huge-commit': hugeCommit,
   load: slowClients,

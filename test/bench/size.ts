@@ -2,20 +2,29 @@
 
 import assert from 'node:assert/strict'
 import { statSync } from 'node:fs'
-import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { PROJECT_ROOT } from '../../cli/local/wrangler.ts'
+import { listAll } from '../harness/api.ts'
+import { Wire } from '../harness/wire.ts'
 import type { Workspace } from '../harness/workspace.ts'
 import { fetchOf, replay, timed } from './requests.ts'
 import type { Scene } from './scene.ts'
-import { cloning, counted, HOUR, importing, megabytes, repacking, run } from './steps.ts'
+import {
+  cloning,
+  counted,
+  exists,
+  importing,
+  megabytes,
+  packlane,
+  repacking,
+  run,
+} from './steps.ts'
 
 const seconds = ({ milliseconds }) => `${Math.round(milliseconds / 1000)} s`
 
 /** Imports the source, unless the state has it. */
 async function imported({ w, source }: Scene) {
   const path = await source()
-  if ((await w.server.tryApi('GET', `/repos/${w.name}`)).status === 404) {
+  if (!(await exists(w))) {
     await importing(w, path)()
     await w.repack()
   }
@@ -42,7 +51,7 @@ async function stock({ w, source, measure }: Scene) {
   })
 }
 
-async function importPath({ w, source, measure }: Scene) {
+export async function importPath({ w, source, measure }: Scene) {
   await measure('import from a path, and first maintenance', async () => {
     const [load, repack] = [await timed(importing(w, await source())), await timed(repacking(w))]
     return `import ${seconds(load)}, maintenance ${seconds(repack)} more; layers hold ${repack.result}`
@@ -50,9 +59,11 @@ async function importPath({ w, source, measure }: Scene) {
 }
 
 async function importUrl({ w, source, measure, host }: Scene) {
-  w.name += '-by-url'
+  if (await exists(w)) w.name += '-by-url'
   await measure('import from a URL', importing(w, host.serve({ path: await source() })))
   await measure('first maintenance', repacking(w))
+  const listed = (where: string) => run(w, `git ls-remote --heads --tags ${where}`)
+  assert.equal(await listed('"$URL"'), await listed(`'${await source()}'`))
 }
 
 async function requests(scene: Scene) {
@@ -147,24 +158,58 @@ async function pages(scene: Scene) {
     }
     return `the slowest took ${Math.round(slowest)} ms`
   })
+  await measure('an archive', async () => {
+    const listed = await run(
+      w,
+      `curl -fsS "\${URL%.git}/archive/HEAD.tar.gz" | tar -tz | grep -vc /$`,
+    )
+    return `${listed} of ${files.length} files`
+  })
+  await measure('a search of every file', async () => {
+    const [text] = (await lines(`cat-file blob ${head}:'${file}'`)).filter(
+      (line) => line.length > 20,
+    )
+    const found = await listAll(
+      w,
+      `/repos/${w.name}/search?q=${encodeURIComponent(text)}`,
+      undefined,
+      1000,
+    )
+    assert.ok(found.some(({ path }) => path === file))
+    return `${found.length} lines`
+  })
 }
 
-async function expectSound(w: Workspace) {
+export async function expectSound(w: Workspace) {
   await w.server.api('POST', `/repos/${w.name}/integrity`)
   assert.deepEqual((await w.settled()).integrity.problems, [])
 }
 
 async function care(scene: Scene) {
   const { w, measure } = scene
-  const { head } = await imported(scene)
+  const { path, head, lines } = await imported(scene)
   await measure('integrity check', () => expectSound(w))
-  await w.configure({ hideRefs: { transfer: ['refs/tags'] } })
-  const token = await w.token('read')
-  await measure('reply to a clone from which the tags are hidden', async () =>
-    megabytes(await replay(w.url(token), fetchOf([head], 'done'))),
+
+  const [root] = await lines(`rev-list --max-parents=0 ${head}`)
+  const secret = await run(
+    w,
+    `git clone -q --shared --bare '${path}' work; cd work; export GIT_INDEX_FILE=../index
+    secret=$(date +%N | git hash-object -w --stdin); git read-tree ${root}; git update-index --add --cacheinfo 100644,$secret,secret
+    git push -q "$URL" $(git commit-tree -p ${root} -m Secret $(git write-tree)):refs/heads/secret; echo $secret`,
   )
-  await w.configure({ hideRefs: { transfer: [] } })
-  await measure('purge', async () => void (await w.repack({ purge: true })))
+  const isServed = async (token?: string) =>
+    (await new Wire(w, token).fetch(`want ${secret}`, 'done')).lines.includes('packfile')
+  await w.repack()
+  const token = await w.token('read', { hideRefs: ['refs/tags', 'refs/heads/secret'] })
+  await measure('with refs hidden: a clone, and a refusal', async () => {
+    assert.deepEqual([await isServed(), await isServed(token)], [true, false])
+    return megabytes(await replay(w.url(token), fetchOf([head], 'done')))
+  })
+  await run(w, 'git -C work push -q "$URL" :refs/heads/secret')
+  await measure('purge of that branch', async () => {
+    await w.repack({ purge: true })
+    assert.equal(await isServed(), false)
+  })
 }
 
 async function shortcuts(scene: Scene) {
@@ -184,25 +229,41 @@ async function shortcuts(scene: Scene) {
 
 async function fork(scene: Scene) {
   const { w, measure } = scene
-  await imported(scene)
+  const { path, head, lines } = await imported(scene)
   await measure('fork, until it has its own packs', async () => {
     await w.server.api('POST', `/repos/${w.name}/forks`, { name: `${w.name}-fork` })
     w.name += '-fork'
     return repacking(w)()
   })
+  const commits = await lines(`rev-list --first-parent ${head}`)
+  const kept = commits[Math.floor(commits.length / 10)]
+  const branch = await run(w, `git -C '${path}' symbolic-ref HEAD`)
+  await run(
+    w,
+    `git init -q --bare work; echo '${path}/objects' >work/objects/info/alternates; cd work
+    git update-ref ${branch} ${kept}; git push -q --mirror "$URL"`,
+  )
+  await measure('purge of its newest tenth', async () => {
+    const { packs } = await w.repack({ purge: true })
+    return megabytes(packs.reduce((sum, { bytes }) => sum + bytes, 0))
+  })
 }
 
-async function backup(scene: Scene) {
+const refsAt = (w: Workspace) => run(w, 'git ls-remote "$URL"')
+
+export async function backup(scene: Scene) {
   const { w, measure } = scene
   await imported(scene)
-  const env = { PACKLANE_URL: w.server.url, PACKLANE_TOKEN: w.server.token }
-  const cli = (args: string) => async () =>
-    void (await w.run(`'${process.execPath}' '${join(PROJECT_ROOT, 'cli/main.ts')}' ${args}`, {
-      env,
-      timeout: HOUR,
-    }))
-  await measure('backup', cli(`backup saved ${w.name}`))
-  await measure('restore', cli(`restore saved/${w.name} --as ${w.name}-restored`))
+  const [name, refs] = [w.name, await refsAt(w)]
+  await measure('backup', async () => {
+    await packlane(w, `backup saved ${name}`)
+    return megabytes(Number(await run(w, `cat saved/${name}/*.bundle | wc -c`)))
+  })
+  w.name += '-restored'
+  await measure('restore', async () => {
+    await packlane(w, `restore saved/${name} --as ${w.name}`)
+    assert.equal(await refsAt(w), refs)
+  })
 }
 
 export const SIZE_CASES = {

@@ -10,13 +10,19 @@ export const megabytes = (bytes: number) => `${(bytes / 1e6).toFixed(2)} MB`
 export const packBytes = async (w: Workspace, clone: string) =>
   Number(await run(w, `cat ${clone}/objects/pack/*.pack | wc -c`))
 
-export const importing = (w: Workspace, path: string) => async () => {
+export const exists = async (w: Workspace) =>
+  (await w.server.tryApi('GET', `/repos/${w.name}`)).status !== 404
+
+export async function packlane(w: Workspace, args: string) {
   const env = { PACKLANE_URL: w.server.url, PACKLANE_TOKEN: w.server.token }
-  await w.run(
-    `'${process.execPath}' '${join(PROJECT_ROOT, 'cli/main.ts')}' import '${path}' ${w.name}`,
-    { env, timeout: 4 * HOUR },
-  )
+  await w.run(`'${process.execPath}' '${join(PROJECT_ROOT, 'cli/main.ts')}' ${args}`, {
+    env,
+    timeout: 4 * HOUR,
+  })
 }
+
+export const importing = (w: Workspace, path: string) => () =>
+  packlane(w, `import '${path}' ${w.name}`)
 
 export const pushing = (w: Workspace, folder: string) => async () => {
   await run(w, `git -C '${folder}' push -q --mirror "$URL"`)

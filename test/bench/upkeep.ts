@@ -1,15 +1,17 @@
-// What maintenance writes while the last twentieth of a history arrives in many pushes.
+// What maintenance writes while the last twentieth of a history arrives in many pushes. If a `--state`
+// has the history's beginning already, all that follows is pushed.
 import { setTimeout as sleep } from 'node:timers/promises'
+import type { Workspace } from '../harness/workspace.ts'
+import { fetchOf, replay } from './requests.ts'
 import type { Scene } from './scene.ts'
-import { cloning, firstParents, importing, megabytes, pushOneByOne, run } from './steps.ts'
+import { exists, firstParents, importing, megabytes, pushOneByOne, run } from './steps.ts'
 
 const MOST_PUSHES = 1000
 const PUSHES_AN_HOUR = 10
 const HOUR = 3_600_000
 
-export async function upkeep({ w, source, measure }: Scene) {
-  const path = await source()
-  const all = await firstParents(w, path)
+/** Imports all but the last twentieth. */
+async function importBeginning(w: Workspace, path: string, all: string[]) {
   const count = async (commit: string) =>
     Number(await run(w, `git -C '${path}' rev-list --count ${commit}`))
   const total = await count('HEAD')
@@ -19,18 +21,25 @@ export async function upkeep({ w, source, measure }: Scene) {
     if ((await count(all[middle])) < total / 1.05) low = middle
     else high = middle
   }
-  const later = all.slice(low + 1)
+  await run(
+    w,
+    `git init -q --bare -b main start; echo '${path}/objects' >start/objects/info/alternates
+    git -C start update-ref refs/heads/main ${all[low]}`,
+  )
+  await importing(w, w.path('start'))()
+  await w.repack()
+}
+
+export async function upkeep({ w, source, measure }: Scene) {
+  const path = await source()
+  const all = await firstParents(w, path)
+  if (!(await exists(w))) await importBeginning(w, path, all)
+  const later = all.slice(all.indexOf(await run(w, 'git ls-remote "$URL" HEAD | cut -f1')) + 1)
   const pushes = Math.min(MOST_PUSHES, later.length)
   const tips = Array.from(
     { length: pushes },
     (_, at) => later[Math.ceil(((at + 1) * later.length) / pushes) - 1],
   )
-  await run(
-    w,
-    `git init -q --bare -b main start; git -C '${path}' push -q "$PWD/start" ${all[low]}:refs/heads/main`,
-  )
-  await importing(w, w.path('start'))()
-  await w.repack()
   const { id } = await w.server.api('GET', `/repos/${w.name}`)
 
   await measure(`5% more commits, in ${pushes} pushes`, async () => {
@@ -52,8 +61,10 @@ export async function upkeep({ w, source, measure }: Scene) {
         written[name.startsWith('POST') ? 'pushes' : 'maintenance'] += bytesWritten
     }
     const stored = (await w.settled()).packs.reduce((sum, { bytes }) => sum + bytes, 0)
-    const inline = await cloning(w)()
-    await cloning(w, '-c fetch.uriProtocols=http')()
+    const clone = (...more: string[]) => replay(w.url(), fetchOf([all.at(-1)], ...more, 'done'))
+    const inline = megabytes(await clone())
+    await clone('packfile-uris http')
+    await sleep(200)
     const { bytesByUri, bytesInline } = w.server.requests.findLast(
       ({ command }) => command === 'fetch',
     )

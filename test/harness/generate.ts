@@ -34,14 +34,26 @@ export function* projectHistory({ commits = 3000, files = 400, lines = 150, tagE
 }
 
 /** A stream that breaks off changes no ref. */
-export async function fastImport(folder: string, stream: Iterable<string | Uint8Array>) {
+export async function fastImport(
+  folder: string,
+  stream: Iterable<string | Uint8Array>,
+  settings: string[] = [],
+) {
   function* whole() {
-    yield 'feature done\n'
-    yield* stream
-    yield 'done\n'
+    let text = 'feature done\n'
+    for (const piece of stream) {
+      if (typeof piece === 'string') text += piece
+      if (typeof piece === 'string' && text.length < 32_768) continue
+      yield text
+      text = ''
+      if (typeof piece !== 'string') yield piece
+    }
+    yield `${text}done\n`
   }
-  const child = spawn('git', ['-C', folder, 'fast-import', '--quiet', '--force'], {
+  const child = spawn('git', ['-C', folder, ...settings, 'fast-import', '--quiet', '--force'], {
     stdio: ['pipe', 'inherit', 'inherit'],
+    // Or glibc returns zlib's memory to the kernel after each object, which takes half the time.
+    env: { ...process.env, MALLOC_TOP_PAD_: `${2 ** 24}` },
   })
   const [[code]] = await Promise.all([
     once(child, 'exit'),

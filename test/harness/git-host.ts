@@ -65,6 +65,7 @@ export class GitHost {
     const git = spawn('git', [...args, hosted.path], {
       env: { PATH: process.env.PATH, GIT_PROTOCOL },
     })
+    response.on('close', () => git.stdout.destroy())
     if (!isDiscovery) git.stdin.end(body)
     const type = `application/x-git-upload-pack-${isDiscovery ? 'advertisement' : 'result'}`
     response.writeHead(200, { 'content-type': type })

@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs'
 import type { TestServer } from './server.ts'
 
 /** The DevTools protocol on the Worker's isolate. The server must have been started with `inspect`. */
@@ -53,6 +54,15 @@ export class Inspector {
       await sampling
     }
     return peak
+  }
+
+  /** Starts a CPU profile. What it returns saves that, for Chrome's DevTools. */
+  async profile(file: string, microseconds: number) {
+    await this.send('Profiler.enable')
+    await this.send('Profiler.setSamplingInterval', { interval: microseconds })
+    await this.send('Profiler.start')
+    return async () =>
+      writeFileSync(file, JSON.stringify((await this.send('Profiler.stop')).profile))
   }
 
   close() {

@@ -66,8 +66,11 @@ class Kernel {
 
   /** Lazily, so that a release that is stored already is passed over quickly. */
   #put(file: number) {
-    const text = () => Array.from(this.#files[file], (line) => this.#lines[line]).join('')
-    return () => `M 644 inline ${this.#paths[file]}\n${data(text())}`
+    return () => {
+      let text = ''
+      for (const line of this.#files[file]) text += this.#lines[line]
+      return `M 644 inline ${this.#paths[file]}\ndata ${text.length}\n${text}\n`
+    }
   }
 
   *#topic(base: string) {
@@ -79,12 +82,15 @@ class Kernel {
     for (let at = 0; at < commits; at++) {
       yield commitHeader(this.#marks++, 'refs/heads/topic')
       const near = this.#skewed(span)
+      // Each is put once, or a version that no commit has would count as an object.
+      const edited = new Set<number>()
       for (let edits = 1 + this.#skewed(5); edits > 0; edits--) {
         const file = first + ((near + this.#skewed(FILES_A_FOLDER)) % span)
         this.#edit(file)
+        edited.add(file)
         touched.add(file)
-        yield this.#put(file)
       }
+      for (const file of edited) yield this.#put(file)
     }
     const tip = this.#marks
     yield `${commitHeader(this.#marks++)}merge :${tip}\n`
@@ -135,6 +141,7 @@ export async function growKernel(
     await fastImport(
       folder,
       stream.map((piece) => (typeof piece === 'string' ? piece : piece())),
+      ['-c', 'pack.compression=0'],
     )
     onRelease(`v${number}`, stored())
   }

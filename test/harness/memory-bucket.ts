@@ -16,6 +16,7 @@ export function memoryBucket() {
     put: async (key, bytes) => void files.set(key, Uint8Array.from(bytes)),
     get: async (key, { offset = 0, length = Number.POSITIVE_INFINITY } = {}) =>
       new Blob([files.get(key).slice(offset, offset + length)]).stream(),
+    delete: async (keys) => keys.forEach((key) => void files.delete(key)),
   } as Bucket
   return { bucket, files }
 }

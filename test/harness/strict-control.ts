@@ -85,7 +85,7 @@ export class StrictControl {
   async record(work: () => Promise<unknown>): Promise<Report[]> {
     await this.#send({ set: { reports: [] } })
     await work()
-    return (await this.#send({ withReports: true })).reports
+    return (await this.#send({ withReports: true, set: { reports: null } })).reports
   }
 
   /** The most storage calls that one invocation has made, and the longest that an alarm has run. */

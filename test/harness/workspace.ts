@@ -165,10 +165,10 @@ export class Workspace {
 
   /** Waits until maintenance has nothing left to do, and returns its status. */
   async settled() {
-    for (;;) {
+    for (let asked = 0; ; asked++) {
       const status = await this.server.api('GET', `/repos/${this.name}/maintenance`)
       if (status.state === 'idle') return status
-      await sleep(50)
+      await sleep(asked < 200 ? 50 : 500)
     }
   }
 

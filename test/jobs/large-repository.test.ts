@@ -4,6 +4,7 @@ import { cpSync } from 'node:fs'
 import { afterAll, beforeAll, describe, expect, onTestFinished } from 'vitest'
 import { isSealed, layerKeys } from '../../storage/objects/layer.ts'
 import { eventually, listAll } from '../harness/api.ts'
+import { listCalls } from '../harness/budgets.ts'
 import { GitHost } from '../harness/git-host.ts'
 import { importUrl } from '../harness/imports.ts'
 import { growKernel } from '../harness/kernel-history.ts'
@@ -126,6 +127,35 @@ test('a clone is about as small as git gc makes it, though the layers are not', 
   expect((await w.settled()).cloneBytes / ours).toBeCloseTo(1, 1)
 })
 
+test('blobs are stored again by path only where paths recur', async ({ w }) => {
+  await w.create({ packUriMinBytes: 0 })
+  await w.run('git init -q -b main source')
+  async function pushRounds(write: string) {
+    await w.run(
+      `cd source; for round in 1 2 3; do
+        for file in $(seq 300); do ${write}; done; save; git push -q "$URL" main
+      done`,
+    )
+    await w.repack()
+    return stateOf(w)
+  }
+  const distinct = await pushRounds('random_file set$round-$file 1000')
+  expect(distinct.layers.filter(isSealed)).toHaveLength(3)
+  expect(distinct.shortcuts.pathPacks).toBeUndefined()
+  const { shortcuts } = await pushRounds('echo more >>set1-$file')
+  expect(shortcuts.pathPacks.layers).toEqual(await sealedIds(w))
+
+  const later = await pushRounds('random_file later$round-$file 1000')
+  expect(later.shortcuts.pathPacks).toEqual(shortcuts.pathPacks)
+  await expectStockClone(w, `--bare ${WITH_URIS}`)
+  await (await storedFiles(w)).delete(
+    layerKeys(shortcuts.pathPacks)[1].replace(/^repos\/\w+\//, ''),
+  )
+  await checkIntegrity(w)
+  await w.repack()
+  expect((await stateOf(w)).shortcuts.pathPacks.layers).toEqual(await sealedIds(w))
+})
+
 test('a clone by URI reads no sealed index, and a lazy fetch only that of its blob', async ({
   w,
 }) => {
@@ -156,6 +186,143 @@ test('a clone by URI reads no sealed index, and a lazy fetch only that of its bl
   const lazy = await coldFetch(`want ${blob}`, 'filter blob:none')
   expect(await idsIn(w, lazy.reply.pack)).toEqual([blob])
   expect(lazy.read).toEqual([sealed[0]])
+})
+
+/** With bitmaps, git sends no thin pack. */
+const THINLY = '-c pack.useBitmaps=false'
+/** Long names make the checkout too long for a push to read. */
+const WIDEN = `blob=$(git rev-parse main:$(git ls-files | head -1))
+    head -c 900000 /dev/urandom | od -An -v -tx1 -w750 | tr -d ' ' | sed "s|^|100644 blob $blob\t|" | git mktree >../wide
+    tree=$( (git ls-tree main; printf '040000 tree %s\twide\n' $(cat ../wide)) | git mktree)
+    git update-ref refs/heads/wide $(git commit-tree -p main -m Wide $tree)
+    git update-ref refs/heads/main $(git commit-tree -p wide -m Again $tree); git reset -q
+    for file in $(seq 300); do echo $file >bulk$file; done; git add bulk*; git commit -qm Bulk`
+
+test('a push to a wide tree finds its parent’s folders in one excerpt', async ({ w }) => {
+  await imported(w)
+  await w.run(`cd source; ${WIDEN}
+    git push -q "$URL" main wide`)
+  for (const [at, flag] of ['--thin', '--no-thin'].entries()) {
+    await w.repack()
+    const { layers, shortcuts } = await stateOf(w)
+    expect(shortcuts.checkout.spans.tip.length).toBeGreaterThan(800 * 1024)
+    await w.run(`cd source; git switch -qc try${at} main; echo more >$(dirname $(git ls-files area* | tail -1))/new
+      git add area*; git commit -qm More; git switch -q main`)
+    await w.server.restart()
+    const reports = await w.server.strict.record(() =>
+      w.run(`git -C source ${THINLY} push -q ${flag} "$URL" try${at}`),
+    )
+    const calls = reports
+      .findLast(({ name }) => name.startsWith('POST'))
+      .calls.map(({ call }) => call)
+    const reads = (name: string) => calls.some((call) => call.includes(name))
+    expect(reads(shortcuts.recent.id), flag).toBe(true)
+    expect(
+      [
+        shortcuts.checkout.id,
+        ...layers.filter(isSealed).flatMap(({ packs }) => packs.map(({ name }) => name)),
+      ].filter(reads),
+      flag,
+    ).toEqual([])
+  }
+  await expectStockClone(w, '--bare')
+})
+
+test('a thin push to a wide tree takes six round trips, though its file is old', async ({ w }) => {
+  await imported(w, `mkdir -p lone/inner; change lone/inner/old; ${WIDEN}`)
+  await w.run('cd source; git switch -qc try; echo more >>lone/inner/old; git commit -qm More lone')
+  await w.server.restart()
+  await w.server.strict.setLatency(100)
+  onTestFinished(() => w.server.strict.setLatency(0))
+  const reports = await w.server.strict.record(() =>
+    w.run(`git -C source ${THINLY} push -q "$URL" try`),
+  )
+  const push = reports.findLast(({ name }) => name.startsWith('POST'))
+  expect(listCalls(push)).toMatch(/bucket.get .*\.pack/)
+  expect(push.roundTrips, listCalls(push)).toBeLessThanOrEqual(6)
+})
+
+test('a push of many new files asks the locator for them, and not every sealed layer', async ({
+  w,
+}) => {
+  await imported(w)
+  const sealed = await sealedIds(w)
+  expect(sealed.length).toBeGreaterThan(7)
+  await w.run(
+    'cd source; git switch -qc many; for file in $(seq 55); do echo $file >new$file; done; save',
+  )
+  await w.server.restart()
+  const reports = await w.server.strict.record(() => w.run('git -C source push -q "$URL" many'))
+  const { calls } = reports.findLast(({ name }) => name.startsWith('POST'))
+  // The last may hold the parent.
+  expect(sealed.slice(0, -1).filter((id) => calls.some(({ call }) => call.includes(id)))).toEqual(
+    [],
+  )
+})
+
+test('while slices are being uploaded, maintenance seals them and leaves the rest for later', async ({
+  w,
+}) => {
+  await w.create({ packUriMinBytes: 0 })
+  const pushSlice = (name: string) =>
+    w.run(`git init -q source; cd source; for file in $(seq 300); do echo ${name} $file >${name}$file; done
+      save; git push -q "$URL" main`)
+  const files = await storedFiles(w)
+  const upload = { bytes: 100, fingerprint: 'the-next-slice' }
+  const next = await w.server.api('POST', `/repos/${w.name}/imports`, { upload })
+  async function afterMinutes(minutes: number) {
+    await w.server.strict.skipTime(2000)
+    for (const _ of [1, 2, 3]) {
+      await files.afterHours(minutes / 3 / 60)
+      await stateOf(w)
+    }
+    return stateOf(w)
+  }
+  await pushSlice('first')
+  expect((await afterMinutes(1)).layers[0].packs[0].content).toBe('pushed')
+  await pushSlice('second')
+  const during = await afterMinutes(1)
+  expect(during.layers.map(isSealed)).toEqual([true, true])
+  expect(Object.keys(during.shortcuts)).toEqual(['closures'])
+  await w.server.api('DELETE', `/repos/${w.name}/imports/${next.id}`)
+  expect((await afterMinutes(3)).shortcuts).toMatchObject({ locator: {}, recent: {} })
+})
+
+test('a repack of many layers finds out once what the refs reach, and leaves no note of it', async ({
+  w,
+}) => {
+  await imported(
+    w,
+    'git switch -q --detach v1; change aside; git notes add -m Note; git switch -q main',
+  )
+  const contents = async () =>
+    (await w.settled()).packs.map(({ content, objects }) => [content, objects])
+  const original = await contents()
+  const reports = await w.server.strict.record(async () => {
+    await w.server.api('POST', `/repos/${w.name}/forks`, { name: `${w.name}-fork` })
+    w.name += '-fork'
+    await eventually(async () => (await w.settled()).repackedAt).toBeDefined()
+  })
+  const count = (method: string) =>
+    reports
+      .filter(({ name }) => name === 'maintenance alarm')
+      .flatMap(({ calls }) => calls.filter(({ call }) => call.startsWith(`coordinator.${method}`)))
+      .length
+  expect(count('replaceLayers')).toBeGreaterThan(5)
+  expect(count('readLog')).toBe(1)
+  expect(await contents()).toEqual(original)
+  expect(await (await storedFiles(w)).list('scratch/')).toEqual([])
+})
+
+test('a checkout that is sorted through a scratch file is whole', async ({ w }) => {
+  await imported(
+    w,
+    `git config core.compression 0
+    for file in $(seq 45); do random_file heavy$file 400000; done; save
+    for file in $(seq 300); do echo $file >bulk$file; done; save`,
+  )
+  expect((await stateOf(w)).shortcuts.checkout.bytes).toBeGreaterThan(18_000_000)
+  await expectStockClone(w, '--depth 1')
 })
 
 test('pushes that outgrow a layer are sealed unasked, and what is sealed then stays', async ({

@@ -1,5 +1,6 @@
 // The bindings as they behave in production, where Miniflare's are more forgiving.
 import { delay, toWorkerTime } from './clock.ts'
+import { farR2 } from './far-r2.ts'
 import { type Invocation, violation, world } from './invocation.ts'
 
 const KEYS_A_DELETE = 1000
@@ -93,9 +94,10 @@ function strictBucket(name: string, bucket, current: Current) {
       (world.fault?.mode === 'land' || world.flakesPerThousand) && bytes instanceof Uint8Array
         ? new Uint8Array(bytes)
         : bytes
-    return call(method, key, (count) => {
-      count('bytesWritten', sent.length ?? 0)
-      return write(sent)
+    return call(method, key, async (count) => {
+      const written = await write(sent)
+      count('bytesWritten', sent.length ?? written.size)
+      return written
     })
   }
   return {
@@ -162,10 +164,12 @@ function strictNamespace(kind: string, namespace, current: Current) {
   return { getByName: stub }
 }
 
+export const bucketOf = (env) => (env.HARNESS_BUCKET ? farR2(env.HARNESS_BUCKET) : env.BUCKET)
+
 export const strictBindings = (env, current: Current) => ({
   ...env,
   KV: strictKv(env.KV, current),
-  BUCKET: env.BUCKET && strictBucket('bucket', env.BUCKET, current),
+  BUCKET: env.BUCKET && strictBucket('bucket', bucketOf(env), current),
   CDN_BUCKET: env.CDN_BUCKET && strictBucket('cdn', env.CDN_BUCKET, current),
   COORDINATOR: strictNamespace('coordinator', env.COORDINATOR, current),
   DIRECTORY: strictNamespace('directory', env.DIRECTORY, current),

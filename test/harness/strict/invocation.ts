@@ -49,7 +49,8 @@ export const world = {
   flakes: 0,
   /** The bucket closes a body that has been left unread for this many milliseconds. */
   idleBodiesLast: 0,
-  reports: [] as Report[],
+  /** Kept only while they are recorded: they lie in the heap that is measured. */
+  reports: null as Report[] | null,
   /** The most that any one invocation has taken. */
   most: { calls: 0, alarmMilliseconds: 0 },
   /** Limits that the Worker broke. It may have hidden the errors that they raised. */
@@ -97,7 +98,7 @@ export class Invocation {
   constructor(name: string) {
     tick()
     this.report = { name, calls: [], roundTrips: 0, bytesRead: 0, bytesWritten: 0 }
-    if (world.reports.push(this.report) > REPORTS_KEPT) world.reports.shift()
+    if (world.reports?.push(this.report) > REPORTS_KEPT) world.reports.shift()
   }
 
   get signal() {

@@ -3,7 +3,7 @@ import * as shipped from '../../../functions/index.ts'
 import { LAYER_LIMITS } from '../../../storage/format/limits.ts'
 import { memoryInUse } from '../../../storage/memory/admission.ts'
 import { REPACK_LIMITS } from '../../../storage/objects/repack/repack.ts'
-import { forgetKvCache, strictBindings } from './bindings.ts'
+import { bucketOf, forgetKvCache, strictBindings } from './bindings.ts'
 import { skip, tick, toRealTime, toWorkerTime } from './clock.ts'
 import { Invocation, requests, violation, world } from './invocation.ts'
 
@@ -61,6 +61,12 @@ function strictObject(Class, kind: string) {
 export const Coordinator = strictObject(shipped.Coordinator, 'coordinator')
 export const Directory = strictObject(shipped.Directory, 'directory')
 export const JobRunner = strictObject(shipped.JobRunner, 'jobs')
+
+export class PackCache extends shipped.PackCache {
+  constructor(ctx, env) {
+    super(ctx, { ...env, BUCKET: bucketOf(env) })
+  }
+}
 
 async function control(request: Request, env) {
   const { set, skipTime, freshKv, wake, repackLimits, leave, withReports } = await request.json()
