@@ -12,12 +12,13 @@ const describe = ({ key, size, uploaded }: R2Object): StoredFile => ({
 
 /** An internal error, an unavailable service, a broken connection, and too many requests. */
 const TRANSIENT_CODE = /\((10001|10043|10054|10058)\)/
+const TOO_MANY_REQUESTS = '(10058)'
 
 export const r2Bucket = (binding: R2Bucket): Bucket =>
-  retryingBucket(
-    plainBucket(binding),
-    (error) => TRANSIENT_CODE.test(error.message) || isDisconnection(error),
-  )
+  retryingBucket(plainBucket(binding), {
+    isTransient: (error) => TRANSIENT_CODE.test(error.message) || isDisconnection(error),
+    isThrottled: (error) => error.message.includes(TOO_MANY_REQUESTS),
+  })
 
 const plainBucket = (binding: R2Bucket): Bucket => ({
   async get(key, range) {

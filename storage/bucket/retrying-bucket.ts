@@ -7,8 +7,11 @@ import type { Bucket } from './bucket.ts'
 const LONGEST_CALL = 2 * MINUTE
 
 /** The same bucket, with each call repeated while its failure is one that `isTransient` names. */
-export function retryingBucket(bucket: Bucket, isTransient: RetryPolicy['isTransient']): Bucket {
-  const policy = { service: 'the bucket', isTransient, longestCall: LONGEST_CALL }
+export function retryingBucket(
+  bucket: Bucket,
+  { isTransient, isThrottled }: Pick<RetryPolicy, 'isTransient' | 'isThrottled'>,
+): Bucket {
+  const policy = { service: 'the bucket', isTransient, isThrottled, longestCall: LONGEST_CALL }
   const repeated =
     <Args extends unknown[], Result>(call: (...args: Args) => Promise<Result>) =>
     (...args: Args): Promise<Result> =>

@@ -52,19 +52,24 @@ function withMd5(command: DeleteObjectsCommand): DeleteObjectsCommand {
   return command
 }
 
+const statusOf = (error: Error): number =>
+  (error as Partial<S3ServiceException>).$metadata?.httpStatusCode ?? 0
+
+const isThrottled = (error: Error): boolean => statusOf(error) === 429 || error.name === 'SlowDown'
+
 /** A request that timed out, was throttled, met a server's fault or lost its connection. */
 function isTransient(error: Error): boolean {
-  const { httpStatusCode: status = 0 } = (error as Partial<S3ServiceException>).$metadata ?? {}
   return (
-    [408, 429, 500, 502, 503, 504].includes(status) ||
+    isThrottled(error) ||
+    [408, 500, 502, 503, 504].includes(statusOf(error)) ||
     // These can also come with 400, or in the body of a 200.
-    ['InternalError', 'RequestTimeout', 'SlowDown'].includes(error.name) ||
+    ['InternalError', 'RequestTimeout'].includes(error.name) ||
     isDisconnection(error)
   )
 }
 
 export const connectToS3 = (location: S3Location): Bucket =>
-  retryingBucket(new S3BucketClient(location), isTransient)
+  retryingBucket(new S3BucketClient(location), { isTransient, isThrottled })
 
 class S3BucketClient implements Bucket {
   readonly #client: S3Client

@@ -1,10 +1,10 @@
 // Calling a service that fails now and then. Each service says for itself which failures pass.
 
-import pRetry from 'p-retry'
-import { within } from './time.ts'
+import pRetry, { type RetryContext } from 'p-retry'
+import { SECOND, sleep, within } from './time.ts'
 import { TryLater } from './try-later.ts'
 
-/** Pauses start at 25 to 50 ms and double. Together they outlast R2's one write a second to a key. */
+/** Pauses start at 25 to 50 ms and double. */
 const FIRST_PAUSE = 25
 const RETRIES = 6
 
@@ -12,6 +12,8 @@ export interface RetryPolicy {
   /** As the client is told of it. */
   service: string
   isTransient(error: Error): boolean
+  /** Which of the transient failures come from a limit on calls a second. */
+  isThrottled?(error: Error): boolean
   retries?: number
   /** A call that takes longer is given up. It may still land, so it is not repeated. */
   longestCall?: number
@@ -21,9 +23,16 @@ class Transient extends Error {}
 
 /** `call` must be safe to repeat. Throws TryLater if a transient failure lasts. */
 export async function retrying<Result>(
-  { service, isTransient, retries = RETRIES, longestCall }: RetryPolicy,
+  { service, isTransient, isThrottled, retries = RETRIES, longestCall }: RetryPolicy,
   call: (isRepeat: boolean) => Promise<Result>,
 ): Promise<Result> {
+  let hasWaitedOut = false
+  // R2 takes one write a second to a key. After one that landed unseen, quick tries are wasted.
+  async function waitOutThrottle({ error }: RetryContext): Promise<void> {
+    if (hasWaitedOut || !(error instanceof Transient && isThrottled?.(error.cause as Error))) return
+    hasWaitedOut = true
+    await sleep(SECOND)
+  }
   async function attempt(number: number): Promise<Result> {
     const answer = call(number > 1).catch((cause) => {
       throw cause instanceof Error && isTransient(cause) ? new Transient('', { cause }) : cause
@@ -35,6 +44,7 @@ export async function retrying<Result>(
       retries,
       minTimeout: FIRST_PAUSE,
       randomize: true,
+      onFailedAttempt: waitOutThrottle,
       shouldRetry: ({ error }) => error instanceof Transient,
     })
   } catch (error) {

@@ -19,9 +19,9 @@ test('with one call in ten failing for a moment, every clone, fetch and push suc
 }) => {
   await w.seed()
   await w.server.strict.setFlakiness(0.1)
-  await mixedWork(w, 40).finally(async () => {
-    expect(await w.server.strict.setFlakiness(0)).toBeGreaterThan(20)
-  })
+  onTestFinished(() => w.server.strict.setFlakiness(0))
+  await mixedWork(w, 40)
+  expect(await w.server.strict.setFlakiness(0)).toBeGreaterThan(20)
   expect((await checkIntegrity(w)).problems).toEqual([])
 })
 
@@ -34,6 +34,18 @@ test.for(['createUpload', 'uploadPart', 'completeUpload'])(
     await expectStockClone(w)
   },
 )
+
+test('a write that has taken effect does not spend its tries on the limit of one a second', async ({
+  w,
+}) => {
+  const call = 'bucket.put .*index$'
+  await w.server.strict.inject({ invocation: 'receive-pack', call, mode: 'land', times: 2 })
+  const reports = await w.server.strict.record(() => w.seed())
+  const struck = await w.server.strict.clearFault()
+  // The two that were struck, one that is throttled unless the machine is slow, and the last.
+  expect(callsOf(reports, struck).length).toBeOneOf([3, 4])
+  await expectStockClone(w)
+})
 
 test('a bucket that keeps failing is named to git and to HTTP clients, with when to try again', async ({
   w,
@@ -98,12 +110,14 @@ test.for(['createRepository', 'addToken'])(
   },
 )
 
-/** A Worker on an S3 store that is empty, and that answers writes with these statuses and then 200. */
+/** A Worker on an S3 store that is empty, and that answers LFS writes with these statuses and then 200. */
 async function onS3(...statuses: number[]) {
   const seen = { GET: [], HEAD: [], PUT: [] }
   const server = createServer((request, response) => {
-    seen[request.method]?.push(request.headers['cache-control'])
-    const status = request.method === 'PUT' ? (statuses.shift() ?? 200) : 404
+    // The manifest is written meanwhile, at a time of its own.
+    const isLfs = request.url.includes('/lfs/')
+    if (isLfs) seen[request.method]?.push(request.headers['cache-control'])
+    const status = request.method === 'PUT' ? (isLfs && statuses.shift()) || 200 : 404
     request.resume().on('end', () => response.writeHead(status).end())
   })
   await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve))
