@@ -1,4 +1,4 @@
-import { type Chunks, release } from './bytes.ts'
+import { type Chunks, release, releaseIfLong } from './bytes.ts'
 
 /** Gives a parser contiguous bytes, however the stream beneath was cut into chunks. */
 export class ByteReader {
@@ -44,18 +44,17 @@ export class ByteReader {
     const kept = this.peek()
     const needed = kept.length + incoming
     if (needed > this.#buffer.length) {
+      const old = this.#buffer
       this.#buffer = new Uint8Array(
-        Math.max(
-          Math.min(goal, needed * 2) + incoming,
-          this.#buffer.length + (this.#buffer.length >>> 1),
-        ),
+        Math.max(Math.min(goal, needed * 2) + incoming, old.length + (old.length >>> 1)),
       )
       this.#buffer.set(kept)
+      releaseIfLong(old)
     } else {
       this.#buffer.copyWithin(0, this.#start, this.#end)
     }
+    this.#end -= this.#start
     this.#start = 0
-    this.#end = kept.length
   }
 
   /** The next `bytes` bytes, or all that is left if that is less. */

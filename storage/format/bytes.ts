@@ -22,6 +22,11 @@ export function release(buffer: ArrayBufferLike): void {
   if (buffer instanceof ArrayBuffer && !buffer.detached) buffer.transfer(0)
 }
 
+/** A short array costs more to free than to leave. It must own its buffer. */
+export function releaseIfLong(array: ArrayBufferView): void {
+  if (array.byteLength >= 64 * KiB) release(array.buffer)
+}
+
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
 

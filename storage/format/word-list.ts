@@ -1,6 +1,4 @@
-import { release } from './bytes.ts'
-
-const FREED_AT_ONCE_WORDS = 16_384
+import { releaseIfLong } from './bytes.ts'
 
 /** A growing list of unsigned 32-bit numbers, kept off the JavaScript heap. */
 export class WordList {
@@ -31,7 +29,7 @@ export class WordList {
     if (this.length + more <= this.words.length) return
     const grown = new Uint32Array(Math.ceil((this.length + more) * 1.5))
     grown.set(this.view())
-    if (this.length >= FREED_AT_ONCE_WORDS) release(this.words.buffer)
+    releaseIfLong(this.words)
     this.words = grown
   }
 }

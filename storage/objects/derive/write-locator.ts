@@ -100,7 +100,7 @@ async function* mergedSlots(
     if (slots.length >= CHUNK_WORDS) yield* taken()
   }
   yield* taken()
-  release(added.buffer)
+  for (const used of [added, slots.words]) release(used.buffer)
 }
 
 /** A section of an earlier locator, with each place's layer numbered anew. Those that are gone become zero. */
@@ -140,6 +140,7 @@ async function newestFolders(layers: OpenLayer[], ids: string[]): Promise<Uint32
     for (let at = 0; at < rows.length && newest.size < MOST_FOLDERS; at += 2) {
       if (!newest.has(rows[at])) newest.set(rows[at], placeOf(ids.indexOf(layer.id), rows[at + 1]))
     }
+    release(rows.buffer)
   }
   return Uint32Array.from([...newest].flat())
 }

@@ -107,9 +107,12 @@ class BlobRun implements AsyncDisposable {
     release(all.buffer)
     const first = families[FAMILY.position]
     const entries = new Uint32Array((end - first + 1) * ENTRY_WORDS)
-    entries.set(
-      await index.readOnce(start.entries + first * ENTRY_WORDS, entries.length - ENTRY_WORDS + 1),
+    const rows = await index.readOnce(
+      start.entries + first * ENTRY_WORDS,
+      entries.length - ENTRY_WORDS + 1,
     )
+    entries.set(rows)
+    release(rows.buffer)
     return new BlobRun(store, layer, families, entries)
   }
 
@@ -138,6 +141,7 @@ class BlobRun implements AsyncDisposable {
   }
 
   [Symbol.asyncDispose](): Promise<void> {
+    for (const used of [this.#families, this.#entries, this.#lengths]) release(used.buffer)
     return this.reader.close()
   }
 }

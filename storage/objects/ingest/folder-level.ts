@@ -16,6 +16,9 @@ export interface Folder {
   before: Link[]
 }
 
+/** Each pass makes the folders anew. Kept, they would outlive the quick collections and pile up on the heap. */
+export type FolderSlice = () => Iterable<Folder>
+
 /** The folders at one depth that are yet to be compared. */
 export class FolderLevel {
   readonly #words = new WordList()
@@ -60,20 +63,30 @@ export class FolderLevel {
     return ordered
   }
 
-  /** Uses the level up. */
-  *slices(): Generator<Folder[]> {
-    const [{ words }, starts] = [this.#words, this.#byPath()]
-    for (let from = 0; from < starts.length; from += FOLDERS_A_READ) {
-      yield Array.from(starts.subarray(from, from + FOLDERS_A_READ), (at) => ({
-        commit: words[at + WORD.commit],
-        parents: words[at + WORD.parents],
-        path: words[at + WORD.path],
-        tree: words[at + WORD.tree],
-        before: Array.from(
-          words.subarray(at + WORD.before, at + WORD.before + words[at + WORD.befores]),
-        ),
-      }))
+  #folderAt(at: number): Folder {
+    const { words } = this.#words
+    const before: Link[] = []
+    for (let each = 0; each < words[at + WORD.befores]; each++)
+      before.push(words[at + WORD.before + each])
+    return {
+      commit: words[at + WORD.commit],
+      parents: words[at + WORD.parents],
+      path: words[at + WORD.path],
+      tree: words[at + WORD.tree],
+      before,
     }
-    for (const used of [words, starts, this.#starts.words]) release(used.buffer)
+  }
+
+  /** The folders that pass, a read's worth at a time. Uses the level up. */
+  *slices(passes: (folder: Folder) => boolean): Generator<FolderSlice> {
+    const starts = this.#byPath()
+    for (let from = 0; from < starts.length; from += FOLDERS_A_READ) {
+      const slice = starts
+        .subarray(from, from + FOLDERS_A_READ)
+        .filter((at) => passes(this.#folderAt(at)))
+      yield () => slice.values().map((at) => this.#folderAt(at))
+      release(slice.buffer)
+    }
+    for (const used of [this.#words.words, starts, this.#starts.words]) release(used.buffer)
   }
 }

@@ -58,7 +58,7 @@ export async function warmParents(pack: IncomingPack): Promise<void> {
 }
 
 /** The pack's nodes, numbered as they were recorded, and after them the stored ones they name. */
-class PackGraph {
+class PackGraph implements Disposable {
   readonly count: number
   readonly outer: IdTable
   readonly outerTypes = new WordList()
@@ -92,6 +92,11 @@ class PackGraph {
     }
     release(nodeAt.buffer)
     release(pack.records.words.buffer)
+  }
+
+  [Symbol.dispose](): void {
+    const lists = [this.#parents.words, this.#parentStarts, this.roots.words]
+    for (const used of [...lists, this.positions, this.times]) release(used.buffer)
   }
 
   #outerNode(id: Uint32Array, type: ObjectType): NodeLink {
@@ -135,7 +140,7 @@ export async function indexNodes(
   changes: TreeChanges,
 ): Promise<{ nodes: NodeTable; outerNodes: IdTable }> {
   const { store } = pack
-  const graph = new PackGraph(pack, links)
+  using graph = new PackGraph(pack, links)
   const stored = [...(await finder.findNodes(graph.outer.view()))]
   stored.forEach((node, row) => {
     const [id, type] = [graph.outer.id(row), graph.outerTypes.words[row] as ObjectType]
@@ -188,5 +193,6 @@ export async function indexNodes(
       firstChange += counts[at]
     })
   }
+  for (const used of [generations, order, rowOf]) release(used.buffer)
   return { nodes, outerNodes: graph.outer }
 }

@@ -5,7 +5,7 @@ import { discard, FileWriter, PART_BYTES } from '../../bucket/file-writer.ts'
 import { packKey } from '../../bucket/keys.ts'
 import { ByteReader } from '../../format/byte-reader.ts'
 import type { Chunks } from '../../format/bytes.ts'
-import { KiB, MiB } from '../../format/bytes.ts'
+import { KiB, MiB, release } from '../../format/bytes.ts'
 import { buildSlots, NOT_FOUND } from '../../format/id-table.ts'
 import { INDEX_VERSION, type IndexSections, recentFolders } from '../../format/layer-index.ts'
 import type { ObjectNumber } from '../../format/numbers.ts'
@@ -175,24 +175,28 @@ async function storeLayer(
     entries: completed ? [pack.entries, completed.entries] : [pack.entries],
     families: [],
   }
-  const [indexed, copies] = await Promise.all([
+  const [indexed, hasCopies] = await Promise.all([
     writeIndex(bucket, hash, layer, sections),
-    unchecked(store).locate(leafIds(pack, links)),
+    repeatsStoredObjects(pack, links),
     completed ? writer.finish() : file.data && bucket.put(file.key, file.data),
     completed && !file.data && discard(bucket, [file.key]),
   ])
   freeSections(sections)
-  return copies.every((copy) => copy === NOT_FOUND)
-    ? { ...indexed, distinctThrough: sequence }
-    : indexed
+  return hasCopies ? indexed : { ...indexed, distinctThrough: sequence }
 }
 
-/** Layers are closed under links. So if the repository has any of the pack's objects, it has one of these. */
-function leafIds({ ids, count }: IncomingPack, { linksWithin }: Links): Uint32Array {
-  const leaves = new WordList()
+/** Layers are closed under links. So if the repository has any of the pack's objects, it has one of its leaves. */
+async function repeatsStoredObjects(
+  { ids, count, store }: IncomingPack,
+  { linksWithin }: Links,
+): Promise<boolean> {
+  if (store.size === 0) return false
+  const leaves = new WordList((count - linksWithin.count()) * store.hash.words)
   for (let position = 0; position < count; position++)
     if (!linksWithin.has(position)) leaves.append(ids.id(position))
-  return leaves.view()
+  const copies = await unchecked(store).locate(leaves.view())
+  release(leaves.words.buffer)
+  return copies.some((copy) => copy !== NOT_FOUND)
 }
 
 /** After this the pack's entries can no longer be read through the store's objects. */

@@ -103,17 +103,14 @@ export class Links {
     if (unknown.size > 0) await this.#lookUp([...unknown])
   }
 
-  /** The numbers by which the pack's reader knows trees that have been found. */
-  treeNumbers(links: Link[]): IncomingNumber[] {
+  /** The number by which the pack's reader knows a tree that has been found. */
+  treeNumber(link: Link): IncomingNumber {
     const pack = this.#pack
-    const rows = links.map((link) => link - this.#firstOuter)
-    return rows.map((row, at) => {
-      const object = row < 0 ? links[at] : pack.count + this.#stored.words[row] - 1
-      if (pack.type(object) !== TREE) {
-        checkType(row < 0 ? pack.ids.id(object) : this.outer.id(row), pack.type(object), TREE)
-      }
-      return object
-    })
+    const row = link - this.#firstOuter
+    const object = row < 0 ? link : pack.count + this.#stored.words[row] - 1
+    if (pack.type(object) !== TREE)
+      checkType(row < 0 ? pack.ids.id(object) : this.outer.id(row), pack.type(object), TREE)
+    return object
   }
 
   verify(): Promise<void> {

@@ -13,7 +13,7 @@ import { readId } from '../../format/object-id.ts'
 import { ABSENT, diffTrees, ROOT_PATH_HASH, TreeCursor } from '../../format/tree.ts'
 import { WordList } from '../../format/word-list.ts'
 import { breathe } from '../../runtime/time.ts'
-import type { Folder } from './folder-level.ts'
+import type { Folder, FolderSlice } from './folder-level.ts'
 import { FolderLevel } from './folder-level.ts'
 import type { IncomingPack } from './incoming-pack.ts'
 import type { Links } from './links.ts'
@@ -40,7 +40,7 @@ export class TreeChanges {
   readonly #links: Links
   readonly #checked: Bitset
   /** For each change of the current batch, its commit. */
-  readonly #commits = new WordList()
+  #commits = new WordList()
   readonly #id: Uint32Array
   readonly #progress: Progress
   #trees = 0
@@ -97,8 +97,8 @@ export class TreeChanges {
       if (depth > MAX_TREE_DEPTH) throw overLimit('folders are nested too deeply', MAX_TREE_DEPTH)
       const next = new FolderLevel()
       await this.#links.findTrees(level.links())
-      for (const slice of level.slices()) {
-        for await (const [folder, contents] of this.#read(slice.filter(isFresh))) {
+      for (const slice of level.slices(isFresh)) {
+        for await (const [folder, contents] of this.#read(slice)) {
           this.#compare(folder, contents, depth, next)
         }
         this.#progress('Checking connectivity', this.#checked.count(), this.#trees)
@@ -109,13 +109,17 @@ export class TreeChanges {
   }
 
   /** Each folder with its own tree's content, and then its parents'. */
-  async *#read(folders: Folder[]): AsyncGenerator<[Folder, Uint8Array[]]> {
+  async *#read(folders: FolderSlice): AsyncGenerator<[Folder, Uint8Array[]]> {
     const { reader } = this.#pack
-    const treesOf = ({ tree, before }: Folder): Link[] =>
-      tree === NO_LINK ? before : [tree, ...before]
-    const objects = this.#links.treeNumbers(folders.flatMap(treesOf))
+    const trees = new WordList()
+    for (const { tree, before } of folders()) {
+      if (tree !== NO_LINK) trees.push(tree)
+      trees.append(before)
+    }
+    const objects = trees.view()
+    for (let at = 0; at < objects.length; at++) objects[at] = this.#links.treeNumber(objects[at])
     let [at, fetched] = [0, 0]
-    for (const folder of folders) {
+    for (const folder of folders()) {
       reader.recycle()
       const contents: Uint8Array[] = folder.tree === NO_LINK ? [EMPTY] : []
       for (; contents.length <= folder.before.length; at++) {
@@ -126,6 +130,7 @@ export class TreeChanges {
       yield [folder, contents]
       await breathe(++this.#compared)
     }
+    release(objects.buffer)
   }
 
   /** Brings each commit's changes together, still in the order in which they were found. */
@@ -134,16 +139,17 @@ export class TreeChanges {
     const start = this.paths.length - commits.length
     const counts = new Uint32Array(batchSize)
     for (const commit of commits) counts[commit]++
+    const [found, places] = [new Uint32Array(commits.length), new Uint32Array(batchSize)]
     for (const column of [this.introduced, this.replaced, this.paths]) {
-      const found = column.words.slice(start, column.length)
-      const places = new Uint32Array(batchSize)
+      found.set(column.words.subarray(start, column.length))
+      places.fill(0)
       for (let commit = 1; commit < batchSize; commit++)
         places[commit] = places[commit - 1] + counts[commit - 1]
       for (let row = 0; row < found.length; row++)
         column.words[start + places[commits[row]]++] = found[row]
-      release(found.buffer)
     }
-    this.#commits.length = 0
+    for (const used of [found, places, commits]) release(used.buffer)
+    this.#commits = new WordList()
     return counts
   }
 

@@ -1,4 +1,4 @@
-import { release } from '../../format/bytes.ts'
+import { releaseIfLong } from '../../format/bytes.ts'
 import { NO_LINK } from '../../format/layer-index.ts'
 import type { Link, ObjectNumber } from '../../format/numbers.ts'
 import { oidAt } from '../../format/object-id.ts'
@@ -68,6 +68,11 @@ export class LinkTargets {
       this.#lookUp(own.view(), open.rivals),
       this.#lookUp(outer.view(), open.below),
     ])
+    for (const { words } of [own, outer]) releaseIfLong(words)
+  }
+
+  release(): void {
+    releaseIfLong(this.#targets)
   }
 
   async #lookUp(links: Uint32Array, layers: OpenLayer[]): Promise<void> {
@@ -90,6 +95,6 @@ export class LinkTargets {
       }
       this.#targets[link - this.#firstLink] = (found[at] < 0 ? otherwise : found[at]) + 1
     })
-    release(ids.buffer)
+    for (const used of [ids, found]) releaseIfLong(used)
   }
 }

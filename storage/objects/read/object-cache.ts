@@ -82,7 +82,7 @@ export class ObjectCache {
         continue
       }
       generation.close()
-      if (this.#dropped && this.#dropped.length < 2) this.#dropped.push(generation)
+      if (this.#dropped && this.#dropped.length < GENERATIONS) this.#dropped.push(generation)
     }
     this.#generations = kept
     this.#slab = new ArrayBuffer(0)

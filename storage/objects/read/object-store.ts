@@ -143,6 +143,7 @@ export class ObjectStore implements EntrySource, Disposable {
   /** Lets go of what has been read of the indexes. Numbers stay valid, but their rows must be loaded again. */
   releaseRows(): void {
     for (const layer of this.layers) layer.release()
+    for (const targets of this.#targets.values()) targets.release()
     this.#targets.clear()
     this.graph.release()
   }
@@ -189,6 +190,7 @@ export class ObjectStore implements EntrySource, Disposable {
       if (parts.length === 1) return
       for (const layer of layers) {
         this.leave(layer.index)
+        this.#targets.get(layer)?.release()
         this.#targets.delete(layer)
       }
     }

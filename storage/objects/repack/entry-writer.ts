@@ -58,7 +58,7 @@ export class EntryWriter implements Disposable {
 
   [Symbol.dispose](): void {
     this.#store.reader.clear()
-    release(this.#positions.buffer)
+    for (const used of [this.#positions, this.#depths]) release(used.buffer)
   }
 
   #baseAt(position: Position): number {

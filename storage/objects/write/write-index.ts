@@ -2,18 +2,15 @@ import { createHash } from 'node:crypto'
 import type { Bucket } from '../../bucket/bucket.ts'
 import { writeSizedFile } from '../../bucket/file-writer.ts'
 import { indexKey } from '../../bucket/keys.ts'
-import { bytesOfWords, concat, copyOf, KiB, release } from '../../format/bytes.ts'
+import { bytesOfWords, concat, copyOf, releaseIfLong } from '../../format/bytes.ts'
 import { encodeIndex, type IndexSections, indexLayout } from '../../format/layer-index.ts'
 import type { HashAlgorithm } from '../../format/object-id.ts'
 import { INDEX_CHECKSUM, type Layer } from '../layer.ts'
 import { IndexReader, SMALL_INDEX_BYTES } from '../read/index-reader.ts'
 
-const FREED_AT_ONCE_BYTES = 256 * KiB
-
 /** The next step of a job needs the room before a collection would make it. */
 export function freeSections(sections: IndexSections): void {
-  for (const piece of Object.values(sections).flat())
-    if (piece.byteLength > FREED_AT_ONCE_BYTES) release(piece.buffer)
+  for (const piece of Object.values(sections).flat()) releaseIfLong(piece)
 }
 
 /** Stores a layer's index, which completes the layer's description. */
