@@ -1,8 +1,9 @@
 import type { CoordinatorClient } from '../coordinator/calls.ts'
 import type { ByteString } from '../format/bytes.ts'
+import { LAYER_LIMITS } from '../format/limits.ts'
 import { HASHES, type HashAlgorithm } from '../format/object-id.ts'
 import { RefTable } from '../format/ref-table.ts'
-import { fitOneLayer, type Layer } from '../objects/layer.ts'
+import { countObjects, fitOneLayer, type Layer } from '../objects/layer.ts'
 import type { StoreOptions } from '../objects/read/object-store.ts'
 import { ObjectStore } from '../objects/read/object-store.ts'
 import type { Settings } from '../refs/settings.ts'
@@ -11,6 +12,9 @@ import type { SnapshotOptions } from './read-snapshot.ts'
 import { catchUp, readSnapshot, readSomeRefs } from './read-snapshot.ts'
 import type { Storage } from './storage.ts'
 import { STORED_REFS } from './unchecked.ts'
+
+/** Of a full layer's objects. */
+const LONG_WALK_SHARE = 1 / 4
 
 /** One snapshot of a repository. A request works from one, so all that it says fits together. */
 export class Repository {
@@ -77,9 +81,13 @@ export class Repository {
     })
   }
 
-  /** For maintenance's walks. In the isolate's cache, a large repository's pages would only pile up as garbage. */
+  /** For maintenance's walks. In the isolate's cache, a long one's pages would only pile up as garbage. */
   storeToWalk(): ObjectStore {
-    return this.storeOf(this.state.layers, { isPrivate: !fitOneLayer(this.state.layers) })
+    const { layers } = this.state
+    const [closure] = this.objects.shortcuts.closures ?? []
+    const walked = countObjects(layers.slice(closure?.layers.length))
+    const isLong = !fitOneLayer(layers) || walked > LAYER_LIMITS.objects * LONG_WALK_SHARE
+    return this.storeOf(layers, { isPrivate: isLong })
   }
 
   get coordinator(): CoordinatorClient {

@@ -84,13 +84,20 @@ async function listCheckout(
 ): Promise<Pick<CheckoutSource, 'contents' | 'notes'> | undefined> {
   const listing = await listTree(store, root, MOST_CHECKOUT_ENTRIES)
   if (!listing) return undefined
+  const contents = checkoutContents(store, listing)
+  if (listing.count > MOST_NOTED_ENTRIES || store.isLarge) return { contents, notes: new Map() }
   // It reads commits' text, and Git's requests should not load what that takes.
   const { noteFolders } = await import('../../operations/browse/last-commits.ts')
-  const isNoted = listing.count <= MOST_NOTED_ENTRIES && !store.isLarge
-  return {
-    contents: checkoutContents(store, listing),
-    notes: isNoted ? await noteFolders(store, commit, [...listing.entries()]) : new Map(),
-  }
+  const notes = await noteFolders(store, commit, [...listing.entries()])
+  // That read most of the index, and copying needs under half of it.
+  store.releaseRows()
+  const copied = [...contents.inData, ...contents.files]
+  await Promise.all([
+    store.loadEntries(copied),
+    store.loadIds(copied),
+    store.graph.recall([commit]),
+  ])
+  return { contents, notes }
 }
 
 /** False if the checkout would be too wide. */
