@@ -1,6 +1,6 @@
 import { streamSpan } from '../../bucket/read.ts'
 import { ByteReader } from '../../format/byte-reader.ts'
-import { type Allocator, type Chunks, collect, MiB } from '../../format/bytes.ts'
+import { type Allocator, allocateOwn, type Chunks, collect, MiB } from '../../format/bytes.ts'
 import { applyDelta } from '../../format/delta.ts'
 import { NO_BASE } from '../../format/layer-index.ts'
 import { IN_MEMORY_BLOB_BYTES, MAX_DELTA_DEPTH } from '../../format/limits.ts'
@@ -64,6 +64,7 @@ export class ObjectReader<Key extends number = ObjectNumber> {
   readonly #place: ReaderPlace
   readonly #objects: ObjectCache
   readonly #entries: EntryCache
+  readonly #cacheBytes: number
   readonly #batchBytes: number
 
   constructor(
@@ -76,6 +77,7 @@ export class ObjectReader<Key extends number = ObjectNumber> {
     this.#place = place
     this.#objects = new ObjectCache(cacheBytes)
     this.#entries = new EntryCache(place.bucket, (object) => source.span(object as Key), entryBytes)
+    this.#cacheBytes = cacheBytes
     this.#batchBytes = entryBytes / 2
   }
 
@@ -156,28 +158,38 @@ export class ObjectReader<Key extends number = ObjectNumber> {
     const source = this.#source
     const chain: Key[] = []
     let content: Uint8Array | undefined
+    let bytesAhead = 0
     for (let at = object; at !== NO_BASE; at = source.base(at)) {
       content = this.#objects.get(at)
       if (content) break
       if (!source.hasEntry(at)) await source.loadEntries([at], true)
       if (this.isLarge(at)) return collect(this.#streamChain(object))
       checkDepth(chain.push(at))
+      bytesAhead += source.sizeOf(at)
     }
-    for (let link = chain.length - 1; link >= 0; link--) {
+    for (let link = chain.length - 1, isPassing = false; link >= 0; link--) {
       const entry =
         this.#entries.peek(chain[link]) ??
         (await this.#entries.read(chain[link], chain.slice(Math.max(0, link - LINKS_A_READ), link)))
-      const data = this.#inflateEntry(entry)
-      content = content ? applyDelta(content, data, this.allocate) : data
-      if (content !== data) releaseResult(data)
-      this.remember(chain[link], content)
+      const base = content
+      const isBasePassing = isPassing
+      // The rest of the chain would push it out of the cache, and leave it to the collector.
+      isPassing = link > 0 && bytesAhead > this.#cacheBytes
+      content = this.#decode(entry, base, isPassing ? allocateOwn : this.allocate)
+      if (base && isBasePassing) releaseResult(base)
+      if (!isPassing) this.remember(chain[link], content)
+      bytesAhead -= content.length
     }
     return content as Uint8Array
   }
 
-  #inflateEntry(entry: Uint8Array): Uint8Array {
+  #decode(entry: Uint8Array, base: Uint8Array | undefined, allocate: Allocator): Uint8Array {
     const header = parseEntryHeader(entry, this.#place.hash)
-    return inflate(entry.subarray(header.length), header.size, this.allocate)
+    const data = inflate(entry.subarray(header.length), header.size, allocate)
+    if (!base) return data
+    const content = applyDelta(base, data, allocate)
+    releaseResult(data)
+    return content
   }
 
   /** An entry as it is stored, header included. For entries small enough to hold. */
