@@ -46,6 +46,7 @@ export async function completePack(
   const entries = new WordList()
   const bases = borrowed.map((object) => pack.count + object)
   for (let at = 0, fetched = 0; at < bases.length; at++) {
+    pack.reader.recycle()
     if (at === fetched) fetched = await pack.reader.prefetch(bases, at)
     const base = bases[at]
     entries.append([writer.size, pack.sizeOf(base), entryInfo(pack.type(base), NO_BASE)])

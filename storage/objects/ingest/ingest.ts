@@ -19,7 +19,7 @@ import type { ObjectFinder } from '../read/object-finder.ts'
 import type { ObjectStore } from '../read/object-store.ts'
 import { unchecked } from '../read/unchecked.ts'
 import { freeSections, writeIndex } from '../write/write-index.ts'
-import { checkPackSize, completePack } from './complete-pack.ts'
+import { type CompletedPack, checkPackSize, completePack } from './complete-pack.ts'
 import { MOST_HINTED_OBJECTS } from './folder-hints.ts'
 import { IncomingPack } from './incoming-pack.ts'
 import { indexNodes, warmParents } from './index-nodes.ts'
@@ -122,11 +122,15 @@ async function storeLayer(
 
   const name = borrowed.length > 0 ? randomName() : receivedName
   await using writer = new FileWriter(bucket, packKey(repository, name))
-  const [, completed] = await Promise.all([
-    links.verify(),
-    borrowed.length > 0 ? completePack(pack, borrowed, writer) : undefined,
-  ])
-  pack.reader.clear()
+  async function finishReading(): Promise<CompletedPack | undefined> {
+    const completed = borrowed.length > 0 ? await completePack(pack, borrowed, writer) : undefined
+    pack.reader.clear()
+    return completed
+  }
+  const reading = finishReading()
+  // A small pack saves a round trip. A large one's caches must first make way for the index pages.
+  if (count > MOST_HINTED_OBJECTS) await reading
+  const [completed] = await Promise.all([reading, links.verify()])
   const appendedIds = new WordList()
   for (const object of borrowed) appendedIds.append(store.id(object))
   moveDeltasToAppended(pack, borrowed)
