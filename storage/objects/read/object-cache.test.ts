@@ -32,3 +32,12 @@ test('what it holds, and what was handed out since the last recycle, is never ov
     expect(held.every(isIntact)).toBe(true)
     expect(kept.reduce((sum, object) => sum + sizeOf(object), 0)).toBeLessThan(CAPACITY * 1.5)
   }))
+
+test('a recycle frees every large object that has been pushed out since the last', () => {
+  const cache = new ObjectCache(CAPACITY)
+  cache.recycle()
+  const contents = Array.from({ length: 20 }, () => new Uint8Array(CAPACITY))
+  for (const [object, content] of contents.entries()) cache.set(object, content)
+  cache.recycle()
+  expect(contents.map(({ length }) => length)).toEqual([...Array(19).fill(0), CAPACITY])
+})

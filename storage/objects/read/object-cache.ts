@@ -1,10 +1,12 @@
-import { KiB, release } from '../../format/bytes.ts'
+import { KiB, MiB, release } from '../../format/bytes.ts'
 import { CacheGeneration } from './cache-generation.ts'
 
 const GENERATIONS = 4
 const SLABS_A_GENERATION = 8
 /** The first slabs are small, since most readers need very little. */
 const FIRST_SLAB_BYTES = 8 * KiB
+/** Two large objects can flush a small cache several times between two calls of `recycle`. */
+const MOST_DROPPED_BYTES = 12 * MiB
 
 /**
  * Byte arrays by object number, capped in bytes. A buffer for each would keep the collector busier
@@ -82,7 +84,8 @@ export class ObjectCache {
         continue
       }
       generation.close()
-      if (this.#dropped && this.#dropped.length < GENERATIONS) this.#dropped.push(generation)
+      const droppedBytes = this.#dropped?.reduce((sum, { bytes }) => sum + bytes, 0) ?? 0
+      if (droppedBytes < MOST_DROPPED_BYTES) this.#dropped?.push(generation)
     }
     this.#generations = kept
     this.#slab = new ArrayBuffer(0)
