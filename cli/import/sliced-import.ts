@@ -11,7 +11,7 @@ import { note } from '../terminal/output.ts'
 import type { BundleCache } from './bundle-cache.ts'
 import { checkImport } from './follow.ts'
 import type { LocalRepository, Refs } from './local-repository.ts'
-import { branchAtHead } from './local-repository.ts'
+import { branchAtHead, isAncestor } from './local-repository.ts'
 import type { ServerRefs } from './server-refs.ts'
 import { scopeOf, serverRefs } from './server-refs.ts'
 import type { Slicer } from './slices.ts'
@@ -178,13 +178,25 @@ export class SlicedImport {
       if (sent.status === 'rejected') throw sent.reason
       if (ahead.status === 'rejected') throw ahead.reason
       server = await serverRefs(this.#local, this.#destination, namespace)
-      // What did not arrive is not sent again, so the loop ends whatever the server does.
-      for (const [name, oid] of slice.refs) if (server.refs.get(name) !== oid) settled.add(name)
+      if (await this.#isOvertaken(slice.refs, refs, server.refs)) {
+        this.#results.pop()
+      } else {
+        // What did not arrive is not sent again, so the loop ends whatever the server does.
+        for (const [name, oid] of slice.refs) if (server.refs.get(name) !== oid) settled.add(name)
+      }
       const isAsHoped = isDeepStrictEqual(server.refs, hoped.refs)
       if (!isAsHoped && ahead.value) await this.#bundles.drop(ahead.value.file)
       slice = isAsHoped ? ahead.value : await cut(server)
     }
     return server
+  }
+
+  /** The server may still have been indexing the slice of a run that was interrupted, and that may go further. */
+  async #isOvertaken(slice: Refs, source: Refs, server: Refs): Promise<boolean> {
+    const [[name, sent]] = slice
+    const [arrived, tip] = [server.get(name), source.get(name)]
+    if (!arrived || !tip || sent === tip || arrived === sent) return false
+    return (await isAncestor(this.#local, sent, arrived)) && isAncestor(this.#local, arrived, tip)
   }
 
   async #send(file: string, options: ImportOptions): Promise<Import> {

@@ -109,6 +109,28 @@ END
   expect(await cli.failure(restore)).toContain("its refs/heads/main is not the backup's")
 })
 
+test('a slice that an interrupted run overtakes is no refusal, and the import goes on from there', async ({
+  w,
+}) => {
+  await makeSource(w, 'git switch -q main; grow more')
+  await w.create()
+  // A git that, while it makes the first slice, lets a later one arrive.
+  await w.run(`mkdir bin; cat >bin/git <<END
+#!/bin/sh
+case "\\$*" in *pack-objects*)
+  mkdir "$PWD/packed" 2>/dev/null && $(command -v git) -C "$PWD/source" push -q "$URL" main~1:refs/heads/main </dev/null >&2
+esac
+exec $(command -v git) "\\$@"
+END
+    chmod +x bin/git`)
+  expect(
+    await cliOf(w).run(
+      'PATH="$PWD/bin:$PATH" packlane import --slice-size 1 source $REPO; ls -d packed',
+    ),
+  ).toContain('(refs: 8 created)')
+  await expectStockClone(w)
+})
+
 test('rival protected names are restored though they fall into different slices', async ({ w }) => {
   await makeSource(w, 'git branch v2 main; git switch -q main; git branch -qD side')
   await w.create({ protectedRefs: ['v*'] })
