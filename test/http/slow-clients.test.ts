@@ -102,20 +102,24 @@ test('stalled uploads of every kind hold up nobody, and arrive intact', async ()
   await eventually(() => files.list('scratch/upload-')).toEqual([])
 })
 
+let largePacks: string[]
+
+/** Catches archives at their large files. They read small packs before they reserve memory for the work. */
+async function hangArchives() {
+  // After a repack, maintenance has no cause to move those files.
+  largePacks ??= (await w.repack()).packs.filter(({ bytes }) => bytes > MiB).map(({ name }) => name)
+  await eventually(memory).toEqual(NOTHING)
+  const call = `bucket.get .*(${largePacks.join('|')}).pack$`
+  await w.server.strict.inject({ invocation: 'archive', call, mode: 'hang', times: 1e6 })
+}
+
 test.for([
   ['is told so', true],
   ['just stops', false],
 ])('a request whose client leaves, and that %s, holds nothing', async ([, isTold]) => {
-  await w.settled()
-  await eventually(memory).toEqual(NOTHING)
+  await hangArchives()
   const push = stalled(await UPLOADS.push(w, `gone-${isTold}`, 3_000_000), { atOnce: 1_500_000 })
   // The first archives are caught at their work, and the rest wait for them.
-  await w.server.strict.inject({
-    invocation: 'archive',
-    call: 'bucket.get .*pack$',
-    mode: 'hang',
-    times: 1e6,
-  })
   const clients = [push, ...[1, 2, 3, 4, 5].map(() => stalled(downloads.zip))]
   await eventually(async () => (await memory()).waiting).toBeGreaterThan(0)
   await w.server.strict.loseClients(w.name, { isTold })
@@ -127,12 +131,7 @@ test.for([
 
 test('a reply that waits for memory ends when its client leaves', async () => {
   const tip = await w.run('git -C source rev-parse HEAD~')
-  await w.server.strict.inject({
-    invocation: 'archive',
-    call: 'bucket.get .*pack$',
-    mode: 'hang',
-    times: 1e6,
-  })
+  await hangArchives()
   const archives = [downloads.zip, { ...downloads.zip, token: w.server.token }].map((each) =>
     stalled(each),
   )
