@@ -32,30 +32,30 @@ async function expectSoundAndTidy(w) {
   await files.expectTidy()
 }
 
-/** A push that may fail, and then one that must not. */
-const pushTwice =
-  (w, edit, url = w.url()) =>
-  async (clearFault) => {
-    const [before, after] = (
-      await w.run(`cd source; git rev-parse HEAD; ${edit}; git rev-parse HEAD`)
-    ).split('\n')
-    const { ok } = await w.attempt(`git -C source push -q '${url}' main`)
-    const hit = await clearFault()
-    const tip = await w.run('git ls-remote "$URL" main | cut -f1')
-    expect(ok ? [after] : [before, after], `after a fault in ${hit}`).toContain(tip)
-    await w.run('git -C source push -q "$URL" main')
-    return hit
-  }
+const serverTip = (w) => w.run('git ls-remote "$URL" main | cut -f1')
+
+/** A push that may fail, but then moves the branch all the way or not at all. */
+async function pushUnderFault(w, clearFault, url = w.url()) {
+  const [before, after] = [await serverTip(w), await w.run('git -C source rev-parse HEAD')]
+  const { ok } = await w.attempt(`git -C source push -q '${url}' main`)
+  const hit = await clearFault()
+  const tip = await serverTip(w)
+  expect(ok ? [after] : [before, after], `after a fault in ${hit}`).toContain(tip)
+  if (!hit) expect(ok, 'a push that met no fault').toBe(true)
+  return { hit, hasLanded: tip === after }
+}
 
 test('a small push survives a fault at every step', async ({ w }) => {
   await w.seed()
-  const struck = await atEveryCall(
-    w,
-    'POST .*receive-pack',
-    ['fail', 'land', 'kill'],
-    // Unlike the root token, this one is read from KV.
-    pushTwice(w, 'change src/main.c', w.url(await w.token('write'))),
-  )
+  // Unlike the root token, this one is read from KV.
+  const url = w.url(await w.token('write'))
+  async function push(clearFault) {
+    await w.run('cd source; change src/main.c')
+    const { hit } = await pushUnderFault(w, clearFault, url)
+    await w.run('git -C source push -q "$URL" main')
+    return hit
+  }
+  const struck = await atEveryCall(w, 'POST .*receive-pack', ['fail', 'land', 'kill'], push)
   expect(struck).toEqual(
     expect.arrayContaining(['kv.get', 'bucket.get', 'bucket.put', 'coordinator.commit']),
   )
@@ -69,8 +69,15 @@ test.skipIf(process.env.SMALL_LAYERS)(
     await w.seed()
     // Git would spend most of the test trying to compress the noise, and to make deltas of it.
     await w.run('cd source; git config core.compression 0; git config core.bigFileThreshold 1m')
-    // Just over what is held in memory, and thin, so that it is uploaded once as it arrives and once completed.
-    const push = pushTwice(w, 'random_file big 12700000; change src/main.c')
+    // A commit is pushed until it lands, or maintenance would spend the test merging large layers.
+    let needsCommit = true
+    async function push(clearFault) {
+      // Just over what is held in memory, and thin, so that it is uploaded once as it arrives and once completed.
+      if (needsCommit) await w.run('cd source; random_file big 12700000; change src/main.c')
+      const { hit, hasLanded } = await pushUnderFault(w, clearFault)
+      needsCommit = hasLanded
+      return hit
+    }
     const struck = await atEveryCall(
       w,
       'POST .*receive-pack',
