@@ -7,6 +7,8 @@ import { expectStockClone, ownWorkspace, serverTest } from '../harness/suite.ts'
 import { workerdPids } from '../harness/workerd-process.ts'
 
 const test = serverTest({ strict: true })
+/** What these cases check does not depend on the layers' size, and sealing their files is slow. */
+const largeFileTest = test.skipIf(process.env.SMALL_LAYERS)
 
 /** Runs `attempt` with a fault at the first call, then the second, until one gets through untouched. */
 async function atEveryCall(w, invocation, modes, attempt, call = '.') {
@@ -62,8 +64,7 @@ test('a small push survives a fault at every step', async ({ w }) => {
   await expectSoundAndTidy(w)
 })
 
-// Its path does not depend on the layers' size.
-test.skipIf(process.env.SMALL_LAYERS)(
+largeFileTest(
   'a multipart push survives a fault at every write, and its upload is swept',
   async ({ w }) => {
     await w.seed()
@@ -155,7 +156,7 @@ test('a read that fails for good fails the clone, and one that ends early does n
   }
 })
 
-test('a client that leaves stops the reply', async ({ w }) => {
+largeFileTest('a client that leaves stops the reply', async ({ w }) => {
   await w.seed('for i in $(seq 10); do random_file big$i 4000000; done; save')
   await w.attempt('curl -fsS "$(echo $URL | sed s/git$/bundle/)" | head -c 1000 >/dev/null')
   const line = () => w.server.requests.find(({ path }) => path === `/${w.name}.bundle`)

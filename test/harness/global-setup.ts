@@ -4,8 +4,9 @@ import { join } from 'node:path'
 import { bundleWorker } from '../../cli/local/bundle.ts'
 import { describeWorker } from '../../cli/local/local-server.ts'
 import { STRICT_ENTRY } from './server.ts'
+import { SAMPLE_HISTORY, Workspace } from './workspace.ts'
 
-/** Bundles the Worker once for every suite: as it ships, and inside the strict harness. */
+/** Makes once what every suite needs: the Worker as it ships and inside the strict harness, and the sample history. */
 export default async function setup({ provide }) {
   const folder = mkdtempSync(join(tmpdir(), 'packlane-worker-'))
   const [shipped, strict] = await Promise.all([
@@ -15,5 +16,11 @@ export default async function setup({ provide }) {
   provide('described', await describeWorker())
   provide('script', shipped)
   provide('strictScript', strict)
-  return () => rmSync(folder, { recursive: true, force: true })
+  const sample = new Workspace({ url: '', token: '' })
+  await sample.run(SAMPLE_HISTORY)
+  process.env.SAMPLE_WORKSPACE = sample.folder
+  return () => {
+    sample.remove()
+    rmSync(folder, { recursive: true, force: true })
+  }
 }

@@ -37,12 +37,17 @@ change() {
 random_file() { head -c "$2" /dev/urandom >"$1"; }
 `
 
-const SAMPLE_HISTORY = `git init -q source && cd source
+export const SAMPLE_HISTORY = `git init -q source && cd source
 change README.md; change src/main.c; change src/net/socket.c; git tag -a v1.0 -m 'First release'
 git switch -qc feature; change src/main.c; change docs/guide.md
 git switch -q main; change README.md; git merge -q --no-commit --no-ff feature 2>/dev/null; save 'Merge feature'
 git mv src/net src/network; save 'Rename net'; change src/main.c; git tag -a v2.0 -m 'Second release'
 git switch -qc stable v1.0; change NEWS; git switch -q main; change README.md`
+
+/** Making it starts over a hundred processes, so a test run does that once. */
+const MAKE_SAMPLE = process.env.SAMPLE_WORKSPACE
+  ? `cp -R '${process.env.SAMPLE_WORKSPACE}'/{source,.commits} .; cd source; git update-index --refresh`
+  : SAMPLE_HISTORY
 
 export interface RunOptions {
   env?: Record<string, string>
@@ -119,9 +124,9 @@ export class Workspace {
   /** Makes `source` (branches, tags, a merge, a rename), runs `more` in it, and pushes it all. */
   async seed(more = '') {
     if (!process.env.SMALL_LAYERS)
-      return this.run(`${SAMPLE_HISTORY}\n${more}\ngit push -q --mirror "$URL"`)
+      return this.run(`${MAKE_SAMPLE}\n${more}\ngit push -q --mirror "$URL"`)
     // In pieces, since a layer is never split.
-    await this.run(`${SAMPLE_HISTORY}\n${more}
+    await this.run(`${MAKE_SAMPLE}\n${more}
       for commit in $(git rev-list --first-parent --reverse main | head -8); do git push -q "$URL" $commit:refs/heads/main; done
       git push -q --mirror "$URL"`)
     await this.repack()
