@@ -34,14 +34,12 @@ async function expectSoundAndTidy(w) {
   await files.expectTidy()
 }
 
-const serverTip = (w) => w.run('git ls-remote "$URL" main | cut -f1')
-
-/** A push that may fail, but then moves the branch all the way or not at all. */
+/** A push of one commit that may fail, but then moves the branch all the way or not at all. */
 async function pushUnderFault(w, clearFault, url = w.url()) {
-  const [before, after] = [await serverTip(w), await w.run('git -C source rev-parse HEAD')]
+  const [before, after] = (await w.run('git -C source rev-parse HEAD~ HEAD')).split('\n')
   const { ok } = await w.attempt(`git -C source push -q '${url}' main`)
   const hit = await clearFault()
-  const tip = await serverTip(w)
+  const tip = await w.run('git ls-remote "$URL" main | cut -f1')
   expect(ok ? [after] : [before, after], `after a fault in ${hit}`).toContain(tip)
   if (!hit) expect(ok, 'a push that met no fault').toBe(true)
   return { hit, hasLanded: tip === after }
